@@ -1,0 +1,217 @@
+"""Checks that span the sections of a scenario."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from abm.errors import suggestion
+from abm.scenario.community import REPLACES
+from abm.scenario.curves import Table
+from abm.scenario.processes import EffortHistory
+
+if TYPE_CHECKING:
+    from abm.scenario.scenario import Scenario
+
+MOST_COHORTS = 63  # an organism's tags are the bits of one integer
+MOST_SPECIES = 1000
+MOST_BINS = 10**6
+MOST_POINTS = 10**5
+ROUNDING = 1 + 1e-12
+
+
+def check(scenario: "Scenario") -> None:
+    """Raise a ValueError for the first thing that does not fit with the rest."""
+    for faults in (_names, _needs, _species, _ranges, _sizes):
+        for fault in faults(scenario):
+            raise ValueError(fault)
+
+
+def _names(scenario: "Scenario") -> Iterator[str]:
+    if scenario.species and scenario.traits:
+        yield "species and traits both give the maturity weights: keep one"
+    for key in ("species", "cohort"):
+        for name, times in Counter(entry.name for entry in getattr(scenario, key)).items():
+            if times > 1:
+                yield f"{key} has {times} entries named {name!r}"
+    names = [species.name for species in scenario.all_species()]
+    mentions = [("recruitment.species", scenario.lookup("recruitment.species"))]
+    mentions += [(f"cohort.{cohort.name}.species", cohort.species) for cohort in scenario.cohort]
+    for species in scenario.species:
+        mentions += [(f"species.{species.name}.interaction", n) for n in species.interaction or ()]
+    for initial in scenario.initial:
+        listed = initial.organisms.species if initial.organisms else None
+        mentions += [("initial.species", name) for name in {initial.species, *(listed or ())}]
+    effort = scenario.lookup("fishing.effort")
+    if isinstance(effort, EffortHistory):
+        mentions += [("fishing.effort", name) for name in effort.species]
+    for key, mention in mentions:
+        if mention is not None and mention not in names:
+            yield f"{key} names {mention!r}, which is no species. {suggestion(mention, names)}"
+    if isinstance(effort, EffortHistory):
+        if missing := [name for name in names if name not in effort.species]:
+            yield f"fishing.effort has no column for {', '.join(missing)}: give 0 for no fishing"
+        first_year = scenario.lookup("fishing.first_year")
+        if first_year is not None and first_year < effort.years[0]:
+            yield f"fishing.first_year is before the first year of effort, {effort.years[0]:g}"
+
+
+def _needs(scenario: "Scenario") -> Iterator[str]:
+    everyone = scenario.all_species()
+    if any(species.maturity_weight is None for species in everyone):
+        needy = {
+            "maturation": scenario.maturation,
+            "switching": scenario.switching,
+            "death.maturity_exponent": scenario.lookup("death.maturity_exponent"),
+            "initial.relative": any(initial.relative for initial in scenario.initial),
+        }
+        for key in filter(needy.get, needy):
+            yield f"{key} needs a maturity_weight for every one of [[species]], or [traits]"
+    if scenario.reproduction and not scenario.maturation:
+        yield "reproduction needs a [maturation] section, which may be empty"
+    sources = any("source" in reservoir.roles for reservoir in scenario.reservoir)
+    if sources and (scenario.species or scenario.traits):
+        yield (
+            "reservoir.roles: a source has no species to give its members. "
+            'Set roles = ["prey", "predator"], and use [recruitment] for arrivals'
+        )
+    if scenario.run.agents is not None:
+        if scenario.run.method != "tau-leap":
+            yield 'run.agents needs run.method = "tau-leap": the exact engine keeps every organism'
+        unshared = {"nursery": scenario.nursery, "spawning": scenario.spawning}
+        for key in filter(unshared.get, unshared):
+            yield f"run.agents cannot go with [{key}], which acts on organisms one at a time"
+        if sources:
+            yield "run.agents cannot go with a reservoir that is a source: use [recruitment]"
+    for initial in scenario.initial:
+        listed = initial.organisms
+        if listed and listed.species and initial.species:
+            yield "initial.species is given both as a setting and as a column: give one"
+        if listed and listed.maturity_weight and not scenario.traits:
+            own = {species.name: species.maturity_weight for species in everyone}
+            names = listed.species or [initial.species or everyone[0].name] * len(listed.weight)
+            for name, weight in zip(names, listed.maturity_weight, strict=True):
+                if not math.isclose(own[name] or 0, weight, rel_tol=1e-6):
+                    yield f"initial: a maturity_weight of {weight:g} is not that of {name}"
+        if listed and len(everyone) > 1 and not (listed.species or initial.species):
+            if not scenario.traits:
+                yield "initial needs a species column, since there are several species"
+            if not listed.maturity_weight:
+                yield "initial needs a maturity_weight column, since there are [traits]"
+
+
+def _species(scenario: "Scenario") -> Iterator[str]:
+    for species in scenario.all_species():
+        where = f"species.{species.name}"
+        for key, replaced in REPLACES.items():
+            section = replaced.rpartition(".")[0]
+            if getattr(species, key) is not None and scenario.lookup(section) is None:
+                yield f"{where}.{key} has no effect without [{section}]"
+        maturity = species.maturity_weight
+        for key in ("max_weight", "asymptotic_weight"):
+            if maturity and maturity > (getattr(species, key) or math.inf):
+                yield f"{where}.maturity_weight is above its {key}"
+        if scenario.predation and scenario.predation.efficiency_sd:
+            mean = scenario.setting(species, "efficiency")
+            most = math.sqrt(mean * (1 - mean))
+            if scenario.predation.efficiency_sd >= most:
+                yield (
+                    f"predation.efficiency_sd must be below {most:.4g}, "
+                    f"for efficiencies within [0, 1] to have the mean {mean:g}"
+                )
+        gear = scenario.setting(species, "selectivity")
+        if gear and gear.shape != "sigmoid-length" and not (gear.weight or maturity):
+            yield f"fishing.selectivity needs a weight, since {species.name} has no maturity_weight"
+        allocation = scenario.setting(species, "allocation")
+        if isinstance(allocation, Table) and max(allocation.values) > 1:
+            yield f"maturation.allocation reaches {max(allocation.values):g}, but is a share of 1"
+
+
+def _ranges(scenario: "Scenario") -> Iterator[str]:
+    low, high = scenario.weights
+    everyone = scenario.all_species()
+    tops = {species.name: min(species.max_weight or high, high) for species in everyone}
+
+    def outside(key: str, least: float, most: float, name: str | None, open_end: bool) -> list[str]:
+        top = tops[name] if name else min(tops.values())
+        if least * ROUNDING >= low and (most <= top * ROUNDING if open_end else most < top):
+            return []
+        stray = least if least < low else most
+        return [f"{key} reaches {stray:g}, outside the simulated weights [{low:g}, {top:g})"]
+
+    def maturities(name: str | None) -> list[tuple[str, float]]:
+        half = 1.0
+        if scenario.traits:
+            least, most = scenario.traits.maturity_weights
+            half = (most / least) ** (0.5 / scenario.traits.classes)
+        chosen = [species for species in everyone if name in (None, species.name)]
+        return [
+            (s.name, (s.maturity_weight or 1) * end) for s in chosen for end in (1 / half, half)
+        ]
+
+    if scenario.nursery:
+        yield from outside("nursery.weights", *scenario.nursery.weights, None, True)
+    if arrivals := scenario.recruitment:
+        span = arrivals.weights or (arrivals.weight or 0,) * 2
+        yield from outside("recruitment.weights", *span, arrivals.species, bool(arrivals.weights))
+    for initial in scenario.initial:
+        if listed := initial.organisms:
+            names = listed.species or [initial.species] * len(listed.weight)
+            for weight, name in zip(listed.weight, names, strict=True):
+                if not low <= weight < tops.get(name or "", high):
+                    yield from outside(listed.source or "initial", weight, weight, name, False)
+            if scenario.traits and listed.maturity_weight:
+                least, most = scenario.traits.maturity_weights
+                if min(listed.maturity_weight) < least or max(listed.maturity_weight) > most:
+                    yield "initial has a maturity_weight outside traits.maturity_weights"
+            continue
+        least, most = initial.weights or (initial.weight or 0,) * 2
+        for name, maturity in maturities(initial.species):
+            unit = maturity if initial.relative else 1
+            yield from outside(
+                "initial.weights", least * unit, most * unit, name, bool(initial.weights)
+            )
+    if eggs := scenario.reproduction:
+        for species in everyone:
+            for name, maturity in maturities(species.name):
+                log_egg = math.log(eggs.egg_weight) + eggs.egg_exponent * math.log(maturity)
+                egg = species.egg_weight or math.exp(min(log_egg, 700))
+                yield from outside("reproduction.egg_weight", egg, egg, name, False)
+    for position, reservoir in enumerate(scenario.reservoir):
+        least, most = reservoir.weights
+        if "source" in reservoir.roles and most > low * ROUNDING and least * ROUNDING < high:
+            yield (
+                f"reservoir.{position} is a source, so must lie outside the simulated weights. "
+                'Move it, or set roles = ["prey", "predator"]'
+            )
+    curves = [("death.rate", scenario.setting(s, "death_rate"), (low, high)) for s in everyone]
+    for key, part in (
+        ("plankton", scenario.plankton),
+        *(("reservoir", r) for r in scenario.reservoir),
+    ):
+        if part:
+            curves.append((f"{key}.spectrum", part.spectrum, part.weights))
+    for key, curve, (least, most) in curves:
+        if isinstance(curve, Table) and not curve.covers(least, most):
+            yield (
+                f"{key} is given from {curve.at[0]:g} to {curve.at[-1]:g}, "
+                f"but is needed from {least:g} to {most:g}"
+            )
+
+
+def _sizes(scenario: "Scenario") -> Iterator[str]:
+    if len(scenario.cohort) > MOST_COHORTS:
+        yield f"cohort has {len(scenario.cohort)} entries, and the most is {MOST_COHORTS}"
+    if len(scenario.species) > MOST_SPECIES:
+        yield f"species has {len(scenario.species)} entries, and the most is {MOST_SPECIES}"
+    for cohort in scenario.cohort:
+        if (cohort.born[0] if cohort.born else cohort.time or 0) > scenario.run.duration:
+            yield f"cohort.{cohort.name} is tagged after run.duration"
+    for initial in scenario.initial:
+        if (initial.density or 0) * scenario.volume > 1e30:
+            yield "initial.density times volume is over 1e30 organisms"
+    bins = math.log(scenario.weights[1] / scenario.weights[0]) / scenario.output.bin_width
+    if bins * len(scenario.all_species()) > MOST_BINS:
+        yield f"output.bin_width makes over {MOST_BINS:,} bins: widen it"
+    if math.prod(map(len, scenario.sweep.values())) > MOST_POINTS:
+        yield f"sweep has over {MOST_POINTS:,} points"

@@ -1,0 +1,92 @@
+"""Turns the Python functions in a scenario into tables, so that all of it is plain data."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abm.scenario.base import Section
+from abm.scenario.curves import Table, tabulate
+
+if TYPE_CHECKING:
+    from abm.scenario.scenario import Scenario
+
+
+def tabulated_sections(scenario: "Scenario") -> dict[str, Any]:
+    """The sections that can hold a function, with each function sampled where it can be needed."""
+    low, high = scenario.weights
+    spans = [part.weights for part in (scenario.plankton, *scenario.reservoir) if part]
+    ratios = (1.0, max([high, *(s[1] for s in spans)]) / min([low, *(s[0] for s in spans)]))
+
+    def sampled(section: Any, key: str, span: tuple[float, float], where: str) -> Any:
+        function = getattr(section, key, None)
+        if not callable(function):
+            return section
+        return section.model_copy(update={key: tabulate(function, *span, f"{where}.{key}")})
+
+    shared = scenario.lookup("maturation.allocation")
+    by_species = callable(shared) and _takes_maturity(shared) and bool(scenario.species)
+    species = []
+    for one in scenario.species:
+        where = f"species.{one.name}"
+        one = sampled(sampled(one, "kernel", ratios, where), "death_rate", (low, high), where)
+        if by_species and one.allocation is None:
+            one = one.model_copy(update={"allocation": shared})
+        species.append(_with_allocation(one, [one.maturity_weight], (low, high), where))
+
+    maturation = scenario.maturation
+    if maturation is not None and by_species:
+        maturation = maturation.model_copy(update={"allocation": None})
+    maturities = scenario.lookup("traits.maturity_weights") or [
+        one.maturity_weight for one in scenario.species
+    ]
+    plankton = scenario.plankton
+    return {
+        "predation": sampled(scenario.predation, "kernel", ratios, "predation"),
+        "death": sampled(scenario.death, "rate", (low, high), "death"),
+        "plankton": plankton and sampled(plankton, "spectrum", plankton.weights, "plankton"),
+        "reservoir": tuple(
+            sampled(part, "spectrum", part.weights, f"reservoir.{position}")
+            for position, part in enumerate(scenario.reservoir)
+        ),
+        "species": tuple(species),
+        "maturation": _with_allocation(maturation, maturities, (low, high), "maturation"),
+    }
+
+
+def _takes_maturity(function: Callable[..., Any]) -> bool:
+    """Whether this is ψ(w, w*) rather than ψ(w/w*)."""
+    try:
+        inspect.signature(function).bind(1.0)
+    except TypeError:
+        return True
+    except ValueError:  # some built-in functions have no signature
+        pass
+    return False
+
+
+def _with_allocation(
+    section: Section | None, maturities: Any, weights: tuple[float, float], where: str
+) -> Section | None:
+    function = getattr(section, "allocation", None)
+    if section is None or not callable(function):
+        return section
+    setting = f"{where}.allocation"
+    if not maturities or None in maturities:
+        raise ValueError(f"{setting} needs maturity weights, from [[species]] or [traits]")
+    span = (weights[0] / max(maturities), weights[1] / min(maturities))
+    if not _takes_maturity(function):
+        return section.model_copy(update={"allocation": tabulate(function, *span, setting)})
+
+    def at(maturity: float) -> Table:
+        of_ratio = functools.wraps(function)(lambda ratio: function(ratio * maturity, maturity))
+        return tabulate(of_ratio, *span, setting)
+
+    first, *others = map(at, maturities)
+    for other in others:
+        there = np.interp(np.log(first.at), np.log(other.at), other.values)
+        if np.abs(there - first.values).mean() > 1e-3:
+            raise ValueError(f"{setting} must depend on w/w* alone when traits are continuous")
+    return section.model_copy(update={"allocation": first})

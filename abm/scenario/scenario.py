@@ -1,0 +1,231 @@
+"""The scenario: everything that the engines and the solvers need to know about a run."""
+
+import copy
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, model_validator
+
+from abm.errors import InputError
+from abm.scenario import consistency, functions
+from abm.scenario.base import Positive, Range, Section, read_number
+from abm.scenario.community import (
+    REPLACES,
+    Initial,
+    Nursery,
+    Plankton,
+    Recruitment,
+    Reservoir,
+    Species,
+    Traits,
+)
+from abm.scenario.processes import (
+    Death,
+    Fishing,
+    Maturation,
+    Predation,
+    Reproduction,
+    Respiration,
+    Spawning,
+    Switching,
+)
+from abm.scenario.running import Cohort, Output, Run, Solver
+
+ONLY_SPECIES = "consumer"
+
+
+def _several(sections: Any) -> Any:
+    if sections is None:
+        return ()
+    return (sections,) if isinstance(sections, Mapping | Section) else sections
+
+
+def _swept(sweep: Any, prefix: str = "") -> Any:
+    """Flatten the tables that TOML makes of dotted keys."""
+    if not isinstance(sweep, Mapping):
+        return sweep
+    flat = {}
+    for key, values in sweep.items():
+        if isinstance(values, Mapping):
+            flat.update(_swept(values, f"{prefix}{key}."))
+        elif isinstance(values, list | tuple | range | np.ndarray):
+            flat[f"{prefix}{key}"] = [_plain(value) for value in values]
+        else:
+            flat[f"{prefix}{key}"] = values
+    return flat
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping) and set(value) == {"log"}:
+        return read_number(value)
+    if isinstance(value, Section):
+        return value.model_dump(mode="json", exclude_none=True)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class Scenario(Section):
+    """A validated, immutable description of a run. A section left out is a process switched off.
+
+    Sections may be given as objects or as dictionaries with the keys of the scenario file.
+    """
+
+    format: Literal[1] = 1
+    description: str | None = None
+    volume: Annotated[Positive, Field(ge=1e-100, le=1e100)]
+    weights: Range
+    predation: Predation | None = None
+    spawning: Spawning | None = None
+    respiration: Respiration | None = None
+    death: Death | None = None
+    recruitment: Recruitment | None = None
+    plankton: Plankton | None = None
+    nursery: Nursery | None = None
+    reservoir: Annotated[tuple[Reservoir, ...], BeforeValidator(_several)] = ()
+    species: Annotated[tuple[Species, ...], BeforeValidator(_several)] = ()
+    traits: Traits | None = None
+    maturation: Maturation | None = None
+    reproduction: Reproduction | None = None
+    switching: Switching | None = None
+    fishing: Fishing | None = None
+    initial: Annotated[tuple[Initial, ...], BeforeValidator(_several)] = ()
+    cohort: Annotated[tuple[Cohort, ...], BeforeValidator(_several)] = ()
+    run: Run
+    output: Output = Field(default_factory=Output)
+    solver: Solver = Field(default_factory=Solver)
+    sweep: Annotated[
+        dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]], BeforeValidator(_swept)
+    ] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_files(cls, settings: Any) -> Any:
+        from abm.scenario.inputs import read_inputs
+
+        return read_inputs(settings) if isinstance(settings, Mapping) else settings
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        # Still under construction, so nobody has seen the sections that this replaces.
+        self.__dict__.update(functions.tabulated_sections(self))
+        consistency.check(self)
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting as plain data, which `Scenario(**settings)` reads back."""
+        settings = self.model_dump(mode="json", exclude_none=True, warnings=False)
+        return {key: value for key, value in settings.items() if value not in ([], {})}
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **sections: Any) -> "Scenario":
+        """A copy with other values, by dotted key: `replace({"run.seed": 7}, volume=1e4)`.
+
+        `None` removes a setting or a section. An entry of a list goes by its name or its position,
+        as in `species.Cod.death_rate` and `reservoir.0.density`.
+        """
+        return Scenario(**changed(self.to_dict(), {**(changes or {}), **sections}))
+
+    def points(self) -> list[tuple[dict[str, Any], "Scenario"]]:
+        """The swept values and the scenario at each point of the sweep; one point without one."""
+        if not self.sweep:
+            return [({}, self)]
+        grid = itertools.product(*self.sweep.values())
+        points = [dict(zip(self.sweep, values, strict=True)) for values in grid]
+        try:
+            return [(point, self.replace(point, sweep=None)) for point in points]
+        except InputError as error:
+            raise InputError(f"sweep: {error}") from None
+
+    def all_species(self) -> tuple[Species, ...]:
+        """The species of the tables: those listed, the classes of a trait, or just one."""
+        if self.traits is None:
+            return self.species or (Species(name=ONLY_SPECIES),)
+        edges = np.geomspace(*self.traits.maturity_weights, self.traits.classes + 1)
+        centres = np.sqrt(edges[:-1] * edges[1:]).tolist()
+        digits = next(n for n in range(3, 18) if n == 17 or _distinct(centres, n))
+        return tuple(Species(name=f"w*={w:.{digits}g}", maturity_weight=w) for w in centres)
+
+    def setting(self, species: Species, key: str) -> Any:
+        """A species' own value of `key`, else the scenario's, else None if the process is off."""
+        own = getattr(species, key)
+        return self.lookup(REPLACES[key]) if own is None else own
+
+    def lookup(self, dotted: str) -> Any:
+        """The value of a dotted key outside any list, or None if its section is absent."""
+        found: Any = self
+        for part in dotted.split("."):
+            found = None if found is None else getattr(found, part)
+        return found
+
+    def bin_edges(self) -> NDArray[np.float64]:
+        """The weights that bound the recorded bins. The last bin may be narrower than the rest."""
+        low, high = self.weights
+        count = max(1, math.ceil(math.log(high / low) / self.output.bin_width - 1e-9))
+        return np.append(low * np.exp(self.output.bin_width * np.arange(count)), high)
+
+
+def _distinct(values: list[float], digits: int) -> bool:
+    return len({f"{value:.{digits}g}" for value in values}) == len(values)
+
+
+# Setting one key of a group displaces the others, which could not stand beside it.
+_RIVALS = [
+    {"count", "density", "coefficient", "spectrum"},
+    {"weights", "weight", "organisms", "file"},
+]
+_LISTS = ("reservoir", "species", "initial", "cohort")
+
+
+def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` with each dotted key of `changes` set, or removed if its value is None."""
+    result = copy.deepcopy(dict(settings))
+    for key, value in changes.items():
+        _assign(result, key, value, key, top=True)
+    return result
+
+
+def _assign(table: dict[str, Any], path: str, value: Any, key: str, top: bool = False) -> None:
+    # Names of species may hold dots themselves.
+    head, _, rest = (path, "", "") if path in table else path.partition(".")
+    if top and head == "sweep" and rest:
+        table["sweep"] = {**_swept(table.get("sweep", {})), rest: value}
+        if value is None:
+            del table["sweep"][rest]
+    elif rest:
+        inner = table.setdefault(head, {})
+        if isinstance(inner, Section):
+            inner = table[head] = dict(inner)
+        if top and head in _LISTS and inner:
+            inner, rest = _entry(inner if isinstance(inner, list) else [inner], rest, key)
+        if not isinstance(inner, dict):
+            raise InputError(f"{key} is not a setting: {head} holds a value, not a table.")
+        _assign(inner, rest, value, key)
+    elif value is None:
+        table.pop(head, None)
+    else:
+        rivals = {rival for group in _RIVALS if head in group for rival in group}
+        if head in ("file", "organisms"):
+            rivals |= {"count", "density", "exponent", "relative", "at", "values", "years"}
+        if head == "spectrum":
+            rivals.add("exponent")
+        for rival in () if top else rivals:
+            table.pop(rival, None)
+        table[head] = value
+
+
+def _entry(entries: list[Any], path: str, key: str) -> tuple[Any, str]:
+    """The entry of a list that `path` starts with, and the rest of the path."""
+    for position, entry in enumerate(entries):
+        name = entry.get("name") or entry.get("species") if isinstance(entry, dict) else None
+        for label in (name, position):
+            if label is not None and path.startswith(f"{label}."):
+                return entry, path.removeprefix(f"{label}.")
+    if len(entries) == 1:
+        return entries[0], path
+    section = key.partition(".")[0]
+    raise InputError(
+        f"{key} does not say which of the {len(entries)} entries of {section} it means. "
+        f"Give its name or its position from 0, as in {section}.0.{path.rpartition('.')[2]}."
+    )

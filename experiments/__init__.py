@@ -1,0 +1,1 @@
+"""Drives the simulation and the analysis: the command line, the papers, benchmarks."""
