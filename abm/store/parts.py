@@ -1,0 +1,129 @@
+"""One Parquet file of a table: the name that says which rows it holds, and how they are encoded."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from abm.arrays import Records
+from abm.scenario import Scenario
+from abm.tables import TABLES, to_arrow
+
+GROUP_BYTES = 2**23  # of rows in a row group, which is the most that is ever held undecoded
+FILE_BYTES = 2**24  # a file is closed once it has grown past this
+
+_NAME = re.compile(r"(\d{5})-(\d{10})\.(\d{8})-(\d{10})\.(\d{8})\.parquet")
+
+
+class Position(NamedTuple):
+    """A place in the work at one point of a sweep. A long realisation is run in several legs."""
+
+    realisation: int
+    leg: int = 0
+
+
+class Span(NamedTuple):
+    """The rows from `start` up to `end`. Spans sort as their rows do, and so do their names."""
+
+    point: int
+    start: Position
+    end: Position
+
+    @property
+    def name(self) -> str:
+        """The name of the file that holds these rows."""
+        start, end = (f"{number:010d}.{leg:08d}" for number, leg in (self.start, self.end))
+        return f"{self.point:05d}-{start}-{end}.parquet"
+
+    @classmethod
+    def of(cls, name: str) -> "Span | None":
+        """The span of a file, or None if the file is not one of ours."""
+        match = _NAME.fullmatch(name)
+        if match is None:
+            return None
+        point, *numbers = map(int, match.groups())
+        return cls(point, Position(*numbers[:2]), Position(*numbers[2:]))
+
+
+# A file without rows, so that a table opens and shows its columns before anything is recorded.
+BLANK = Span(0, Position(0), Position(0))
+
+
+def recorded_tables(scenarios: Iterable[Scenario]) -> list[str]:
+    """The tables that an ensemble of any of these scenarios fills."""
+    wanted = {"totals", "spectra"}
+    for scenario in scenarios:
+        wanted |= {"individuals"} if scenario.output.individuals else set()
+        wanted |= {"cohorts", "events"} if scenario.cohort else set()
+    return [name for name in TABLES if name in wanted]
+
+
+def parquet_writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
+    """A writer with the settings of every file in the store."""
+    # Most of these columns hold a few values over and over. The rest are not worth the hashing.
+    varied = {"id", "parent", "other", "weight", "other_weight", "birth_time", "biomass"}
+    measured = {*varied, *(name for name in schema.names if name.startswith("biomass_"))}
+    filtered_on = ("realisation", "time", "point")
+    return pq.ParquetWriter(
+        sink,
+        schema,
+        compression="snappy",
+        use_dictionary=[name for name in schema.names if name not in measured],
+        write_statistics=[name for name in schema.names if name in filtered_on],
+    )
+
+
+class Encoder:
+    """Turns the records of one point of a sweep into a Parquet file a table, held in memory.
+
+    `swept` gives the columns that are the same in every row. Each of `tables` gets a file even if
+    it gets no rows.
+    """
+
+    def __init__(
+        self, scenario: Scenario, swept: Mapping[str, pa.Scalar], tables: Iterable[str] = ()
+    ) -> None:
+        self._species = [species.name for species in scenario.all_species()]
+        self._cohorts = [cohort.name for cohort in scenario.cohort]
+        self._swept = swept
+        # As bytes, because numpy is slow to join many small arrays of records.
+        self._waiting = {name: bytearray() for name in tables}
+        self._files: dict[str, tuple[pa.BufferOutputStream, pq.ParquetWriter]] = {}
+        self.size = 0  # the bytes encoded so far
+
+    def add(self, tables: Mapping[str, Records]) -> None:
+        """Append records to their tables."""
+        for name, rows in tables.items():
+            if rows.dtype != TABLES[name]:
+                raise TypeError(f"rows of {name} must have the type abm.tables.TABLES[{name!r}]")
+            waiting, flat = self._waiting.setdefault(name, bytearray()), rows.reshape(-1)
+            step = GROUP_BYTES // rows.itemsize
+            for first in range(0, len(flat), step):
+                waiting += np.ascontiguousarray(flat[first : first + step]).view(np.uint8).data
+                if len(waiting) + rows.itemsize > GROUP_BYTES:
+                    self._encode(name)
+                    waiting = self._waiting[name]
+
+    def finish(self) -> dict[str, pa.Buffer]:
+        """The file of each table."""
+        for name, waiting in self._waiting.items():
+            if waiting or name not in self._files:
+                self._encode(name)
+            self._files[name][1].close()
+        return {name: sink.getvalue() for name, (sink, _) in self._files.items()}
+
+    def _encode(self, name: str) -> None:
+        rows = np.frombuffer(self._waiting[name], TABLES[name])
+        self._waiting[name] = bytearray()
+        table = to_arrow(rows, self._species, self._cohorts)
+        for column, value in self._swept.items():
+            table = table.append_column(column, pa.repeat(value, len(rows)))
+        if name not in self._files:
+            sink = pa.BufferOutputStream()
+            self._files[name] = sink, parquet_writer(sink, table.schema)
+        if len(rows):
+            self._files[name][1].write_table(table)
+        self.size = sum(sink.tell() for sink, _ in self._files.values())
