@@ -18,7 +18,7 @@ def read_number(value: Any) -> float:
         exponent = read_number(value["log"])
         return math.inf if exponent > 709 else math.exp(exponent)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"must be a number or {{ log = x }}, not {_brief(value)}")
+        raise ValueError(f"must be a number or {{ log = x }}, not {brief(value)}")
     try:
         return float(value)
     except OverflowError:
@@ -47,7 +47,7 @@ def _limit(value: Any) -> float | None:
 
 def _pair(value: Any) -> Any:
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise ValueError(f"must be a pair [low, high], not {_brief(value)}")
+        raise ValueError(f"must be a pair [low, high], not {brief(value)}")
     return tuple(value)
 
 
@@ -137,7 +137,7 @@ def _describe(fault: Any, root: Any) -> str:
         wanted = "must be a list"
     elif kind.startswith("union_tag"):
         wanted = "has an unknown shape"
-    return f"{key} {wanted}, not {_brief(fault['input'])}."
+    return f"{key} {wanted}, not {brief(fault['input'])}."
 
 
 def _keys_at(root: Any, location: tuple[str | int, ...]) -> list[str]:
@@ -160,6 +160,7 @@ def _sections_in(annotation: Any) -> Iterator[type[Section]]:
         yield from _sections_in(argument)
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
+    """A value as a message shows it."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -1,10 +1,182 @@
 """Replaces each reference to a file in a scenario's settings by the data that it holds."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from abm.errors import InputError
+from abm.scenario import cells
+from abm.scenario.formats import is_frame, read_sheet
+from abm.scenario.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Rule, Sheet
+
+# The settings of each section that may be a table of points.
+_CURVES = {
+    "predation": ("kernel",),
+    "death": ("rate",),
+    "maturation": ("allocation",),
+    "plankton": ("spectrum",),
+    "reservoir": ("spectrum",),
+    "species": ("kernel", "death_rate", "allocation"),
+}
+_ABSCISSAS = ("at", "weight", "ratio", "w")
+_ORDINATES = ("values", "value", "rate", "density", "preference", "kernel", "allocation")
+_ORGANISM_COLUMNS = ("weight", "species", "maturity_weight", "birth_time", "multiplicity")
+_SNAPSHOT_COLUMNS = ("point", "realisation", "time")  # of a stored individuals table
+_YEARS = ("year", "years", "time")
+
 
 def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
-    """`settings` with files read, their paths taken from `folder`."""
-    return dict(settings)
+    """`settings` with files and DataFrames read, the files' paths taken from `folder`.
+
+    Anything else, malformed or not, is left for validation to judge.
+    """
+    names = _species_names(settings.get("species"))
+
+    def with_curves(entry: dict[str, Any], section: str) -> None:
+        for key in _CURVES[section]:
+            if (source := _source(entry.get(key), f"{section}.{key}")) is not None:
+                entry[key] = read_curve(source, f"{section}.{key}", folder)
+
+    def with_organisms(entry: dict[str, Any], _: str) -> None:
+        if "file" in entry:
+            if rivals := [key for key in ("organisms", "weights", "weight") if key in entry]:
+                raise InputError(f"initial has both file and {rivals[0]}: give one.")
+            entry["organisms"] = read_organisms(entry.pop("file"), names, folder)
+        elif (source := _source(entry.get("organisms"), "initial.organisms")) is not None:
+            entry["organisms"] = read_organisms(source, names, folder)
+
+    def with_effort(entry: dict[str, Any], _: str) -> None:
+        if (source := _source(entry.get("effort"), "fishing.effort", bare=True)) is not None:
+            entry["effort"] = read_effort(source, names, folder)
+
+    readers = dict.fromkeys(_CURVES, with_curves) | {
+        "initial": with_organisms,
+        "fishing": with_effort,
+    }
+    return {
+        key: _each(value, key, readers[key]) if key in readers else value
+        for key, value in settings.items()
+    }
+
+
+def _each(section: Any, name: str, read: Callable[..., None]) -> Any:
+    """A copy of a section, or of a list of them, that `read` has been through."""
+    if isinstance(section, list | tuple):
+        return [_each(e, name, read) if isinstance(e, Mapping) else e for e in section]
+    if isinstance(section, Mapping):
+        section = dict(section)
+        read(section, name)
+    return section
+
+
+def _species_names(species: Any) -> list[str]:
+    entries = species if isinstance(species, list | tuple) else [species]
+    names = (e.get("name") if isinstance(e, Mapping) else getattr(e, "name", None) for e in entries)
+    return [name for name in names if isinstance(name, str)]
+
+
+def _source(value: Any, key: str, bare: bool = False) -> Any:
+    """The file or the DataFrame that a setting refers to, if any."""
+    if isinstance(value, Mapping) and "file" in value:
+        others = [k for k in value if k != "file" and (k, str(value[k])) != ("shape", "table")]
+        if others:
+            raise InputError(f"{key} has both file and {others[0]}: give one.")
+        return value["file"]
+    # A number in quotes is a slip, not the name of a file.
+    named = bare and isinstance(value, str) and cells.number(value) is None
+    return value if named or is_frame(value) or isinstance(value, os.PathLike) else None
+
+
+def _stamp(source: Any, sheet: Sheet) -> dict[str, str]:
+    return {"source": "DataFrame" if is_frame(source) else sheet.name}
+
+
+def read_curve(source: Any, key: str, folder: Path) -> dict[str, Any]:
+    """A table of points: two columns, in that order unless their headings say otherwise."""
+    sheet = read_sheet(source, _ABSCISSAS + _ORDINATES, key, folder)
+    columns = [k for k, heading in enumerate(sheet.header) if heading]
+    if len(columns) != 2:
+        problem = f"needs two columns, the points and the values, but has {len(columns)}."
+        raise sheet.fault(None, None, problem)
+    first, second = (sheet.header[k].casefold() for k in columns)
+    if cells.number(first) is not None:
+        raise sheet.fault(None, None, "needs a header above its numbers, such as at,values.")
+    if (second in _ABSCISSAS and first not in _ABSCISSAS) or (
+        first in _ORDINATES and second not in _ORDINATES
+    ):
+        columns.reverse()
+    at, values = sheet.numbers(columns[0], POSITIVE), sheet.numbers(columns[1], NON_NEGATIVE)
+    order = _rising_order(sheet, at, columns[0])
+    points = {"at": [at[row] for row in order], "values": [values[row] for row in order]}
+    return points | _stamp(source, sheet)
+
+
+def _rising_order(sheet: Sheet, values: list[float], column: int) -> list[int]:
+    sheet.refuse_repeats([cells.tidy(value) for value in values], column)
+    return sorted(range(len(values)), key=values.__getitem__)
+
+
+def read_effort(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
+    """Fishing effort, with years down the first column and species across."""
+    sheet, known = (
+        read_sheet(source, [*names, *_YEARS], "fishing.effort", folder),
+        cells.Names(names),
+    )
+    headings = [heading.casefold() for heading in sheet.header]
+    when = next((k for k, heading in enumerate(headings) if heading in _YEARS), 0)
+    if known.find(sheet.header[when]):
+        raise sheet.fault(None, None, "needs the years in its first column, or in one named year.")
+    years = sheet.numbers(when, FINITE)
+    order = _rising_order(sheet, years, when)
+    efforts = {}
+    for column, heading in enumerate(sheet.header):
+        if heading and column != when:
+            name, values = known.find(heading) or heading, sheet.numbers(column, NON_NEGATIVE)
+            if name in efforts:
+                raise sheet.fault(None, column, f"is a second column for {name}: keep one.")
+            efforts[name] = [values[row] for row in order]
+    return {"years": sorted(years), "species": efforts} | _stamp(source, sheet)
+
+
+def read_organisms(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
+    """Organisms, one a row. One snapshot of a stored `individuals` table will do."""
+    sheet = read_sheet(source, _ORGANISM_COLUMNS, "initial.file", folder)
+    found = sheet.columns(_ORGANISM_COLUMNS, None, {*_SNAPSHOT_COLUMNS, "id", "parent", "cohort"})
+    sheet.require(found, "weight")
+    now = _snapshot_time(sheet)
+    rules = {
+        "weight": WEIGHABLE,
+        "maturity_weight": WEIGHABLE,
+        "birth_time": Rule(lambda time: -1e300 < time <= now * (1 + 1e-11), f"at most {now:g}"),
+        "multiplicity": Rule(lambda n: 1 <= n <= 1e29 and n.is_integer(), "a whole number from 1"),
+    }
+    organisms: dict[str, Any] = {}
+    for key, column in found.items():
+        if key != "weight" and sheet.is_empty(column):
+            continue
+        if key == "species":
+            texts, known = sheet.texts(column), cells.Names(names)
+            spelling = {text: known.find(text) or text for text in set(texts)}
+            organisms[key] = [spelling[text] for text in texts]
+        else:
+            organisms[key] = sheet.numbers(column, rules[key])
+    if "birth_time" in organisms:  # the snapshot's time becomes time 0, so that ages are kept
+        organisms["birth_time"] = [min(time - now, 0.0) for time in organisms["birth_time"]]
+    return organisms | _stamp(source, sheet)
+
+
+def _snapshot_time(sheet: Sheet) -> float:
+    """The time of the one snapshot that the rows are from."""
+    now = 0.0
+    for column, heading in enumerate(sheet.header):
+        if heading.casefold() in _SNAPSHOT_COLUMNS:
+            first, *others = sheet.numbers(column, NON_NEGATIVE)
+            for row, value in enumerate(others, 1):
+                if value != first:
+                    problem = (
+                        f"is {value:g} here but {first:g} above. Keep the rows of one {heading}."
+                    )
+                    raise sheet.fault(row, column, problem)
+            now = first if heading.casefold() == "time" else now
+    return now

@@ -1,0 +1,171 @@
+"""mizer's defaults, under mizer's names. Weights are in grams, lengths in cm and time in years."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+KAPPA, LAMBDA = 1e11, 2.05  # the plankton's capacity is κ w^(−λ)
+PLANKTON_WEIGHTS = (1e-12, 10.0)
+REGROWTH_RATE = 10.0
+CONSTANTS: dict[str, Any] = {
+    "a": 0.01,
+    "b": 3.0,
+    "n": 2 / 3,
+    "p": 0.7,
+    "m": 1.0,
+    "k": 0.0,
+    "alpha": 0.6,
+    "f0": 0.6,
+    "fc": 0.2,
+    "erepro": 1.0,
+    "R_max": math.inf,
+    "interaction_resource": 1.0,
+    "pred_kernel_type": "lognormal",
+    "sel_func": "knife_edge",
+    "catchability": 1.0,
+}
+SIZES = ("min", "mat25", "mat", "inf", "repro_max", "max")  # each has a w_ and an l_ column
+# The columns that each shape of kernel and of selectivity cannot do without.
+SHAPES = {
+    "pred_kernel_type": {"lognormal": (), "box": ("ppmr_min", "ppmr_max")},
+    "sel_func": {
+        "knife_edge": (),
+        "sigmoid_length": ("l25", "l50"),
+        "sigmoid_weight": ("sigmoidal_weight", "sigmoidal_sigma"),
+    },
+}
+
+
+class MisfitError(Exception):
+    """A parameter does not fit with the others. The arguments are its name and the problem."""
+
+
+@dataclass
+class Parameters:
+    """One species' values, and for each whether it is given, derived or a default."""
+
+    name: str
+    values: dict[str, Any] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def offer(self, key: str, value: Any, origin: str = "default") -> None:
+        """Set a value, unless there is one already."""
+        if key not in self:
+            self.values[key], self.origins[key] = value, origin
+
+    def derive(self, key: str, value: float, sources: str) -> None:
+        """Offer a value that was worked out from others."""
+        self.offer(key, value, f"derived from {sources}")
+
+    def require_below(self, key: str, limit: str, or_equal: bool = False) -> None:
+        """Insist on the order of two values."""
+        if self[key] > self[limit] or (self[key] == self[limit] and not or_equal):
+            relation = "above" if self[key] > self[limit] else "equal to"
+            raise MisfitError(
+                limit if self.origins[key] == "default" else key,
+                f"{self.name}'s {key}, {self[key]:g}, is {relation} its {limit}, "
+                f"{self[limit]:g}, but must be below it.",
+            )
+
+
+def fill(one: Parameters) -> Parameters:
+    """Add every value that is missing."""
+    for key, value in CONSTANTS.items():
+        one.offer(key, value)
+    for key, needs in SHAPES.items():
+        if lacking := [need for need in needs[one[key]] if need not in one]:
+            raise MisfitError(key, f"{one[key]} needs {' and '.join(lacking)}.")
+    for part in (_sizes, _intake, _search, _losses):
+        part(one)
+    return one
+
+
+def _sizes(one: Parameters) -> None:
+    for size in SIZES:
+        if f"l_{size}" in one:
+            weight = one["a"] * one[f"l_{size}"] ** one["b"]
+            one.derive(f"w_{size}", weight, f"l_{size}, a and b")
+            if not math.isclose(weight, one[f"w_{size}"], rel_tol=0.01):
+                warnings.warn(
+                    f"{one.name}: l_{size} makes a weight of {weight:g}, but w_{size} is "
+                    f"{one[f'w_{size}']:g}. The weight is used.",
+                    stacklevel=2,
+                )
+    largest = next((key for key in ("w_inf", "w_repro_max", "w_max") if key in one), None)
+    if largest is None:
+        raise MisfitError("w_inf", f"{one.name} needs a size: w_inf, w_repro_max or w_max.")
+    one.derive("w_inf", one[largest], largest)
+    one.derive("w_max", 1.5 * one["w_inf"], "w_inf")
+    one.derive("w_repro_max", one["w_inf"], "w_inf")
+    one.derive("w_mat", one["w_inf"] / 4, "w_inf")
+    one.derive("w_mat25", one["w_mat"] * 3**-0.1, "w_mat")
+    one.offer("w_min", 0.001)
+    for limit in (largest, "w_max", "w_repro_max"):
+        one.require_below("w_mat", limit)
+    one.require_below("w_min", "w_mat")
+    one.require_below("w_mat25", "w_mat")
+    one.require_below("n", "m", or_equal=True)
+
+
+def _intake(one: Parameters) -> None:
+    """h is what takes an egg to maturity in the time that it is known to take."""
+    if "h" in one:
+        return
+    source = "age_mat" if "age_mat" in one else "k_vb"
+    if source not in one:
+        one.offer("h", 30.0)
+        return
+    if source == "k_vb":
+        length_share = (one["w_mat"] / one["w_inf"]) ** (1 / one["b"])
+        age = one.values.get("t0", 0.0) - math.log1p(-length_share) / one["k_vb"]
+        if age <= 0:
+            raise MisfitError("t0", f"makes {one.name} mature at the age of {age:g}.")
+        one.derive("age_mat", age, "k_vb")
+    one.require_below("fc", "f0")
+    rise = 1 - one["n"]
+    journey = integral(one["w_min"], one["w_mat"], rise)
+    one.derive("h", journey / (one["alpha"] * (one["f0"] - one["fc"]) * one["age_mat"]), source)
+
+
+def _search(one: Parameters) -> None:
+    """gamma is what gives the feeding level f0 in plankton that is κ w^(−λ) at every size."""
+    tilt = LAMBDA - 2
+    one.derive("q", tilt + one["n"], "n")
+    if one["pred_kernel_type"] == "box":
+        one.require_below("ppmr_min", "ppmr_max")
+        food = integral(one["ppmr_min"], one["ppmr_max"], tilt)
+    else:
+        one.offer("beta", 30.0)
+        one.offer("sigma", 2.0)
+        food = math.sqrt(2 * math.pi) * one["sigma"] * one["beta"] ** tilt
+        food *= math.exp((tilt * one["sigma"]) ** 2 / 2)
+    gamma = one["h"] * one["f0"] / ((1 - one["f0"]) * KAPPA * food)
+    one.derive("gamma", gamma, "h, f0 and the kernel")
+
+
+def _losses(one: Parameters) -> None:
+    upkeep = one["fc"] * one["alpha"] * one["h"] * one["w_mat"] ** (one["n"] - one["p"])
+    one.derive("ks", upkeep, "h, fc and w_mat")
+    one.derive("z0", 0.6 * one["w_inf"] ** (one["n"] - 1), "w_inf")
+    if one["sel_func"] == "sigmoid_length":
+        one.require_below("l25", "l50")
+
+
+def integral(low: float, high: float, rise: float) -> float:
+    """∫ w^(rise − 1) dw from `low` to `high`."""
+    span = math.log(high / low)
+    return low**rise * (math.expm1(rise * span) / rise if rise else span)
+
+
+def starting_stock(one: Parameters) -> tuple[float, float]:
+    """The number of fish at time 0 between w_min and w_max, and the exponent of their density."""
+    exponent = one["n"] + 0.35
+    level = KAPPA / 1000 * one["w_max"] ** (one["n"] + exponent - one["q"] - 2)
+    return level * integral(one["w_min"], one["w_max"], 1 - exponent), exponent

@@ -1,0 +1,155 @@
+"""A user's table, with messages that name the file, the row and the column."""
+
+import difflib
+import math
+import re
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from abm.errors import InputError
+from abm.scenario import cells
+from abm.scenario.base import brief
+
+
+class Rule(NamedTuple):
+    """What the numbers of a column must be."""
+
+    holds: Callable[[float], bool]
+    wording: str
+
+
+FINITE = Rule(math.isfinite, "finite")
+POSITIVE = Rule(lambda value: 0 < value < math.inf, "positive and finite")
+NON_NEGATIVE = Rule(lambda value: 0 <= value < math.inf, "finite and not negative")
+WEIGHABLE = Rule(lambda value: 1e-150 <= value <= 1e150, "positive, from 1e-150 to 1e150")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A header and the rows under it. A column of row names has an empty heading."""
+
+    name: str
+    header: list[str]
+    rows: list[Sequence[Any]]
+    labels: list[Any]  # for each row, the number that the user's editor shows, or the index
+    separator: str = ""
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        """Where a cell, a row or a column is."""
+        parts = [self.name]
+        if row is not None:
+            parts.append(f"row {self.labels[row]}")
+        if column is not None:
+            parts.append(f"column {self.header[column] or column + 1}")
+        return ", ".join(parts)
+
+    def fault(self, row: int | None, column: int | None, problem: str) -> InputError:
+        """An error that says where it lies."""
+        return InputError(f"{self.place(row, column)}: {problem}")
+
+    def is_empty(self, column: int) -> bool:
+        """Whether no row has a value in the column."""
+        return all(cells.is_absent(row[column]) for row in self.rows)
+
+    def texts(self, column: int) -> list[str]:
+        """A column of names, none of them blank."""
+        texts = [cells.tidy(row[column]) for row in self.rows]
+        for row, text in enumerate(texts):
+            if text in ("", "NA"):
+                raise self.fault(row, column, "needs a name.")
+        return texts
+
+    def numbers(self, column: int, rule: Rule) -> list[float]:
+        """A column with a number in every row."""
+        values = []
+        for row in range(len(self.rows)):
+            if (value := self.number(row, column, rule)) is None:
+                raise self.fault(row, column, "needs a number, but has none.")
+            values.append(value)
+        return values
+
+    def number(self, row: int, column: int, rule: Rule) -> float | None:
+        """The number in a cell, or None if it is empty or NA."""
+        cell = self.rows[row][column]
+        if cells.is_absent(cell):
+            return None
+        value = cells.number(cell)
+        if value is None:
+            raise self.fault(row, column, f"{brief(cells.tidy(cell))} is not a number.")
+        mark = cells.doubtful_mark(cell)
+        if mark and mark != self._decimal_mark:
+            whole = round(value * 1000)
+            if (mark, self._decimal_mark) != (",", "."):
+                raise self.fault(
+                    row,
+                    column,
+                    f"{cells.tidy(cell)} could mean {whole} or {value:g}. Write {whole}, "
+                    f"or {cells.tidy(cell)}0 if the mark is a decimal one.",
+                )
+            value = float(whole)
+        if not rule.holds(value):
+            raise self.fault(row, column, f"must be {rule.wording}, not {value:g}.")
+        return value
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The decimal mark that the table shows elsewhere, else the one its separator implies."""
+        marks = cells.decimal_marks(cell for row in self.rows for cell in row)
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        if self.separator == ";":
+            return ","
+        # With commas between the cells, a comma within one groups thousands.
+        commas = (cells.doubtful_mark(cell) == "," for row in self.rows for cell in row)
+        return "." if self.separator == "," or not any(commas) else None
+
+    def columns(
+        self,
+        known: Collection[str],
+        aliases: Mapping[str, str] | None = None,
+        harmless: Collection[str] = (),
+    ) -> dict[str, int]:
+        """The position of each known column. A near miss is refused, and any other warned of."""
+        meanings = {name.casefold(): name for name in known} | dict(aliases or {})
+        found: dict[str, int] = {}
+        others = []
+        for column, heading in enumerate(self.header):
+            name = meanings.get(heading.casefold())
+            if name in found:
+                first = self.header[found[name]]
+                raise self.fault(None, None, f"{first} and {heading} both give {name}: keep one.")
+            if name:
+                found[name] = column
+            elif heading and heading.casefold() not in harmless:
+                others.append(column)
+        lacking = {cells.squashed(key): name for key, name in meanings.items() if name not in found}
+        for column in others:
+            bare = cells.squashed(re.split(r"[(\[]", self.header[column])[0])  # less any unit
+            if near := difflib.get_close_matches(bare, lacking, n=1, cutoff=0.8):
+                raise self.fault(
+                    None,
+                    column,
+                    f"is not a known column. Did you mean {lacking[near[0]]}? "
+                    "Rename it, or remove it if it is something else.",
+                )
+        if others:
+            unused = ", ".join(self.header[column] for column in others)
+            warnings.warn(f"{self.name}: these columns are not used: {unused}.", stacklevel=2)
+        return found
+
+    def require(self, found: Mapping[str, int], *names: str) -> None:
+        """Insist on at least one of the columns `names`."""
+        if not any(name in found for name in names):
+            present = brief(", ".join(filter(None, self.header)))
+            raise self.fault(None, None, f"needs a column {' or '.join(names)}, but has {present}.")
+
+    def refuse_repeats(self, names: Sequence[str], column: int) -> None:
+        """Insist that no two rows have the same name."""
+        seen: dict[str, int] = {}
+        for row, name in enumerate(names):
+            if (first := seen.setdefault(name.casefold(), row)) != row:
+                problem = f"{name} is repeated from row {self.labels[first]}: keep one."
+                raise self.fault(row, column, problem)
