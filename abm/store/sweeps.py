@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +33,7 @@ def swept_columns(scenario: Scenario) -> list[dict[str, pa.Scalar]]:
 
 def _column(values: Sequence[Any]) -> pa.Array:
     """One type for all the points, so that all the files of a table agree."""
+    values = [None if value == math.inf else value for value in values]  # as run.json has it
     given = [value for value in values if value is not None]
     kinds = set(map(type, given))
     if kinds == {bool} or kinds == {str} or (kinds == {int} and max(map(abs, given)) < 2**63):

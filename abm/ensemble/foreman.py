@@ -1,0 +1,116 @@
+"""Hands out batches and stores what comes back, until the backlog is empty."""
+
+import logging
+import queue
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from abm.ensemble.backlog import Backlog, size
+from abm.ensemble.batch import Batch, Piece
+from abm.ensemble.workers import WorkerDiedError, Workers
+from abm.store.parts import Position, Span
+from abm.store.writer import Writer
+
+POLL_SECONDS = 0.05
+RECALL_SECONDS = 0.5  # for workers to hand back what they have after Ctrl-C
+FIRST_ESTIMATE = 0.2  # seconds of work from which the length of the run is judged
+MOST_DEATHS = 3  # at one place in the work
+
+log = logging.getLogger("jumpgrowth")
+
+
+class Foreman:
+    """`describe` makes a batch from a span, the checkpoint at its start and a number of threads."""
+
+    def __init__(
+        self,
+        backlog: Backlog,
+        workers: Workers,
+        writer: Writer,
+        describe: Callable[[Span, bytes | None, int], Batch],
+    ) -> None:
+        self._backlog, self._workers, self._writer = backlog, workers, writer
+        self._describe = describe
+        self._out: set[Span] = set()
+        self._begun: dict[tuple[int, Position], float] = {}  # the progress at each checkpoint
+        self._deaths: Counter[tuple[int, Position]] = Counter()
+        self._stored = 0
+        self._has_warned = False
+
+    def run(self, show: Callable[[float], None], interrupted: Callable[[], bool]) -> None:
+        """Work until all is stored or `interrupted`, and `show` the realisations done meanwhile."""
+        began, total = time.monotonic(), self._backlog.count
+        while (self._backlog.count or self._out) and not interrupted():
+            self._hand_out()
+            self._receive(POLL_SECONDS, more=True)
+            for _ in self._writer.tidy():
+                if interrupted():
+                    break
+            done, elapsed = self._done(), time.monotonic() - began
+            show(done)
+            if elapsed >= FIRST_ESTIMATE:
+                self._workers.expect(elapsed * (total - done) / max(done, 1e-9))
+        self._workers.recall()
+        deadline = time.monotonic() + RECALL_SECONDS
+        while self._out and time.monotonic() < deadline:
+            self._receive(POLL_SECONDS, more=False)
+        show(self._done())
+
+    def _hand_out(self) -> None:
+        while self._backlog.count and self._workers.has_room():
+            threads = self._workers.threads(self._backlog.count + sum(map(size, self._out)))
+            span = self._backlog.take(self._workers.size())
+            state = self._writer.checkpoint(span.point, span.start) if span.start.leg else None
+            self._out.add(span)
+            self._workers.start(self._describe(span, state, threads))
+
+    def _receive(self, seconds: float, more: bool) -> None:
+        try:
+            batch, outcome = self._workers.outcomes.get(timeout=seconds)
+        except queue.Empty:
+            return
+        span = batch.span
+        self._out.remove(span)
+        self._workers.progress.pop(span, None)
+        if isinstance(outcome, WorkerDiedError):
+            self._retry(span, outcome)
+        elif isinstance(outcome, BaseException):
+            raise outcome
+        else:
+            self._store(span, outcome, more)
+
+    def _store(self, offered: Span, piece: Piece, more: bool) -> None:
+        point, start, end = piece.span
+        rest = offered._replace(start=end)
+        if not end.leg:
+            self._backlog.put_back(rest)
+            if more and self._workers.outcomes.empty():
+                self._hand_out()  # so that no worker waits for the disk
+        self._writer.append(piece.span, piece.files, piece.checkpoint, piece.stopped)
+        self._stored += size(piece.span)
+        self._begun.pop((point, start), None)
+        if end.leg:  # it can go on only now that its checkpoint is stored
+            self._begun[point, end] = piece.progress
+            self._backlog.put_back(rest)
+        if piece.stopped and not self._has_warned and (self._backlog.count or self._out):
+            self._has_warned = True
+            log.warning("A realisation passed run.max_organisms and stopped. The rest go on.")
+
+    def _retry(self, span: Span, death: WorkerDiedError) -> None:
+        self._deaths[span.point, span.start] += 1
+        if self._deaths[span.point, span.start] >= MOST_DEATHS:
+            raise ChildProcessError(
+                f"{MOST_DEATHS} workers died in turn ({death}) at realisation "
+                f"{span.start.realisation}, perhaps for want of memory. What was stored is safe: "
+                "go on with --resume (resume=True in Python) and fewer workers."
+            )
+        log.warning("A worker died (%s). Its batch will be run again.", death)
+        self._backlog.put_back(span)
+
+    def _done(self) -> float:
+        under_way = dict(self._begun)
+        for span in self._out:
+            if span in self._workers.progress:
+                under_way[span.point, span.start] = self._workers.progress[span]
+        return self._stored + sum(under_way.values())
