@@ -1,0 +1,60 @@
+"""Where on the grid organisms start, and where newcomers arrive."""
+
+import numpy as np
+
+from abm.arrays import Floats
+from abm.processes import reproduction, start
+from abm.processes.arrivals import PowerLaw
+from analysis.reference.community import Community
+from analysis.reference.grid import starting_laws
+
+Within = tuple[float, float] | None
+
+
+def starting_stocks(community: Community, within: Within = None) -> list[tuple[int, int, Floats]]:
+    """For each stock, its species, its count and the chance that a member is in each cell."""
+    return [
+        (species, count, community.grid.spread(species, law, within))
+        for species, count, law in starting_laws(community.scenario, community.biology)
+    ]
+
+
+def starting_numbers(community: Community, within: Within = None) -> Floats:
+    """The numbers in unit volume at time 0, of those whose weights are `within` a range."""
+    grid, (least, most) = community.grid, within or (0, np.inf)
+    counts = np.zeros(grid.inside.shape)
+    for species, count, chances in starting_stocks(community, within):
+        counts[species] += float(count) * chances
+    for listed in start.listed(community.scenario, community.biology):
+        for species in np.unique(listed.species):
+            chosen = (listed.species == species) & (listed.weight >= least) & (listed.weight < most)
+            counts[species] += grid.place(
+                species, listed.weight[chosen], listed.multiplicity[chosen]
+            )
+    return counts / community.scenario.volume
+
+
+class Arrivals:
+    """Newcomers as [species, cell], counting only those whose weights are `within` a range."""
+
+    def __init__(self, community: Community, within: Within = None) -> None:
+        scenario, grid, biology = community.scenario, community.grid, community.biology
+
+        def spread(laws: list[PowerLaw]) -> Floats:
+            return np.array([grid.spread(s, law, within) for s, law in enumerate(laws)])
+
+        self.allowed = grid.inside * (grid.overlap(*within) if within else 1.0)
+        self.recruits = self.egg = self.newborn = np.zeros(grid.inside.shape)
+        if given := scenario.recruitment:
+            law = PowerLaw(*(given.weights or (given.weight,) * 2), given.exponent)
+            shares = start.species_shares(scenario, biology, given.species)
+            self.recruits = given.rate * shares[:, None] * spread([law] * community.count)
+        if scenario.reproduction:
+            eggs = [reproduction.egg_weight(s, s["log_maturity"]) for s in biology.species[:-1]]
+            self.egg = spread([PowerLaw(egg, egg, 0.0) for egg in eggs])
+        if nursery := scenario.nursery:
+            law = PowerLaw(*nursery.weights, nursery.exponent)
+            self.newborn = spread([law] * community.count)
+            if within is None:  # a nursery of one cell must still get all of its newborns
+                self.newborn *= grid.overlap(*nursery.weights)
+                self.newborn /= self.newborn.sum(axis=1, keepdims=True)

@@ -1,0 +1,156 @@
+"""A scenario on the grid: the rates of one organism in each cell, given everyone's numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.arrays import Floats
+from abm.processes import death, fishing, predation, prescribed, reproduction, respiration
+from abm.processes.biology import biology_of
+from abm.processes.spawning import spawning_rate
+from abm.processes.switching import crowding
+from abm.scenario import Scenario
+from abm.tables import Cause
+from analysis.reference import shrinking
+from analysis.reference.feeding import Feeding
+from analysis.reference.grid import Grid
+
+DEATHS = [Cause.EATEN, Cause.DIED, Cause.STARVED, Cause.FISHED]
+GROWTHS = [Cause.GROWN, Cause.RESPIRED, Cause.SPAWNED]
+
+
+class Life(NamedTuple):
+    """What befalls one organism in unit time, as [species, cell]; the reservoirs' row is last."""
+
+    prey: Floats  # the numbers on each species' menu, with θ and N̂^χ
+    hunger: Floats  # 1 − f
+    crowding: Floats  # N̂^χ
+    meals: Floats
+    breaths: Floats  # losses by respiration
+    growth: Floats  # the mean change of weight, by each of GROWTHS
+    variance: Floats  # the mean squared change of weight, by each of GROWTHS
+    deaths: Floats  # by each of DEATHS, for simulated species only
+    eggs: Floats  # that live to be organisms, for simulated species only
+    grazing: Floats  # the death rate of plankton in each cell
+
+
+class Community:
+    """Everything about a scenario that does not change with time. Numbers are per unit volume."""
+
+    def __init__(self, scenario: Scenario, coarsening: int = 1) -> None:
+        self.scenario = scenario
+        self.biology = biology = biology_of(scenario)
+        self.grid = grid = Grid(scenario, biology, coarsening)
+        self.count = len(biology.species) - 1
+        self.plankton = self._prescribed("is_plankton")
+        self.stock = self._prescribed("is_prey", plankton=False)
+        self.hunters = self._prescribed("is_predator")
+        self.sources = self._prescribed("is_source") * ~grid.inside.any(axis=0)
+        self.active = np.vstack([grid.inside, self.hunters + self.sources > 0])
+        edible = self.plankton + self.stock + grid.inside.any(axis=0)
+        self.feeding = Feeding(grid, biology, self.active, edible)
+
+        def each(rate):  # type: ignore[no-untyped-def]
+            values = [np.broadcast_to(rate(one), grid.size) for one in biology.species]
+            return np.where(self.active, values, 0.0)
+
+        x, fine, points = grid.x, grid.within_cells(), biology.points
+        self.maturing = each(
+            lambda s: reproduction.allocation(s, points, fine - s["log_maturity"]).mean(axis=0)
+        )
+        self.growing = 1 - self.maturing
+        self.max_intake = np.where(self.active, each(lambda s: predation.max_intake(s, x)), np.inf)
+        self.upkeep = each(lambda s: respiration.upkeep(s, x) * grid.w)
+        self.spawnings = each(lambda s: spawning_rate(s, x))
+        self.background = each(lambda s: death.death_rate(s, points, x, s["log_maturity"]))[:-1]
+        self.frailty = each(lambda s: death.frailty(s, x))[:-1]
+        self.catch = each(lambda s: fishing.catch_rate(s, fine, s["log_maturity"]).mean(axis=0))
+        self.effort_times, self.efforts = fishing.effort_schedule(scenario)
+        regrowth = scenario.lookup("plankton.regrowth")
+        self.regrowth = regrowth and regrowth.rate * grid.w**regrowth.exponent * (self.plankton > 0)
+
+        common = biology.species[-1]  # the sizes of these jumps do not go by species
+        self.breath = shrinking.respiration_jumps(common)
+        self.parent = shrinking.parent_jumps(common, grid)
+        self.offspring = scenario.spawning and shrinking.offspring(common, grid, self.parent)
+        self._spent = [self.spawnings * self.parent.moment(grid, power) for power in (1, 2)]
+        self._breath_size = common["respiration_step"] * grid.w
+        self._efficiency = biology.species["efficiency"][:, None]
+        square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
+        self._squared_gain = square * self.growing**2
+        self._taste = biology.species["plankton_interaction"].copy()
+        self._per_energy = np.array(
+            [reproduction.eggs_per_energy(s, s["log_maturity"]) for s in biology.species[:-1]]
+        )
+
+    def _prescribed(self, role: str, plankton: bool = True) -> Floats:
+        """The numbers in each cell of all the prescribed spectra that have a role."""
+        grid, given = self.grid, self.biology.prescribed
+        numbers = np.zeros(grid.size)
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        for part in given[given[role] & (plankton | ~given["is_plankton"])]:
+            edges = np.clip(grid.edges, part["log_low"], part["log_high"])
+            widths = np.diff(edges) * (np.diff(edges) > 1e-9)
+            x = edges[:-1] + widths * (1 + nodes[:, None]) / 2
+            numbers += weights @ prescribed.density(part, self.biology.points, x) * widths / 2
+        numbers[[0, 1, -2, -1]] = 0
+        return numbers
+
+    def effort_at(self, time: float) -> Floats:
+        """Each species' fishing effort."""
+        return self.efforts[np.searchsorted(self.effort_times, time, side="right") - 1]
+
+    def crowding(self, numbers: Floats) -> Floats:
+        """N̂^χ, found on even cells and carried back to the grid's own."""
+        switching, grid = self.scenario.switching, self.grid
+        if switching is None:
+            return np.ones(numbers.shape)
+        low, high = grid.edges[grid.first], grid.edges[grid.stop.max()]
+        edges = np.linspace(low, high, max(round((high - low) / grid.spacing), 2) + 1)
+        x = (edges[:-1] + edges[1:]) / 2
+        # Summed from the top, so that the rare large sizes are not lost in round-off.
+        above = np.cumsum(numbers[:, ::-1], axis=1)[:, ::-1]
+        even = -np.diff([np.interp(edges, grid.edges[:-1], row) for row in above])
+        found = crowding(switching, self.biology.species[:-1], x, even)
+        return np.array([np.interp(grid.x, x, row) for row in found])
+
+    def menu(self, edible: Floats, plankton: Floats) -> Floats:
+        """The numbers that each species has to choose from."""
+        prey = self.biology.interaction[:, :-1] @ edible
+        return prey + self._taste[:, None] * plankton + self.stock
+
+    def life(
+        self, numbers: Floats, plankton: Floats, effort: Floats, extra: Floats | None = None
+    ) -> Life:
+        """The rates at given numbers. `extra` prey add to meals and to nothing else."""
+        crowded = self.crowding(numbers)
+        prey = self.menu(numbers * crowded, plankton)
+        met = self.feeding.encounters(prey)
+        hunger = predation.hunger(met[1], self.max_intake)
+        assimilated = self._efficiency * hunger * met[1]
+        if extra is not None:
+            prey = self.menu((numbers + extra) * crowded, plankton)
+            met = self.feeding.encounters(prey)
+        met *= hunger
+        paid = self.upkeep
+        if self.scenario.maturation:
+            paid = self.growing * np.minimum(paid, assimilated)
+            paid[-1] = self.upkeep[-1]
+        growth = np.array([self.growing * self._efficiency * met[1], -paid, self._spent[0]])
+        variance = np.array([self._squared_gain * met[2], paid * self._breath_size, self._spent[1]])
+
+        risk = self.feeding.risk(hunger * np.vstack([numbers, self.hunters]))
+        surplus = (assimilated - self.upkeep)[:-1]
+        deaths = np.empty((len(DEATHS), *numbers.shape))
+        deaths[0] = self.biology.interaction[:, :-1].T @ risk * self.grid.inside
+        deaths[1] = self.background
+        deaths[2] = self.frailty * np.maximum(-surplus, 0)
+        deaths[:3] *= crowded
+        deaths[3] = effort[:, None] * self.catch[:-1]
+
+        eggs = self.maturing[:-1] * np.maximum(surplus, 0) * self._per_energy[:, None]
+        most = self.biology.species["max_recruitment"][:-1]
+        eggs *= reproduction.egg_survival((eggs * numbers).sum(axis=1), most)[:, None]
+        grazing = self._taste[:-1] @ risk[:-1]
+        breaths = paid / self._breath_size
+        return Life(prey, hunger, crowded, met[0], breaths, growth, variance, deaths, eggs, grazing)

@@ -1,0 +1,94 @@
+"""The course of one run: its records, its changes of fishing effort and its tagging."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from abm.errors import InputError, suggestion
+from abm.processes import reproduction
+from abm.scenario import Scenario, ScenarioLike, load_scenario
+from analysis.reference.arrivals import starting_numbers
+from analysis.reference.community import Community
+from analysis.reference.equation import Equation
+from analysis.reference.stepping import Stepper
+
+DETERMINISTIC = ("jump-growth", "von-foerster", "diffusion")
+SOLVERS = (*DETERMINISTIC, "langevin")
+
+
+def check_solver(solver: str, choices: tuple[str, ...] = SOLVERS) -> None:
+    """Refuse a name that is not among the solvers that can do the job."""
+    if solver not in choices:
+        fault = "cannot be used here" if solver in SOLVERS else "is not a solver"
+        raise InputError(f"{solver} {fault}. {suggestion(str(solver), choices)}")
+
+
+def single(source: ScenarioLike) -> Scenario:
+    """The scenario, which must have no sweep."""
+    scenario = load_scenario(source)
+    if scenario.sweep:
+        raise InputError(
+            "sweep: this takes one scenario at a time. Loop over scenario.points(), "
+            "or use solve_to, which writes every point to a folder."
+        )
+    return scenario
+
+
+def equation_of(
+    scenario: Scenario, solver: str, coarsening: int = 1, traced: bool = True
+) -> Equation:
+    """A scenario's equation, with a warning of anything that the grid cannot resolve."""
+    with np.errstate(over="ignore", invalid="ignore"):  # an overflow stops the first step
+        equation = Equation(Community(scenario, coarsening), solver, traced)
+    if equation.jumping and scenario.respiration and scenario.respiration.rate:
+        species = equation.community.biology.species[:-1]
+        arriving = [scenario.lookup("recruitment.weight") or np.inf]
+        if scenario.reproduction:
+            arriving += [reproduction.egg_weight(s, s["log_maturity"]) for s in species]
+        step = scenario.respiration.step
+        if min(arriving) * (1 - step) < scenario.weights[0] and step < equation.grid.spacing:
+            warnings.warn(
+                "Organisms arrive within one respiration.step of the lowest simulated weight. "
+                "As individuals, some leave before their first meal, which the solver's cells are "
+                "too wide to show. Lower the first of `weights` by a few steps.",
+                stacklevel=3,
+            )
+    return equation
+
+
+def follow(stepper: Stepper, advance: Callable[[float], None]) -> Iterator[float]:
+    """Take `stepper` through the run with `advance`, pausing at each record time."""
+    equation = stepper.equation
+    community = equation.community
+    scenario = community.scenario
+    records = set(scenario.run.record_times().tolist())
+    turns = {*records, *community.effort_times.tolist()}
+    for cohort in scenario.cohort:
+        turns.update(cohort.born or (cohort.time or 0.0,))
+    for time in sorted(turn for turn in turns if turn <= scenario.run.duration):
+        advance(time)
+        equation.effort = community.effort_at(time)
+        _tag(stepper, time)
+        if time in records:
+            yield time
+
+
+def _tag(stepper: Stepper, time: float) -> None:
+    equation, state = stepper.equation, stepper.state
+    community = equation.community
+    for position, cohort in enumerate(community.scenario.cohort):
+        rows = np.flatnonzero([tracer.cohort == position for tracer in equation.tracers])
+        share = cohort.fraction or 1.0
+        if cohort.born:
+            equation.tagging[rows] = share * (cohort.born[0] <= time < cohort.born[1])
+        elif time == (cohort.time or 0.0) and rows.size:
+            found = state[: equation.count]
+            if cohort.weights and time == 0 and equation.solver != "langevin":
+                found = starting_numbers(community, cohort.weights)
+            elif cohort.weights:
+                found = found * equation.grid.overlap(*cohort.weights)
+            found = found[equation.kinds[equation.count + 1 + rows]]
+            if cohort.count:
+                share = cohort.count / max(found.sum() * community.scenario.volume, cohort.count)
+            state[equation.count + 1 + rows] = share * found

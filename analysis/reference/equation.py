@@ -1,0 +1,283 @@
+"""The rate of change of the numbers in every cell, and its ledger. Every solver is this equation.
+
+The state has a row for each species, then one for the plankton, then one for each tracer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.arrays import Floats
+from abm.errors import InputError
+from abm.tables import BOOKED, Cause
+from analysis.reference import loops
+from analysis.reference.arrivals import Arrivals, starting_numbers
+from analysis.reference.community import DEATHS, GROWTHS, Community, Life
+from analysis.reference.loops import COUNT, MASS
+from analysis.reference.shrinking import Jumps
+
+EVENTS = (COUNT, int(Cause.GROWN))  # a place in the ledger [species, COUNT or MASS, cause] is spare
+_DEATHS = slice(DEATHS[0], DEATHS[-1] + 1)
+_GROWTHS = slice(GROWTHS[0], GROWTHS[-1] + 1)
+
+
+class Tracer(NamedTuple):
+    """The members of one cohort that are of one species."""
+
+    cohort: int
+    species: int
+    births: Arrivals | None  # for a cohort that is tagged at birth
+
+
+class Motion(NamedTuple):
+    """How organisms change weight, as [species, cell]."""
+
+    far: Floats  # the rates of jumps by two cells or more
+    near: Floats  # the mean growth that they leave over, by each of GROWTHS
+    spread: Floats  # the variance that they leave over, negative if sharing added too much
+
+
+class Flow(NamedTuple):
+    """The equation at one state."""
+
+    change: Floats
+    ledger: Floats
+    life: Life
+    motion: Motion
+    stencil: Floats
+    births: Floats
+    replaced: Floats  # by species
+    entrants: Floats  # to the nursery, by species
+
+
+class Equation:
+    """The jump-growth equation, or its expansion to first or second order in the size of a jump."""
+
+    def __init__(self, community: Community, solver: str, traced: bool = True) -> None:
+        self.community, self.solver = community, solver
+        self.grid = grid = community.grid
+        scenario, count = community.scenario, community.count
+        self.count = count
+        self.arrivals = Arrivals(community)
+        self.tracers = _tracers(community) if traced else []
+        self.tagging = np.zeros(len(self.tracers))  # the share of its births that each now tags
+        self.effort = community.effort_at(0.0)
+
+        self.kinds = np.array([*range(count), 0, *(tracer.species for tracer in self.tracers)])
+        first, stop = np.full(len(self.kinds), grid.first), grid.stop[self.kinds]
+        self.rows = np.column_stack([self.kinds, first, stop, first, stop])
+        self.rows[count, 1:] = 1  # the plankton never changes weight
+        self.sourced = np.flatnonzero(community.sources)
+        if self.sourced.size:
+            self.rows[0, 3:] = min(self.sourced[0], first[0]), max(self.sourced[-1] + 1, stop[0])
+        self.free = grid.inside[self.kinds]
+        self.free[count] = (community.plankton > 0) & (community.regrowth is not None)
+
+        nursery = scenario.lookup("nursery.weights")
+        self.nursery = np.array([grid.edge_at(end) for end in nursery] if nursery else [0, 0])
+        self.nursed = slice(*self.nursery)
+        self._walled = np.zeros(grid.size)
+        for wall in (grid.first, *self.nursery):
+            self._walled[max(wall - 1, 0) : wall + 1] = 1
+        self._prepare_far()
+
+    def _prepare_far(self) -> None:
+        community, grid, scenario = self.community, self.grid, self.community.scenario
+        self.jumping = self.solver not in ("von-foerster", "diffusion")
+        breathes = self.jumping and scenario.respiration
+        kept = [community.breath] * bool(breathes) + [community.parent] * bool(scenario.spawning)
+        self.back = max([1, *(jumps.reach(grid) for jumps in kept)])
+        most = community.feeding.efficiencies.max() if self.jumping else 0.0
+        ahead = (grid.bracket(grid.w * (1 + most))[0] - np.arange(grid.size)).max() + 2
+        self._far = np.zeros((self.count + 1, grid.size, self.back + ahead + 1))
+        landing = np.arange(grid.size)[:, None] + np.arange(self._far.shape[2]) - self.back
+        self.landing = landing.clip(0, grid.size - 1)
+        self.gains = grid.w[self.landing] - grid.w[:, None]
+
+        def far(jumps: Jumps) -> tuple[Floats, Floats]:
+            chances, gains = jumps.far(grid, self.back), self.gains[:, : self.back - 1]
+            return chances, np.array([(chances * gains**k).sum(axis=1) for k in (1, 2)])[:, None]
+
+        self._breaths = far(community.breath) if breathes and self.back > 1 else None
+        self._spawned = np.zeros((2, 1, grid.size))
+        if scenario.spawning:
+            chances, moments = far(community.parent)
+            self._far[:, :, : self.back - 1] = community.spawnings[:, :, None] * chances
+            self._spawned = community.spawnings * moments
+
+    def start(self) -> Floats:
+        """The state at time 0, before any tagging."""
+        state = np.zeros(self.free.shape)
+        state[: self.count] = starting_numbers(self.community)
+        state[self.count] = self.community.plankton
+        if self.community.scenario.nursery and not state[: self.count, self.nursed].any():
+            raise InputError(
+                "nursery.weights holds nobody at time 0, and the solvers cannot keep a nursery "
+                "empty. Let [initial] reach into it, or remove [nursery]."
+            )
+        return state
+
+    def motion(self, life: Life) -> Motion:
+        """Split every change of weight into far jumps, and a mean and a variance of the rest."""
+        community, far, near = self.community, self._far, life.growth.copy()
+        orders = life.variance[2:] if self.solver == "von-foerster" else life.variance
+        spread = orders.sum(axis=0) - self._spawned[1]
+        near[2] -= self._spawned[0]
+        if self.jumping:
+            far = far.copy()
+            meals = community.feeding.large_meals(
+                life.prey, life.hunger, community.growing, far, self.back
+            )
+            near[0] -= meals[0]
+            spread -= meals[1]
+        if self._breaths:
+            chances, moments = self._breaths
+            far[:, :, : self.back - 1] += life.breaths[:, :, None] * chances
+            near[1] -= life.breaths * moments[0]
+            spread -= life.breaths * moments[1]
+        if self.solver == "langevin":  # no noise has a negative variance
+            spread = np.maximum(spread, 0)
+        if self.sourced.size:  # a source's members travel in the row of the only species
+            far[0, self.sourced] = far[-1, self.sourced]
+            near[:, 0, self.sourced] = near[:, -1, self.sourced]
+            spread[0, self.sourced] = spread[-1, self.sourced]
+        return Motion(far, near, spread)
+
+    def with_sources(self, state: Floats) -> Floats:
+        """The state, with the members of source reservoirs beside the only species."""
+        if not self.sourced.size:
+            return state
+        state = state.copy()
+        state[0] += self.community.sources
+        return state
+
+    def flow(self, state: Floats, guide: Floats | None = None, extra: Floats | None = None) -> Flow:
+        """The rate of change. A `guide` fixes the limiter's choices, for differentiating."""
+        community, count, w = self.community, self.count, self.grid.w
+        present = np.maximum(state, 0)
+        life = community.life(present[:count], present[count], self.effort, extra)
+        motion = self.motion(life)
+        everyone = self.with_sources(state)
+        stencil = np.zeros((*state.shape, 9))
+        limits = self.with_sources(present if guide is None else guide)
+        drift, diffusing = motion.near.sum(axis=0), self.solver == "diffusion"
+        loops.near_rates(
+            drift, motion.spread, self.rows, w, limits, self._walled, diffusing, stencil
+        )
+
+        change, ledger = self.local(life, life.growth, stencil, everyone)
+        entrants = self.distant(motion.far, everyone, change, ledger)
+        laid = (life.eggs * present[:count]).sum(axis=1, keepdims=True)
+        spawned = everyone[:count] @ community.offspring.number if community.offspring else 0.0
+        births = laid * self.arrivals.egg + spawned * self.arrivals.allowed
+        self.book(Cause.BORN, births, change, ledger)
+        self.book(Cause.RECRUITED, self.arrivals.recruits, change, ledger)
+        if community.regrowth is not None:
+            change[count] += community.regrowth * community.plankton
+        acts = life.meals + life.breaths + community.spawnings
+        ledger[:, *EVENTS] = (
+            (state[:count] * (acts[:-1] + life.deaths[1:].sum(axis=0))).sum(axis=1)
+            + ledger[:, COUNT, Cause.RECRUITED]
+            + laid[:, 0] / community.biology.species["clutch_size"][:-1]
+        )
+
+        replaced = entrants = entrants[:count]
+        if community.scenario.nursery:
+            entrants += (births + self.arrivals.recruits)[:, self.nursed].sum(axis=1)
+            entrants += self._near_entrants(motion, everyone)
+            entrants = np.maximum(entrants, change[:count, self.nursed].sum(axis=1))
+            replaced = self.keep_nursery(state, entrants, change, ledger)
+        for row in np.flatnonzero(self.tagging):
+            _, s, tagged = self.tracers[row]
+            assert tagged is not None
+            others = (spawned + self._entering(motion, stencil)) * tagged.allowed
+            newcomers = laid * tagged.egg + tagged.recruits + replaced[:, None] * tagged.newborn
+            change[count + 1 + row] += self.tagging[row] * (newcomers + others)[s]
+        return Flow(change, ledger, life, motion, stencil, births, replaced, entrants)
+
+    def local(
+        self, life: Life, growth: Floats, stencil: Floats, numbers: Floats
+    ) -> tuple[Floats, Floats]:
+        """The change by deaths and by moves of one cell, which is linear, and its ledger."""
+        count, w = self.count, self.grid.w
+        change = -self.loss_rates(life) * numbers
+        crossed = np.zeros((len(numbers), 2, 3))
+        loops.near_moves(stencil, self.rows, w, numbers, change, crossed)
+        ledger = np.zeros((count, 2, BOOKED))
+        dying = life.deaths * numbers[:count]
+        ledger[:, COUNT, _DEATHS] = -dying.sum(axis=2).T
+        ledger[:, MASS, _DEATHS] = -(dying @ w).T
+        simulated = numbers[:count] * self.grid.inside
+        ledger[:, MASS, _GROWTHS] = np.einsum("csi,si->sc", growth[:, :count], simulated)
+        self._book_crossings(crossed, ledger)
+        return change, ledger
+
+    def loss_rates(self, life: Life) -> Floats:
+        """The rate at which the numbers of each row are lost without moving."""
+        rates, regrowth = life.deaths.sum(axis=0)[self.kinds], self.community.regrowth
+        rates[self.count] = 0 if regrowth is None else regrowth + life.grazing
+        return rates
+
+    def distant(self, far: Floats, numbers: Floats, change: Floats, ledger: Floats) -> Floats:
+        """Add the far jumps to `change` and `ledger`, and return those into the nursery."""
+        crossed, entrants = np.zeros((len(numbers), 2, 3)), np.zeros(len(numbers))
+        if self.jumping or self.community.offspring:
+            where = far, self.back, self.rows, self.grid.w
+            loops.far_moves(*where, numbers, self.nursery, change, crossed, entrants)
+            self._book_crossings(crossed, ledger)
+        return entrants
+
+    def _book_crossings(self, crossed: Floats, ledger: Floats) -> None:
+        ledger[:, :, Cause.ENTERED] += crossed[: self.count, :, loops.ENTERED]
+        ledger[:, :, Cause.LEFT] += crossed[: self.count, :, loops.LEFT]
+        ledger[:, MASS, Cause.GROWN] += crossed[: self.count, MASS, loops.REFLECTED]
+
+    def book(self, cause: Cause, numbers: Floats, change: Floats, ledger: Floats) -> None:
+        """Add arrivals, or departures if negative, to `change` and `ledger`."""
+        change[: self.count] += numbers
+        ledger[:, COUNT, cause] += numbers.sum(axis=1)
+        ledger[:, MASS, cause] += numbers @ self.grid.w
+
+    def keep_nursery(
+        self, state: Floats, entrants: Floats, change: Floats, ledger: Floats
+    ) -> Floats:
+        """Replace those who leave and displace for those who enter; return the former."""
+        count, cells = self.count, self.nursed
+        replaced = entrants - change[:count, cells].sum(axis=1)
+        self.book(Cause.REPLACED, replaced[:, None] * self.arrivals.newborn, change, ledger)
+        displaced = np.zeros(state.shape)
+        displaced[:, cells] = -state[:, cells] * entrants.sum() / state[:count, cells].sum()
+        self.book(Cause.DISPLACED, displaced[:count], change, ledger)
+        change[count + 1 :] += displaced[count + 1 :]
+        return replaced
+
+    def _near_entrants(self, motion: Motion, numbers: Floats) -> Floats:
+        """Those who cross into the nursery by a jump of less than two cells."""
+        (low, high), w, near = self.nursery, self.grid.w, motion.near[:, : self.count]
+        rising, falling = near[0], -near[1:].sum(axis=0)
+        if self.solver == "von-foerster":
+            rising, falling = np.maximum(rising - falling, 0), np.maximum(falling - rising, 0)
+        from_below = rising[:, low - 1] * numbers[: self.count, low - 1] / (w[low] - w[low - 1])
+        return from_below + falling[:, high] * numbers[: self.count, high] / (w[high] - w[high - 1])
+
+    def _entering(self, motion: Motion, stencil: Floats) -> Floats | float:
+        """The arrivals from source reservoirs in each cell."""
+        if not self.sourced.size:
+            return 0.0
+        sources = self.with_sources(np.zeros(self.free.shape))
+        change, ledger = np.zeros(sources.shape), np.zeros((self.count, 2, BOOKED))
+        self.distant(motion.far, sources, change, ledger)
+        first, stop = self.grid.first, self.grid.stop[0]
+        change[0, first] += stencil[0, first - 1, 0] * sources[0, first - 1]
+        change[0, stop - 1] += stencil[0, stop, 1] * sources[0, stop]
+        return change[:1]
+
+
+def _tracers(community: Community) -> list[Tracer]:
+    names = [species.name for species in community.scenario.all_species()]
+    found = []
+    for position, cohort in enumerate(community.scenario.cohort):
+        births = Arrivals(community, cohort.weights) if cohort.born else None
+        chosen = [s for s, name in enumerate(names) if cohort.species in (None, name)]
+        found += [Tracer(position, species, births) for species in chosen]
+    return found

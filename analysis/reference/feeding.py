@@ -1,0 +1,91 @@
+"""Who meets whom: the pair rates between cells, and the sums over them."""
+
+import numpy as np
+from scipy.special import betainc, betaincinv
+
+from abm.arrays import Floats, Record
+from abm.processes import predation
+from abm.processes.biology import Biology
+from analysis.reference import loops
+from analysis.reference.grid import Grid
+
+EFFICIENCY_CLASSES = 16
+
+
+class Feeding:
+    """search_rate × preference for each predator's cell and each cell of prey in its reach.
+
+    The sums are direct. A Fourier transform would bury the rare large sizes in the round-off of
+    the common small ones.
+    """
+
+    def __init__(self, grid: Grid, biology: Biology, eats: Floats, edible: Floats) -> None:
+        self.grid = grid
+        self.runs = np.zeros((*eats.shape, 3), np.int64)  # where in `rates`; first prey; last + 1
+        pieces, used = [], 0
+        for s, species in enumerate(biology.species):
+            cells = np.flatnonzero(eats[s] * species["search_rate"])
+            rates = _pair_rates(grid, species, biology.points, cells) * (edible > 0)
+            present = rates > 0
+            low = present.argmax(axis=1)
+            high = np.where(present.any(axis=1), grid.size - present[:, ::-1].argmax(axis=1), low)
+            ends = used + np.cumsum(high - low)
+            self.runs[s, cells] = np.column_stack([ends - (high - low), low, high])
+            prey = np.arange(grid.size)
+            pieces.append(rates[(prey >= low[:, None]) & (prey < high[:, None])])
+            used += len(pieces[-1])
+        self.rates = np.concatenate(pieces)
+        classes = EFFICIENCY_CLASSES if biology.species["efficiency_sd"].any() else 1
+        self.efficiencies = np.array([_efficiencies(one, classes) for one in biology.species])
+
+    def encounters(self, prey: Floats) -> Floats:
+        """The number, weight and squared weight of `prey[species]` that one predator meets."""
+        sums = np.empty((3, *prey.shape))
+        loops.encounters(self.rates, self.runs, prey, self.grid.w, sums)
+        return sums
+
+    def risk(self, predators: Floats) -> Floats:
+        """The rate at which each species of `predators` attacks one prey in each cell."""
+        risk = np.zeros(predators.shape)
+        loops.attacks(self.rates, self.runs, predators, risk)
+        return risk
+
+    def large_meals(
+        self, prey: Floats, hunger: Floats, growing: Floats, far: Floats, back: int
+    ) -> Floats:
+        """Add the jumps of two cells or more to `far`, and return their first two moments."""
+        moments = np.zeros((2, *prey.shape))
+        pairs = self.rates, self.runs, prey, self.grid.w
+        loops.large_meals(*pairs, hunger, growing, self.efficiencies, far, back, moments)
+        return moments
+
+    def matrix(self, species: int) -> Floats:
+        """One species' rates as [predator's cell, prey's cell]."""
+        rates = np.zeros((self.grid.size, self.grid.size))
+        for cell, (at, low, high) in enumerate(self.runs[species]):
+            rates[cell, low:high] = self.rates[at : at + high - low]
+        return rates
+
+
+def _pair_rates(grid: Grid, species: Record, points: Floats, cells: Floats) -> Floats:
+    y = grid.x[cells, None] - grid.x
+    width = (grid.widths[cells, None] + grid.widths) / 2
+    low, high = species["kernel_low"], species["kernel_high"]
+    # A pair of cells that straddles an end of the kernel counts for the part within it.
+    within = np.clip((y - low) / width + 0.5, 0, 1) - np.clip((y - high) / width + 0.5, 0, 1)
+    offsets = (np.arange(8) - 3.5) / 8 if species["kernel_shape"] == predation.TABLE else [0.0]
+    preference = sum(
+        predation.preference(species, points, np.clip(y + offset * width, low + 1e-12, high))
+        for offset in offsets
+    ) / len(offsets)
+    search = predation.search_rate(species, grid.x[cells, None])
+    return search * preference * within * (y >= 0)
+
+
+def _efficiencies(species: Record, classes: int) -> Floats:
+    """The means of equally likely classes of the efficiency."""
+    if not species["efficiency_sd"]:
+        return np.full(classes, species["efficiency"])
+    a, b = predation.efficiency_shapes(species)
+    edges = betaincinv(a, b, np.linspace(0, 1, classes + 1))
+    return classes * species["efficiency"] * np.diff(betainc(a + 1, b, edges))

@@ -1,0 +1,107 @@
+"""From numbers in cells to the rows of the result tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Floats, Records
+from abm.scenario import Scenario
+from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, NOBODY, TABLES, Cause, to_arrow
+from analysis.reference.community import Community
+from analysis.reference.equation import EVENTS, Equation
+from analysis.reference.loops import COUNT, MASS
+
+_KEYS = [("realisation", "i8"), ("time", "f8"), ("cohort", "i8")]
+COHORTS = np.dtype(
+    [*_KEYS, ("species", "i8"), *((n, "f8") for n in ("count", "mean_weight", "weight_variance"))]
+)
+COHORT_SPECTRA = np.dtype([*_KEYS, *((n, "f8") for n in ("weight_low", "weight_high", "count"))])
+
+
+def frame(scenario: Scenario, rows: Records) -> pd.DataFrame:
+    """Rows as a stored table reads back."""
+    species = [one.name for one in scenario.all_species()]
+    return to_arrow(rows, species, [cohort.name for cohort in scenario.cohort]).to_pandas()
+
+
+def binning(community: Community) -> Floats:
+    """The share [bin, cell] of each cell that each recorded bin takes."""
+    edges = community.scenario.bin_edges()
+    return community.grid.overlap(edges[:-1], edges[1:])
+
+
+def _rows(kind: np.dtype, shape: Sequence[int], times: Floats, realisation: int) -> Records:
+    rows = np.zeros(shape, kind)
+    rows["realisation"] = realisation
+    rows["time"] = np.reshape(times, (-1,) + (1,) * (len(shape) - 1))
+    return rows
+
+
+def spectra(community: Community, times: Floats, numbers: Floats, realisation: int = 0) -> Records:
+    """The spectra table, from numbers in unit volume as [time, species, cell]."""
+    edges, shares = community.scenario.bin_edges(), binning(community).T
+    counts = numbers * community.scenario.volume
+    rows = _rows(TABLES["spectra"], (*counts.shape[:2], len(edges) - 1), times, realisation)
+    rows["species"] = np.arange(community.count)[:, None]
+    rows["maturity_weight"] = community.biology.species["maturity_weight"][:-1, None]
+    rows["weight_low"], rows["weight_high"] = edges[:-1], edges[1:]
+    rows["count"], rows["biomass"] = counts @ shares, counts * community.grid.w @ shares
+    return rows.ravel()
+
+
+def tables(
+    equation: Equation, states: Floats, ledgers: Floats, realisation: int
+) -> dict[str, Records]:
+    """One realisation's stored tables, from its state and ledger at each record time."""
+    community, count, w = equation.community, equation.count, equation.grid.w
+    times, volume = community.scenario.run.record_times(), community.scenario.volume
+    counts, ledgers = states[:, :count] * volume, ledgers * volume
+    totals = _rows(TABLES["totals"], counts.shape[:2], times, realisation)
+    totals["species"] = np.arange(count)
+    totals["count"], totals["biomass"] = counts.sum(axis=2), counts @ w
+    totals["events"] = ledgers[:, :, *EVENTS]
+    totals["yield"] = 0.0 - ledgers[:, :, MASS, Cause.FISHED]
+    for kind, names in ((COUNT, COUNT_LEDGER), (MASS, BIOMASS_LEDGER)):
+        for cause, name in enumerate(names):
+            totals[name] = ledgers[:, :, kind, cause]
+    found = {
+        "totals": totals.ravel(),
+        "spectra": spectra(community, times, states[:, :count], realisation),
+    }
+    if equation.tracers:
+        tagged = states[:, count + 1 :] * volume
+        when, tracer, cell = np.nonzero(tagged > 1e-14 * tagged.sum(axis=2, keepdims=True))
+        rows = found["cohorts"] = _rows(TABLES["cohorts"], when.shape, times[when], realisation)
+        rows["cohort"], rows["species"] = np.array([t[:2] for t in equation.tracers])[tracer].T
+        rows["id"], rows["birth_time"] = NOBODY, np.nan
+        rows["maturity_weight"] = community.biology.species["maturity_weight"][rows["species"]]
+        rows["weight"], rows["multiplicity"] = w[cell], tagged[when, tracer, cell]
+    return found
+
+
+def cohort_summaries(equation: Equation, states: Floats, realisation: int) -> dict[str, Records]:
+    """The moments and the spectrum of each cohort, from the time at which its tagging starts."""
+    community, w = equation.community, equation.grid.w
+    scenario = community.scenario
+    times, edges = scenario.run.record_times(), scenario.bin_edges()
+    tagged = states[:, equation.count + 1 :] * scenario.volume
+    moments = _rows(COHORTS, tagged.shape[:2], times, realisation)
+    owners = np.array([tracer.cohort for tracer in equation.tracers], dtype=int)
+    moments["cohort"], moments["species"] = owners, [t.species for t in equation.tracers]
+    moments["count"] = count = tagged.sum(axis=2)
+    with np.errstate(invalid="ignore"):  # a cohort with no members has no mean
+        moments["mean_weight"] = mean = tagged @ w / count
+        moments["weight_variance"] = (tagged * (w - mean[..., None]) ** 2).sum(axis=2) / count
+
+    cohorts = np.arange(len(scenario.cohort))
+    binned = _rows(COHORT_SPECTRA, (len(times), len(cohorts), len(edges) - 1), times, realisation)
+    binned["cohort"] = cohorts[:, None]
+    binned["weight_low"], binned["weight_high"] = edges[:-1], edges[1:]
+    binned["count"] = (cohorts[:, None] == owners) @ tagged @ binning(community).T
+    starts = np.array([c.born[0] if c.born else c.time or 0.0 for c in scenario.cohort])
+    begun = times[:, None] >= starts
+    return {
+        "cohort_moments": moments[begun[:, owners] & (count > 0)],
+        "cohort_spectra": binned[begun].ravel(),
+    }

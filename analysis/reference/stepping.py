@@ -1,0 +1,175 @@
+"""Adaptive time steps that stay stable however fast small organisms grow or old ones die."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+from abm.arrays import Floats
+from abm.errors import InputError
+from abm.tables import BOOKED, Cause
+from analysis.reference import loops
+from analysis.reference.equation import Equation, Flow
+
+TOLERANCE = 1e-4
+SCARCE = 1e-3  # a cell with less than this of an even share of both count and biomass may err more
+MOST_STEPS = 200_000  # between two records
+STIFF = 0.7  # a cell that empties more often than this in one step is stepped implicitly
+
+# ROS34PW2 of Rang & Angermann (2005): third order whatever stands in for the Jacobian.
+_GAMMA = 0.435866521508459
+_ALPHAS = [[], [0.87173304301691801], [0.84457060015369423, -0.11299064236484185], [0, 0, 1]]
+_GAMMAS = [
+    [],
+    [-0.87173304301691801],
+    [-0.90338057013044082, 0.054180672388095326],
+    [0.24212380706095346, -1.2232505839045147, 0.54526025533510214],
+]
+_THIRD = np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA])
+_SECOND = np.array([0.37810903145369372, -0.096042292212423178, 0.5, _GAMMA / 2])
+
+
+class Stepper:
+    """Carries a state and its ledger through time."""
+
+    def __init__(self, equation: Equation, state: Floats, tolerance: float | None = None) -> None:
+        self.equation, self.state, self.time = equation, state, 0.0
+        self.ledger = np.zeros((equation.count, 2, BOOKED))
+        scenario = equation.community.scenario
+        self.tolerance = scenario.solver.tolerance or tolerance or TOLERANCE
+        self.step = 1e-4 * scenario.run.duration
+        self.steps = 0
+        # The nursery's count is kept exactly only if its members are stepped explicitly.
+        self._may_be_stiff = equation.free.copy()
+        if scenario.nursery:
+            self._may_be_stiff[:, equation.nursery[0] - 2 : equation.nursery[1] + 2] = False
+            self._may_be_stiff[equation.count] = equation.free[equation.count]
+
+    def advance(self, until: float, watch: Callable[[Floats, float], None] | None = None) -> None:
+        """Go on to a time. `watch` is given the state halfway through each step, and its length."""
+        flow = None
+        for _ in range(MOST_STEPS):
+            remaining = until - self.time
+            if remaining <= 0:
+                return
+            step = remaining / np.ceil(remaining / self.step - 1e-9)
+            if self.time + step == self.time or step < 1e-100:
+                break
+            with np.errstate(all="ignore"):
+                flow = flow or self.equation.flow(self.state)
+                state, ledger, error = self._attempt(flow, step)
+            factor = min(max(0.9 * (error + 1e-12) ** (-1 / 3), 0.2), 4.0)
+            self.step = max(step * factor, self.step if step == remaining and factor > 1 else 0)
+            if error <= 1:
+                self.ledger += ledger
+                state = without_negatives(self.equation, state, self.ledger)
+                if watch:
+                    watch((self.state + state) / 2, step)
+                self.state, flow = state, None
+                self.time = until if step == remaining else self.time + step
+                self.steps += 1
+        raise InputError(
+            f"The {self.equation.solver} solver cannot get past time {self.time:.6g}, where its "
+            f"step is {self.step:.2g} and there are "
+            f"{self.state[: self.equation.count].sum():.3g} organisms in unit volume. Either the "
+            "population explodes, or a rate is far too fast for the run. Check the rates, or "
+            "shorten run.duration."
+        )
+
+    def _attempt(self, flow: Flow, step: float) -> tuple[Floats, Floats, float]:
+        """One step: the new state, the ledger's increase, and the error over the tolerance."""
+        equation, start = self.equation, self.state
+        pace = equation.loss_rates(flow.life) + flow.stencil[..., 0] + flow.stencil[..., 1]
+        stiff = _Stiff(equation, flow, self._may_be_stiff & (pace * step > STIFF), step)
+        slopes = np.zeros((4, *start.shape))
+        flat, booked = slopes.reshape(4, -1), np.zeros(self.ledger.shape)
+        implicit = np.zeros(start.shape)
+        for stage, (alphas, gammas) in enumerate(zip(_ALPHAS, _GAMMAS, strict=True)):
+            if stage:
+                flow = equation.flow(start + step * (alphas @ flat[:stage]).reshape(start.shape))
+            earlier = (gammas @ flat[:stage]).reshape(start.shape) / _GAMMA
+            slopes[stage] = stiff.solve(flow.change * equation.free + earlier) - earlier
+            implicit += _THIRD[stage] * (slopes[stage] + earlier)
+            booked += _THIRD[stage] * flow.ledger
+        booked += stiff.ledger(_GAMMA * step * implicit)
+        state = start + step * (_THIRD @ flat).reshape(start.shape)
+
+        error = step * np.abs((_THIRD - _SECOND) @ flat).reshape(start.shape)
+        size = np.maximum(start, np.abs(state))
+        size += scarcity(equation, size)
+        relative = (np.maximum(error, -state) / size)[equation.free]
+        norm = np.sqrt(np.mean(relative**2)) / self.tolerance
+        return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
+
+
+def scarcity(equation: Equation, state: Floats) -> Floats:
+    """The numbers below which a cell matters to neither the count nor the biomass of its row."""
+    w, cells = equation.grid.w, np.maximum(equation.free.sum(axis=1, keepdims=True), 1)
+    even = np.minimum(state.sum(axis=1, keepdims=True), (state @ w)[:, None] / w) / cells
+    return SCARCE * even + 1e-200
+
+
+class _Stiff:
+    """Deaths and moves of one cell, for the cells where they are too fast for an explicit step."""
+
+    def __init__(self, equation: Equation, flow: Flow, cells: Floats, step: float) -> None:
+        self.equation, self.flow, self.cells = equation, flow, cells
+        self.needed = cells.any()
+        if self.needed:
+            self.free = np.flatnonzero(equation.free)
+            matrix = np.zeros((7, len(self.free)), order="F")
+            matrix[2:] = (
+                -_GAMMA * step * (bands(equation, flow) * cells).reshape(5, -1)[:, self.free]
+            )
+            matrix[4] += 1
+            self.factors, self.pivots, _ = dgbtrf(matrix, 2, 2, overwrite_ab=True)
+
+    def solve(self, change: Floats) -> Floats:
+        if self.needed:
+            flat = change.reshape(-1)
+            flat[self.free], _ = dgbtrs(self.factors, 2, 2, flat[self.free], self.pivots)
+        return change
+
+    def ledger(self, numbers: Floats) -> Floats | float:
+        if not self.needed:
+            return 0.0
+        flow = self.flow
+        return self.equation.local(flow.life, flow.motion.near, flow.stencil, numbers * self.cells)[
+            1
+        ]
+
+
+def bands(equation: Equation, flow: Flow) -> Floats:
+    """`Equation.local` as a matrix: [2 + cells moved, row, cell]."""
+    shape, w = equation.free.shape, equation.grid.w
+    found, unused = np.zeros((5, *shape)), np.zeros((shape[0], 2, 3))
+    for colour in range(5):  # cells five apart have no neighbours in common
+        probe, change = np.zeros(shape), np.zeros(shape)
+        probe[:, 2 + colour : -2 : 5] = equation.free[:, 2 + colour : -2 : 5]
+        loops.near_moves(flow.stencil, equation.rows, w, probe, change, unused)
+        for band in range(5):
+            found[band, :, 2 + colour : -2 : 5] = change[:, band + colour : shape[1] - 4 + band : 5]
+    found[2] -= equation.loss_rates(flow.life)
+    return found
+
+
+def without_negatives(equation: Equation, state: Floats, ledger: Floats) -> Floats:
+    """Fill the negative numbers of a step from the rest of the row, keeping count and biomass."""
+    if state.min() >= 0:
+        return state
+    w, count = equation.grid.w, equation.count
+    kept = np.maximum(state, 0)
+    lack, givers = (kept - state)[:count], kept[:count].copy()
+    givers[:, equation.nursed] = 0
+    with np.errstate(all="ignore"):
+        number = givers.sum(axis=1, keepdims=True)
+        apart = w - (givers @ w)[:, None] / number
+        tilt = (lack * apart).sum(axis=1, keepdims=True) / (givers * apart**2).sum(axis=1)[:, None]
+        share = np.where(givers > 0, lack.sum(axis=1, keepdims=True) / number + tilt * apart, 0)
+    possible = (np.abs(share) < 0.5).all(axis=1, keepdims=True)
+    taken = givers * np.where(possible, share, 0)
+    # If the row has too little to give, the ledger owns up to what was made.
+    unpaid = ~(possible & (number > 0))
+    equation.book(Cause.ADDED, lack * unpaid, np.zeros(state.shape), ledger)
+    kept[:count] -= taken
+    return kept
