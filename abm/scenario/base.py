@@ -4,12 +4,17 @@ import math
 import numbers
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from abm.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 
 def read_number(value: Any) -> float:
@@ -84,10 +89,10 @@ Flag = Annotated[bool, Field(strict=True)]
 Limit = Annotated[Positive | None, BeforeValidator(_limit)]
 
 
-class _Explaining(type(BaseModel)):  # type: ignore[misc]
+class _Explaining(ModelMetaclass):
     """Gives a section built in Python the same errors as one read from a file."""
 
-    def __call__(cls, *arguments: Any, **settings: Any) -> Any:
+    def __call__(cls, /, *arguments: Any, **settings: Any) -> Any:
         try:
             return super().__call__(*arguments, **settings)
         except ValidationError as error:
@@ -122,10 +127,14 @@ def _describe(fault: Any, root: Any) -> str:
     key, kind = ".".join(map(str, path)), fault["type"]
     if kind == "extra_forbidden":
         prefix = key.removesuffix(str(path[-1]))
-        choices = _keys_at(root, fault["loc"][:-1])
+        choices = keys_at(root, fault["loc"][:-1])
+        if "organisms" in choices or "source" in choices:  # read before validation, so no field
+            choices.append("file")
         return f"{key} is not a setting. {suggestion(str(path[-1]), choices, prefix)}"
     if kind == "missing":
         return f"{key} is missing."
+    if kind == "too_short":
+        return f"{key} must not be empty."
     if kind == "value_error":
         return f"{key} {fault['ctx']['error']}".strip().rstrip(".") + "." * (
             not str(fault["ctx"]["error"]).endswith("?")
@@ -140,7 +149,8 @@ def _describe(fault: Any, root: Any) -> str:
     return f"{key} {wanted}, not {brief(fault['input'])}."
 
 
-def _keys_at(root: Any, location: tuple[str | int, ...]) -> list[str]:
+def keys_at(root: Any, location: tuple[str | int, ...]) -> list[str]:
+    """The keys of the section, or the kinds of section, at a place within `root`."""
     sections = [root]
     for part in location:
         fields = [
@@ -162,5 +172,8 @@ def _sections_in(annotation: Any) -> Iterator[type[Section]]:
 
 def brief(value: Any) -> str:
     """A value as a message shows it."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except ValueError:  # Python does not write out an integer of thousands of digits
+        text = "a huge number"
     return text if len(text) <= 60 else text[:57] + "..."

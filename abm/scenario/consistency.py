@@ -41,7 +41,9 @@ def _names(scenario: "Scenario") -> Iterator[str]:
         mentions += [(f"species.{species.name}.interaction", n) for n in species.interaction or ()]
     for initial in scenario.initial:
         listed = initial.organisms.species if initial.organisms else None
-        mentions += [("initial.species", name) for name in {initial.species, *(listed or ())}]
+        mentions.append(("initial.species", initial.species))
+        source = (initial.organisms and initial.organisms.source) or "initial"
+        mentions += [(f"{source}, column species,", name) for name in dict.fromkeys(listed or ())]
     effort = scenario.lookup("fishing.effort")
     if isinstance(effort, EffortHistory):
         mentions += [("fishing.effort", name) for name in effort.species]
@@ -149,6 +151,8 @@ def _ranges(scenario: "Scenario") -> Iterator[str]:
             (s.name, (s.maturity_weight or 1) * end) for s in chosen for end in (1 / half, half)
         ]
 
+    for dwarf in (name for name, top in tops.items() if top <= low):
+        yield f"species.{dwarf}.max_weight is not above the least simulated weight, {low:g}"
     if scenario.nursery:
         yield from outside("nursery.weights", *scenario.nursery.weights, None, True)
     if arrivals := scenario.recruitment:
@@ -157,9 +161,10 @@ def _ranges(scenario: "Scenario") -> Iterator[str]:
     for initial in scenario.initial:
         if listed := initial.organisms:
             names = listed.species or [initial.species] * len(listed.weight)
-            for weight, name in zip(listed.weight, names, strict=True):
+            for number, (weight, name) in enumerate(zip(listed.weight, names, strict=True), 1):
                 if not low <= weight < tops.get(name or "", high):
-                    yield from outside(listed.source or "initial", weight, weight, name, False)
+                    key = f"{listed.source or 'initial'}: the weight of organism {number}"
+                    yield from outside(key, weight, weight, name, False)
             if scenario.traits and listed.maturity_weight:
                 least, most = scenario.traits.maturity_weights
                 if min(listed.maturity_weight) < least or max(listed.maturity_weight) > most:

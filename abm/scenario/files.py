@@ -1,6 +1,7 @@
 """Scenario files and presets. A file is data: reading one never runs code."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -8,13 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError, suggestion
+from abm.scenario.base import brief
+from abm.scenario.changes import changed
 from abm.scenario.inputs import read_inputs
-from abm.scenario.scenario import Scenario, changed
+from abm.scenario.scenario import Scenario
 from abm.scenario.text import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 _PRESETS = resources.files("abm.scenario") / "presets"
+# What a word processor, Windows or another language's habits put in a line that TOML refuses.
+_SLIPS = [
+    (r"[“”‘’]", 'Use straight quotation marks: "thus".'),
+    (r"[^\S \t]", "The line has a non-breaking space: type it again."),
+    (r'"[^"]*\\', "Write a path with / between its folders."),
+    (r"=\s*-?\d+,\d", "Write decimals with a point, and thousands with no mark."),
+    (r"=\s*(TRUE|FALSE|True|False)", "Write true and false in lower case."),
+]
 
 
 def presets() -> list[str]:
@@ -34,23 +45,35 @@ def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None
     """Read a scenario file or a preset, with `changes` by dotted key as in `Scenario.replace`."""
     if isinstance(source, Scenario):
         return source.replace(changes) if changes else source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{brief(source)} is not a Scenario, a file's name or a preset's name.")
     path = Path(source)
     if str(source) in presets() and not path.is_file():
         text = preset_text(str(source))
-    elif path.exists():
+    elif os.path.lexists(path):  # unlike Path.exists, this takes any name
         text = read_text(path)
     else:
         hint = "" if path.suffix else " " + suggestion(str(source), presets())
         raise InputError(f"{source} is neither a file nor a preset.{hint}")
     try:
         # Files named in the scenario lie beside it; those in `changes` are the caller's.
-        settings = read_inputs(tomllib.loads(text), path.parent)
-        return Scenario(**changed(settings, changes or {}))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from None
+        settings = read_inputs(_parse(text), path.parent)
+        return Scenario(**changed(settings, changes or {}, Scenario))
+    except RecursionError:
+        raise InputError(f"{source}: its settings are nested too deeply.") from None
     except InputError as error:
         lines = str(error).splitlines()
         raise InputError("\n".join(f"{source}: {line}" for line in lines)) from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        hint = next((f" {hint}" for slip, hint in _SLIPS if re.search(slip, line)), "")
+        raise InputError(f"not valid TOML: {error}.{hint}") from None
 
 
 def parse_change(text: str) -> tuple[str, Any]:
@@ -60,5 +83,5 @@ def parse_change(text: str) -> tuple[str, Any]:
         raise InputError(f"{text!r} is not of the form KEY=VALUE, such as run.seed=7.")
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key, None if value.lower() == "none" else value

@@ -75,8 +75,8 @@ def _from_text(text: str, name: str, expected: set[str]) -> Sheet:
             top = list(_split(text[:10_000], separator, name, strict=False))
         start, score = _find_header(top, expected)
         numbers = sum(cells.number(cell) is not None for _, row in top[start:] for cell in row)
-        # Under a lone heading, a comma is a decimal mark unless it follows R's quoted row name.
-        lone = bool(top) and len(top[start][1]) == 1 and separator == ","
+        # Under a lone heading, a comma or a space is part of a number, unless after a quoted name.
+        lone = bool(top) and len(top[start][1]) == 1 and separator in ", "
         split_up = lone and not any(_quoted(text, line) for line, _ in top[start + 1 : start + 2])
         return score, 0 if split_up else numbers, bool(top) and len(top[start][1]) > 1
 
@@ -210,6 +210,10 @@ def _cut(rows: _Rows, expected: set[str]) -> tuple[list[str], _Rows]:
     return [cells.tidy(cell) for cell in rows[start][1]] if rows else [], rows[start + 1 :]
 
 
+def _is_word(cell: Any) -> bool:
+    return not cells.is_absent(cell) and cells.number(cell) is None
+
+
 def _sheet(name: str, header: list[str], body: _Rows, separator: str = "") -> Sheet:
     """Square the table off, without its empty columns."""
     if not body:
@@ -217,6 +221,9 @@ def _sheet(name: str, header: list[str], body: _Rows, separator: str = "") -> Sh
     header = ["" if _ROW_NAMES.fullmatch(heading) else heading for heading in header]
     used = {k for k, heading in enumerate(header) if heading}
     first_named = min(used, default=0)
+    for k in set(range(len(header))) - used:  # row names may have been moved to any place
+        if all(k < len(row) and _is_word(row[k]) for _, row in body):
+            used.add(k)
     for line, row in body:
         for k, cell in enumerate(row):
             if k not in used and not cells.is_absent(cell):

@@ -96,6 +96,9 @@ def read_curve(source: Any, key: str, folder: Path) -> dict[str, Any]:
     """A table of points: two columns, in that order unless their headings say otherwise."""
     sheet = read_sheet(source, _ABSCISSAS + _ORDINATES, key, folder)
     columns = [k for k, heading in enumerate(sheet.header) if heading]
+    if len(columns) > 2:
+        sheet.warn_unused([k for k in columns if not sheet.has_numbers(k)])
+        columns = [k for k in columns if sheet.has_numbers(k)]
     if len(columns) != 2:
         problem = f"needs two columns, the points and the values, but has {len(columns)}."
         raise sheet.fault(None, None, problem)
@@ -130,8 +133,11 @@ def read_effort(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
     years = sheet.numbers(when, FINITE)
     order = _rising_order(sheet, years, when)
     efforts = {}
+    others = [k for k, heading in enumerate(sheet.header) if heading and k != when]
+    remarks = [k for k in others if not (known.find(sheet.header[k]) or sheet.has_numbers(k))]
+    sheet.warn_unused(remarks)
     for column, heading in enumerate(sheet.header):
-        if heading and column != when:
+        if column in others and column not in remarks:
             name, values = known.find(heading) or heading, sheet.numbers(column, NON_NEGATIVE)
             if name in efforts:
                 raise sheet.fault(None, column, f"is a second column for {name}: keep one.")
@@ -155,6 +161,8 @@ def read_organisms(source: Any, names: list[str], folder: Path) -> dict[str, Any
     for key, column in found.items():
         if key != "weight" and sheet.is_empty(column):
             continue
+        if key == "maturity_weight" and names and sheet.has_gaps(column):
+            continue  # some of the species have none, and each species' own is what counts
         if key == "species":
             texts, known = sheet.texts(column), cells.Names(names)
             spelling = {text: known.find(text) or text for text in set(texts)}

@@ -1,6 +1,5 @@
 """The scenario: everything that the engines and the solvers need to know about a run."""
 
-import copy
 import itertools
 import math
 from collections.abc import Mapping
@@ -12,7 +11,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from abm.errors import InputError
 from abm.scenario import consistency, functions
-from abm.scenario.base import Positive, Range, Section, read_number
+from abm.scenario.base import Positive, Range, Section
+from abm.scenario.changes import changed, storable, swept
 from abm.scenario.community import (
     REPLACES,
     Initial,
@@ -23,6 +23,7 @@ from abm.scenario.community import (
     Species,
     Traits,
 )
+from abm.scenario.inputs import read_inputs
 from abm.scenario.processes import (
     Death,
     Fishing,
@@ -42,29 +43,6 @@ def _several(sections: Any) -> Any:
     if sections is None:
         return ()
     return (sections,) if isinstance(sections, Mapping | Section) else sections
-
-
-def _swept(sweep: Any, prefix: str = "") -> Any:
-    """Flatten the tables that TOML makes of dotted keys."""
-    if not isinstance(sweep, Mapping):
-        return sweep
-    flat = {}
-    for key, values in sweep.items():
-        if isinstance(values, Mapping):
-            flat.update(_swept(values, f"{prefix}{key}."))
-        elif isinstance(values, list | tuple | range | np.ndarray):
-            flat[f"{prefix}{key}"] = [_plain(value) for value in values]
-        else:
-            flat[f"{prefix}{key}"] = values
-    return flat
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping) and set(value) == {"log"}:
-        return read_number(value)
-    if isinstance(value, Section):
-        return value.model_dump(mode="json", exclude_none=True)
-    return value.item() if isinstance(value, np.generic) else value
 
 
 class Scenario(Section):
@@ -97,14 +75,12 @@ class Scenario(Section):
     output: Output = Field(default_factory=Output)
     solver: Solver = Field(default_factory=Solver)
     sweep: Annotated[
-        dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]], BeforeValidator(_swept)
+        dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]], BeforeValidator(swept)
     ] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
     def _read_files(cls, settings: Any) -> Any:
-        from abm.scenario.inputs import read_inputs
-
         return read_inputs(settings) if isinstance(settings, Mapping) else settings
 
     @model_validator(mode="after")
@@ -117,6 +93,7 @@ class Scenario(Section):
     def to_dict(self) -> dict[str, Any]:
         """Every setting as plain data, which `Scenario(**settings)` reads back."""
         settings = self.model_dump(mode="json", exclude_none=True, warnings=False)
+        settings["sweep"] = storable(self.sweep)
         return {key: value for key, value in settings.items() if value not in ([], {})}
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **sections: Any) -> "Scenario":
@@ -125,7 +102,7 @@ class Scenario(Section):
         `None` removes a setting or a section. An entry of a list goes by its name or its position,
         as in `species.Cod.death_rate` and `reservoir.0.density`.
         """
-        return Scenario(**changed(self.to_dict(), {**(changes or {}), **sections}))
+        return Scenario(**changed(self.to_dict(), {**(changes or {}), **sections}, Scenario))
 
     def points(self) -> list[tuple[dict[str, Any], "Scenario"]]:
         """The swept values and the scenario at each point of the sweep; one point without one."""
@@ -134,7 +111,8 @@ class Scenario(Section):
         grid = itertools.product(*self.sweep.values())
         points = [dict(zip(self.sweep, values, strict=True)) for values in grid]
         try:
-            return [(point, self.replace(point, sweep=None)) for point in points]
+            shared = self.replace(sweep=None).to_dict()
+            return [(point, Scenario(**changed(shared, point, Scenario))) for point in points]
         except InputError as error:
             raise InputError(f"sweep: {error}") from None
 
@@ -168,64 +146,3 @@ class Scenario(Section):
 
 def _distinct(values: list[float], digits: int) -> bool:
     return len({f"{value:.{digits}g}" for value in values}) == len(values)
-
-
-# Setting one key of a group displaces the others, which could not stand beside it.
-_RIVALS = [
-    {"count", "density", "coefficient", "spectrum"},
-    {"weights", "weight", "organisms", "file"},
-]
-_LISTS = ("reservoir", "species", "initial", "cohort")
-
-
-def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`settings` with each dotted key of `changes` set, or removed if its value is None."""
-    result = copy.deepcopy(dict(settings))
-    for key, value in changes.items():
-        _assign(result, key, value, key, top=True)
-    return result
-
-
-def _assign(table: dict[str, Any], path: str, value: Any, key: str, top: bool = False) -> None:
-    # Names of species may hold dots themselves.
-    head, _, rest = (path, "", "") if path in table else path.partition(".")
-    if top and head == "sweep" and rest:
-        table["sweep"] = {**_swept(table.get("sweep", {})), rest: value}
-        if value is None:
-            del table["sweep"][rest]
-    elif rest:
-        inner = table.setdefault(head, {})
-        if isinstance(inner, Section):
-            inner = table[head] = dict(inner)
-        if top and head in _LISTS and inner:
-            inner, rest = _entry(inner if isinstance(inner, list) else [inner], rest, key)
-        if not isinstance(inner, dict):
-            raise InputError(f"{key} is not a setting: {head} holds a value, not a table.")
-        _assign(inner, rest, value, key)
-    elif value is None:
-        table.pop(head, None)
-    else:
-        rivals = {rival for group in _RIVALS if head in group for rival in group}
-        if head in ("file", "organisms"):
-            rivals |= {"count", "density", "exponent", "relative", "at", "values", "years"}
-        if head == "spectrum":
-            rivals.add("exponent")
-        for rival in () if top else rivals:
-            table.pop(rival, None)
-        table[head] = value
-
-
-def _entry(entries: list[Any], path: str, key: str) -> tuple[Any, str]:
-    """The entry of a list that `path` starts with, and the rest of the path."""
-    for position, entry in enumerate(entries):
-        name = entry.get("name") or entry.get("species") if isinstance(entry, dict) else None
-        for label in (name, position):
-            if label is not None and path.startswith(f"{label}."):
-                return entry, path.removeprefix(f"{label}.")
-    if len(entries) == 1:
-        return entries[0], path
-    section = key.partition(".")[0]
-    raise InputError(
-        f"{key} does not say which of the {len(entries)} entries of {section} it means. "
-        f"Give its name or its position from 0, as in {section}.0.{path.rpartition('.')[2]}."
-    )

@@ -54,6 +54,10 @@ class Sheet:
         """Whether no row has a value in the column."""
         return all(cells.is_absent(row[column]) for row in self.rows)
 
+    def has_gaps(self, column: int) -> bool:
+        """Whether some row has no value in the column."""
+        return any(cells.is_absent(row[column]) for row in self.rows)
+
     def texts(self, column: int) -> list[str]:
         """A column of names, none of them blank."""
         texts = [cells.tidy(row[column]) for row in self.rows]
@@ -123,7 +127,7 @@ class Sheet:
                 raise self.fault(None, None, f"{first} and {heading} both give {name}: keep one.")
             if name:
                 found[name] = column
-            elif heading and heading.casefold() not in harmless:
+            elif (heading or any(self.header[:column])) and heading.casefold() not in harmless:
                 others.append(column)
         lacking = {cells.squashed(key): name for key, name in meanings.items() if name not in found}
         for column in others:
@@ -135,10 +139,18 @@ class Sheet:
                     f"is not a known column. Did you mean {lacking[near[0]]}? "
                     "Rename it, or remove it if it is something else.",
                 )
-        if others:
-            unused = ", ".join(self.header[column] for column in others)
-            warnings.warn(f"{self.name}: these columns are not used: {unused}.", stacklevel=2)
+        self.warn_unused(others)
         return found
+
+    def warn_unused(self, columns: Sequence[int]) -> None:
+        """Say which columns are skipped, if any."""
+        if columns:
+            unused = ", ".join(self.header[column] or str(column + 1) for column in columns)
+            warnings.warn(f"{self.name}: these columns are not used: {unused}.", stacklevel=2)
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether any row has a number in the column, which a column of remarks does not."""
+        return any(cells.number(row[column]) is not None for row in self.rows)
 
     def require(self, found: Mapping[str, int], *names: str) -> None:
         """Insist on at least one of the columns `names`."""

@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import warnings
 from pathlib import Path
 
 from abm.errors import InputError
@@ -17,6 +18,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+# What another alphabet's code page, or UTF-8 with a stray byte, looks like in Windows-1252.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3,20}|[ÂÃ][^\x00-\x7f]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -47,9 +50,23 @@ def decode(data: bytes, name: str) -> str:
         except UnicodeDecodeError:
             continue
         text = text.removesuffix("\x1a")  # the end-of-file mark of old Windows programs
-        if not re.search(r"[\x00-\x08\x0e-\x1f]", text):
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
+            raise InputError(
+                f"{name}: is not text: line {_line(control)} has the control code {control[0]!r}."
+            )
+        if encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+            warnings.warn(
+                f"{name}: is not UTF-8, and read as Windows-1252 its line {_line(garbled)} has "
+                f"{garbled[0]!r}. If that is wrong, save it as UTF-8.",
+                stacklevel=2,
+            )
+        return text
     raise InputError(f"{name}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _line(match: re.Match[str]) -> int:
+    return match.string.count("\n", 0, match.start()) + 1
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -60,6 +60,10 @@ def read_species(source: TableLike) -> list[Parameters]:
     _warn_of_lookalikes(sheet)
     names = sheet.texts(columns["species"])
     sheet.refuse_repeats(names, columns["species"])
+    if len(names) > 1 and cells.squashed(names[-1]) in ("total", "totals", "sum", "mean"):
+        raise sheet.fault(
+            len(names) - 1, columns["species"], f"{names[-1]} is no species: remove it."
+        )
     return [_species(sheet, columns, row, name) for row, name in enumerate(names)]
 
 
@@ -112,11 +116,11 @@ def _species(sheet: Sheet, columns: dict[str, int], row: int, name: str) -> Para
 def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str, float]]:
     """θ[predator][prey] for the species `names`, matched by name and never by position."""
     sheet, known = read_sheet(source, names, "interaction"), cells.Names(names)
-    leading = range(next((k for k, name in enumerate(sheet.header) if known.find(name)), 0))
-    # Before the first species may come row numbers, and row names under any heading or none.
-    worded = [k for k in leading if any(_is_name(row[k], known) for row in sheet.rows)]
-    label = worded[-1] if worded else None
-    matrix = [k for k, name in enumerate(sheet.header) if name and (label is None or k > label)]
+    label = _row_names(sheet, known)
+    matrix = [k for k, name in enumerate(sheet.header) if name and k != label]
+    remarks = [k for k in matrix if not (known.find(sheet.header[k]) or sheet.has_numbers(k))]
+    sheet.warn_unused(remarks)
+    matrix = [k for k in matrix if k not in remarks]
     prey = [known.find(sheet.header[k]) or sheet.header[k] for k in matrix]
     _require_all(sheet, names, prey, "column")
     if label is not None:
@@ -136,8 +140,14 @@ def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str,
     return {eater: {eaten: values[eaten][rows[eater]] for eaten in names} for eater in names}
 
 
-def _is_name(cell: object, known: cells.Names) -> bool:
-    return cells.number(cell) is None or known.find(cells.tidy(cell)) is not None
+def _row_names(sheet: Sheet, known: cells.Names) -> int | None:
+    """The column that names the predators, under any heading or none. Row numbers name nobody."""
+    others = [k for k, heading in enumerate(sheet.header) if not known.find(heading)]
+    named = {k: sum(bool(known.find(cells.tidy(row[k]))) for row in sheet.rows) for k in others}
+    if any(named.values()):
+        return max(others, key=named.__getitem__)
+    # Words that are no species' name may still be meant as names, so position must not decide.
+    return next((k for k in others if not (sheet.has_numbers(k) or sheet.is_empty(k))), None)
 
 
 def _require_all(sheet: Sheet, names: list[str], found: list[str], kind: str) -> None:

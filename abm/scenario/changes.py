@@ -1,0 +1,160 @@
+"""Settings by dotted key, as `Scenario.replace`, `--set` and sweeps give them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from abm.errors import InputError, suggestion
+from abm.scenario.base import Section, brief, keys_at, read_number
+
+# Setting one key of a group displaces the others, which could not stand beside it.
+_RIVALS = [
+    {"count", "density", "coefficient", "spectrum", "fraction"},
+    {"weights", "weight", "organisms", "file"},
+    {"time", "born"},
+]
+_LISTS = ("reservoir", "species", "initial", "cohort")
+_BY_SPECIES = ("interaction", "species")  # below the top, tables whose keys are names
+
+
+def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], root: Any) -> dict[str, Any]:
+    """`settings` of the section `root`, with each dotted key of `changes` set or, if None, removed.
+
+    Neither argument is altered.
+    """
+    result = dict(settings)
+    for key, value in changes.items():
+        if not isinstance(key, str):
+            raise InputError(f"{brief(key)} is not a setting: a key is text, such as 'run.seed'.")
+        head, _, rest = key.partition(".")
+        if head == "sweep" and rest:
+            sweep = _table(_flat(result.get("sweep")), head, key) | {rest: value}
+            result["sweep"] = {swept: each for swept, each in sweep.items() if each is not None}
+        elif head in _LISTS and rest and result.get(head):
+            result[head] = _in_list(result[head], rest, _Change(key, value, root))
+        else:
+            result = _Change(key, value, root).made_in(result, key, ())
+    return result
+
+
+class _Change:
+    """One dotted key and its new value."""
+
+    def __init__(self, key: str, value: Any, root: Any) -> None:
+        self.key, self.value, self.root = key, value, root
+
+    def made_in(self, section: Any, path: str, within: tuple[str, ...]) -> dict[str, Any]:
+        """A copy of `section`, which lies at `within`, with the change made at `path`."""
+        table = _table(section, within[-1] if within else "", self.key)
+        named = len(within) > 1 and within[-1] in _BY_SPECIES  # a name may hold dots itself
+        head, _, rest = (path, "", "") if named else path.partition(".")
+        if self.value is None and head not in table:
+            self._check_spelling([*within, *path.split(".")])
+        elif rest == "file" and head != "initial" and self.value is not None:
+            table[head] = {"file": self.value}
+        elif rest:
+            table[head] = self.made_in(table.get(head), rest, (*within, head))
+        elif self.value is None:
+            del table[head]
+        else:
+            displaced = _displaced_by(head) if within and not named else set()
+            table = {key: kept for key, kept in table.items() if key not in displaced}
+            table[head] = self.value
+        return table
+
+    def _check_spelling(self, parts: list[str]) -> None:
+        """Removing what is not there does no harm, unless something else was meant."""
+        for depth, part in enumerate(parts):
+            choices = keys_at(self.root, tuple(parts[:depth]))
+            if choices and part not in choices:
+                raise InputError(f"{self.key} is not a setting. {suggestion(part, choices)}")
+
+
+def _displaced_by(key: str) -> set[str]:
+    rivals = {rival for group in _RIVALS if key in group for rival in group}
+    if key in ("file", "organisms"):
+        rivals |= {"count", "density", "exponent", "relative"}
+    return rivals | {"exponent"} if key == "spectrum" else rivals
+
+
+def _table(section: Any, name: str, key: str) -> dict[str, Any]:
+    if isinstance(section, Section):
+        return {field: value for field, value in section if value is not None}
+    if section is not None and not isinstance(section, Mapping):
+        raise InputError(f"{key} is not a setting: {name} holds a value, not a table.")
+    return dict(section or {})
+
+
+def _in_list(section: Any, path: str, change: _Change) -> list[Any]:
+    """A copy of a list of sections, with the change made to the entry that `path` starts with."""
+    key, name = change.key, change.key.partition(".")[0]
+    entries = list(section) if isinstance(section, list | tuple) else [section]
+    tables = [_table(entry, name, key) for entry in entries]
+    names = [table.get("name") or table.get("species") for table in tables]
+    labels = [(label, k) for k, label in enumerate(names) if isinstance(label, str)]
+    labels += [(str(k), k) for k in range(len(entries)) if str(k) not in names]
+    fits = [(label, k) for label, k in labels if f"{path}.".startswith(f"{label}.")]
+    longest = max((label for label, _ in fits), key=len, default="")
+    positions = [k for label, k in fits if label == longest] or list(range(len(entries)))
+    if len(positions) > 1:
+        hint = "" if fits else suggestion(path.partition(".")[0], dict(labels))
+        raise InputError(
+            f"{key} does not say which of the {len(entries)} entries of {name} it means. Give its "
+            f"name or its position from 0, as in {name}.0.{path.rpartition('.')[2]}. {hint}".strip()
+        )
+    position, rest = positions[0], path[len(longest) + 1 :] if fits else path
+    if rest:
+        entries[position] = change.made_in(entries[position], rest, (name,))
+    else:
+        entries[position : position + 1] = [] if change.value is None else [change.value]
+    return entries
+
+
+def _flat(sweep: Any, prefix: str = "") -> Any:
+    """Undo the tables that TOML makes of dotted keys."""
+    if not isinstance(sweep, Mapping):
+        return sweep
+    flat: dict[str, Any] = {}
+    for key, values in sweep.items():
+        inner = isinstance(values, Mapping) and values
+        flat.update(_flat(values, f"{prefix}{key}.") if inner else {f"{prefix}{key}": values})
+    return flat
+
+
+def swept(sweep: Any) -> Any:
+    """A sweep with dotted keys, and with lists of plain data as its values."""
+    flat = _flat(sweep)
+    if not isinstance(flat, dict):
+        return flat
+    return {key: _plain(values, key) for key, values in flat.items()}
+
+
+def _plain(value: Any, key: str) -> Any:
+    if isinstance(value, Section):
+        value = value.model_dump(exclude_none=True)
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(part, key) for part in value]
+    if isinstance(value, Mapping) and set(value) == {"log"}:
+        value = read_number(value)
+    # A stored run must open without its files, and a sweep's values are stored as they are.
+    by_name = isinstance(value, str) and key.rpartition(".")[2] in ("file", "effort")
+    if by_name or (isinstance(value, Mapping) and "file" in value):
+        raise ValueError(f"of {key} cannot be over files: make one run for each file")
+    if isinstance(value, Mapping):
+        return {name: _plain(part, key) for name, part in value.items()}
+    if not isinstance(value, str | int | float | None) or value != value or value == -math.inf:
+        raise ValueError(f"of {key} has {brief(value)}, which no setting can be swept over")
+    return value
+
+
+def storable(value: Any) -> Any:
+    """Swept values as JSON can hold them: it has no infinity, but e^1000 reads back as one."""
+    if isinstance(value, list | tuple):
+        return [storable(part) for part in value]
+    if isinstance(value, dict):
+        return {key: storable(part) for key, part in value.items()}
+    return {"log": 1000} if value == math.inf else value
