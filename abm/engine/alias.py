@@ -1,0 +1,61 @@
+"""Walker's alias method: a draw from any number of weighted choices in constant time."""
+
+import numpy as np
+
+from abm.arrays import Floats, Integers, Records
+from abm.engine.random import Stream, uniform
+from abm.jit import entry, kernel, routine
+
+# A column of the table yields `own` below its threshold and `other` above it.
+COLUMN = np.dtype([("threshold", "f8"), ("own", "u4"), ("other", "u4")])
+
+
+@routine
+def fill(table: Records, weights: Floats, first: int, size: int, stack: Integers) -> int:
+    """Lay out the choices [first, first + size) from `table[first]` on. Returns the columns used."""
+    total, used = 0.0, 0
+    for choice in range(first, first + size):
+        if weights[choice] > 0:
+            table[first + used]["own"] = table[first + used]["other"] = choice
+            total += weights[choice]
+            used += 1
+    # Short columns stack up from the bottom, and tall ones down from the top.
+    short, tall = 0, used
+    for place in range(first, first + used):
+        table[place]["threshold"] = weights[table[place]["own"]] / total * used
+        if table[place]["threshold"] < 1:
+            stack[short] = place
+            short += 1
+        else:
+            tall -= 1
+            stack[tall] = place
+    while short > 0 and tall < used:
+        taker, giver = table[stack[short - 1]], table[stack[tall]]
+        taker["other"] = giver["own"]
+        giver["threshold"] -= 1 - taker["threshold"]
+        if giver["threshold"] < 1:
+            stack[short - 1] = stack[tall]
+            tall += 1
+        else:
+            short -= 1
+    return used
+
+
+@entry
+def fill_many(table: Records, weights: Floats, sizes: Integers, stack: Integers) -> None:
+    """Lay out consecutive groups of choices, and replace each size by the columns used."""
+    first = 0
+    for group in range(len(sizes)):
+        size = sizes[group]
+        sizes[group] = fill(table, weights, first, size, stack)
+        first += size
+
+
+@kernel
+def draw(table: Records, first: int, columns: float, stream: Stream) -> np.uint32:
+    """A choice, with a chance in proportion to its weight."""
+    spot = uniform(stream) * columns
+    place = np.uint32(spot)
+    column = table[first + place]
+    own, other = column["own"], column["other"]
+    return own if spot - place < column["threshold"] else other

@@ -1,0 +1,126 @@
+"""Turns a running simulation into rows of the result tables."""
+
+import numpy as np
+
+from abm.arrays import Floats, Integers, Records
+from abm.engine.census import AGENTS, census
+from abm.engine.simulation import Simulation
+from abm.engine.state import COUNT, MASS
+from abm.tables import BOOKED, COUNT_LEDGER, COUNTED, NOBODY, TABLES, Cause
+
+
+class Recorder:
+    """Gathers records until they are taken."""
+
+    def __init__(self, simulation: Simulation, realisation: int) -> None:
+        self._simulation, self._realisation = simulation, realisation
+        self._censuses: list[tuple[float, Floats, Floats, Floats]] = []
+        self._rows: dict[str, list[Records]] = {}
+        self._bytes = 0
+
+    def waiting_bytes(self) -> int:
+        """Roughly the size of what `take` would return."""
+        return self._bytes + sum(part.nbytes for part in self._simulation.log)
+
+    def record(self) -> None:
+        """Record the present state."""
+        simulation = self._simulation
+        books, sums = simulation.state.books, census(simulation)
+        self._censuses.append((simulation.time, sums, books.ledger.copy(), books.events.copy()))
+        self._bytes += 3 * sums.nbytes
+        if simulation.plan.scenario.output.individuals:
+            self._keep("individuals", self._individuals())
+        if simulation.clock["reported_tags"]:
+            self._keep("cohorts", self._cohorts())
+
+    def take(self) -> dict[str, Records]:
+        """The rows recorded since the last call, by table."""
+        if self._simulation.clock["reported_tags"]:
+            self._keep("events", self._events())
+        tables = {name: np.concatenate(parts) for name, parts in self._rows.items()}
+        if self._censuses:
+            times, sums, ledgers, events = map(np.array, zip(*self._censuses, strict=True))
+            tables["totals"] = self._totals(times, sums, ledgers, events)
+            tables["spectra"] = self._spectra(times, sums)
+        self._censuses, self._rows, self._bytes = [], {}, 0
+        return tables
+
+    def _keep(self, name: str, rows: Records) -> None:
+        if len(rows):
+            self._rows.setdefault(name, []).append(rows)
+            self._bytes += rows.nbytes
+
+    def _blank(self, name: str, shape: int | tuple[int, ...], time: Floats | float) -> Records:
+        rows = np.empty(shape, TABLES[name])
+        rows["realisation"], rows["time"] = self._realisation, time
+        return rows
+
+    def _totals(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> Records:
+        rows, whole = self._blank("totals", events.shape, times[:, None]), sums.sum(axis=2)
+        rows["species"], rows["events"] = np.arange(events.shape[1]), events
+        rows["count"], rows["biomass"] = whole[..., COUNT], whole[..., MASS]
+        rows["agents"] = whole[..., AGENTS]
+        rows["yield"] = np.abs(ledgers[..., Cause.FISHED, MASS])
+        # The ledger's columns are adjacent floats, and filling them at once is much the quicker.
+        first = TABLES["totals"].names.index(COUNT_LEDGER[0])  # type: ignore[union-attr]
+        columns = rows.view(np.float64).reshape(*events.shape, -1)[..., first:]
+        columns[..., :COUNTED] = ledgers[..., :COUNTED, COUNT]
+        columns[..., COUNTED:] = ledgers[..., :BOOKED, MASS]
+        return rows.ravel()
+
+    def _spectra(self, times: Floats, sums: Floats) -> Records:
+        plan = self._simulation.plan
+        rows = self._blank("spectra", sums.shape[:3], times[:, None, None])
+        rows["species"] = np.arange(sums.shape[1])[:, None]
+        rows["maturity_weight"] = plan.biology.species["maturity_weight"][:-1, None]
+        rows["weight_low"], rows["weight_high"] = plan.bin_edges[:-1], plan.bin_edges[1:]
+        rows["count"], rows["biomass"] = sums[..., COUNT], sums[..., MASS]
+        return rows.ravel()
+
+    def _living(self, wanted: Floats) -> Integers:
+        """The rows of the living among the wanted, in order of identity."""
+        population = self._simulation.state.population
+        rows = np.flatnonzero((population.weight > 0) & wanted)
+        return rows[np.argsort(population.identity[rows])]
+
+    def _describe(self, name: str, rows: Integers) -> Records:
+        population = self._simulation.state.population
+        table = self._blank(name, len(rows), self._simulation.time)
+        table["id"] = population.identity[rows]
+        for column in ("species", "weight", "multiplicity"):
+            table[column] = getattr(population, column)[rows]
+        for column in ("maturity_weight", "birth_time"):
+            table[column] = population.origin[column][rows]
+        return table
+
+    def _individuals(self) -> Records:
+        population = self._simulation.state.population
+        rows = self._living(np.array(True))
+        table, tags = self._describe("individuals", rows), population.tags[rows]
+        table["parent"] = population.origin["parent"][rows]
+        table["cohort"] = np.where(tags, np.bitwise_count((tags & -tags) - 1).astype(int), NOBODY)
+        return table
+
+    def _cohorts(self) -> Records:
+        tags = self._simulation.state.population.tags
+        rows = self._living(tags != 0)
+        places, cohorts = _memberships(tags[rows])
+        table = self._describe("cohorts", rows[places])
+        table["cohort"] = cohorts
+        return table
+
+    def _events(self) -> Records:
+        entries = self._simulation.take_log()
+        places, cohorts = _memberships(entries["tags"])
+        entries = entries[places]
+        table = self._blank("events", len(entries), 0.0)
+        table["cohort"] = cohorts
+        for column in set(entries.dtype.names or ()) - {"tags"}:
+            table[column] = entries[column]
+        return table
+
+
+def _memberships(tags: Integers) -> tuple[Integers, ...]:
+    """For each bit that is set: its place in `tags`, and which bit it is."""
+    bits = np.arange(int(tags.max(initial=0)).bit_length())
+    return np.nonzero(tags[:, None] >> bits & 1)
