@@ -72,7 +72,7 @@ def balance(
     forms = _forms(switching, weight_exponent, maturity_exponent, trait_exponent)
     for name in given.keys() - forms.keys():
         raise InputError(f"{name} is not an exponent. {suggestion(name, forms)}")
-    require(-math.inf, **given)
+    require(-math.inf, strict=False, **given)
     conflicts, exponents = _solve([(name, given[name], forms[name]) for name in given], forms)
     if conflicts:
         raise InputError(" ".join(conflicts))

@@ -1,0 +1,11 @@
+"""The lives of tagged organisms, from the `cohorts` and `events` tables.
+
+Every answer has a row for each sweep point, cohort and species. Organisms are pooled over the
+realisations, and errors are taken across them. A single realisation's errors are taken across its
+organisms, and leave out what they have in common.
+"""
+
+from analysis.cohorts.lives import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age
+from analysis.cohorts.mortality import survival
+
+__all__ = ["age_at_maturity", "lifetime_offspring", "mass_ratios", "size_at_age", "survival"]

@@ -1,0 +1,121 @@
+"""Survival curves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Floats
+from abm.store import Results
+from analysis.cohorts.pooling import DEATHS, KEYS, LOSSES, Pool, estimated
+from analysis.sources import Folder, at_each_point, opened
+
+LEAST_STEPS = 400  # in the life table, whose error falls as the square of the step
+_COLUMNS = "elapsed followed survival survival_error"
+
+
+def survival(results: Folder) -> pd.DataFrame:
+    """The chance of being alive at each time `elapsed` since tagging, which for births is age.
+
+    Being eaten, dying, starving and being fished are deaths. Organisms that leave the range, are
+    displaced or removed, or outlive the run are censored. `followed` is how many were still alive
+    and in view, in all realisations together.
+
+    With `run.agents` deaths are not logged one by one, so the curve comes from the multiplicities
+    at the records, and a row for a cohort of births is the mean over one record interval.
+    """
+
+    def curves(point: Results) -> pd.DataFrame:
+        pool = Pool(point)
+        table = _from_records(pool) if pool.scenario.run.agents else _from_fates(pool)
+        return table.dropna(subset="survival").reset_index(drop=True)
+
+    return at_each_point(opened(results), curves)
+
+
+def _from_fates(pool: Pool) -> pd.DataFrame:
+    """A life table with steps much finer than the run: Kaplan-Meier, in bounded memory."""
+    records = pool.scenario.run.record_times()
+    fine = -(-LEAST_STEPS // (len(records) - 1))
+    grid = np.interp(np.arange((len(records) - 1) * fine + 1) / fine, range(len(records)), records)
+
+    def sums() -> Iterator[pd.DataFrame]:
+        lives = ["realisation", "id", *KEYS]
+        for rows in pool.events(["tagged", *DEATHS, *LOSSES], "amount", whole=True):
+            tagged = rows["event"] == "tagged"
+            fates = rows.loc[~tagged, [*lives, "time", "event"]]
+            rows = rows[tagged].merge(fates, "left", lives, suffixes=("", "_last"))
+            span = rows["time_last"].fillna(rows["end"]) - rows["time"]
+            step = np.clip(np.searchsorted(grid, span * (1 - 1e-12)), 1, len(grid) - 1)
+            died, n = rows["event_last"].isin(DEATHS), rows["amount"]
+            # The censored were at risk for only a part of their last step.
+            missed = np.clip((grid[step] - span) / (grid[step] - grid[step - 1]), 0, 1) * ~died
+            yield pool.sums(
+                rows.assign(step=step),
+                ["step"],
+                gone=n,
+                died=n * died,
+                missed=n * missed,
+                lost=n * (missed > 1e-6),
+            )
+
+    def statistic(s: pd.DataFrame) -> pd.DataFrame:
+        index, (gone, died, missed, lost) = _by_step(s, len(grid), "gone died missed lost")
+        entered = np.cumsum(gone[:, ::-1], axis=1)[:, ::-1]
+        alive = np.cumprod(1 - np.where(died > 0, died / (entered - missed), 0), axis=1)
+        followed = entered - died - lost
+        alive[(followed <= 0) & (alive > 0)] = np.nan
+        columns = {"elapsed": grid + 0 * alive, "followed": followed, "survival": alive}
+        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+        return table[index.get_level_values("step") % fine == 0]
+
+    return estimated(sums(), statistic, _COLUMNS)
+
+
+def _from_records(pool: Pool) -> pd.DataFrame:
+    """The summed multiplicity at each record after tagging, over the number that was tagged."""
+    records = pool.scenario.run.record_times()
+    starts = {one.name: np.nan if one.born else one.time or 0.0 for one in pool.scenario.cohort}
+
+    def step(rows: pd.DataFrame) -> Floats:
+        start = rows["cohort"].map(starts).fillna(rows["birth_time"])
+        return np.searchsorted(records, rows["time"]) - np.searchsorted(records, start)
+
+    def sums() -> Iterator[pd.DataFrame]:
+        for rows in pool.events(["tagged", *LOSSES], "amount", "birth_time"):
+            lost, tagged = rows[rows["event"] != "tagged"], rows[rows["event"] == "tagged"]
+            yield pool.sums(lost.assign(step=step(lost)), ["step"], lost=lost["amount"])
+            first = np.searchsorted(records, tagged["time"])
+            seen = np.searchsorted(records, tagged["end"]) - first
+            n, wait = tagged["amount"], records[first] - tagged["time"]
+            yield pool.sums(tagged.assign(step=seen), ["step"], last=n, wait=n * wait)
+        for rows in pool.read("cohorts", ["birth_time", "multiplicity"]):
+            yield pool.sums(rows.assign(step=step(rows)), ["step"], alive=rows["multiplicity"])
+
+    def statistic(s: pd.DataFrame) -> pd.DataFrame:
+        index, (last, wait, alive, lost) = _by_step(s, len(records), "last wait alive lost")
+        tagged, wait = (np.cumsum(sums[:, ::-1], axis=1)[:, ::-1] for sums in (last, wait))
+        share, censored = alive / tagged, lost / tagged
+        before = np.column_stack([np.ones(len(share)), share[:, :-1]])
+        # Those lost from view were at risk for half of their last interval.
+        kept = np.where(censored > 0, (before - censored / 2), 1.0)
+        credit = np.where(censored > 0, (share + censored / 2) / share * before / kept, 1.0)
+        columns = {
+            "elapsed": records + wait / tagged,
+            "followed": alive,
+            "survival": share * np.cumprod(credit, axis=1),
+        }
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+    return estimated(sums(), statistic, _COLUMNS)
+
+
+def _by_step(sums: pd.DataFrame, steps: int, names: str) -> tuple[pd.MultiIndex, Floats]:
+    """Every step of every cohort and species, and each named sum as an array [curve, step]."""
+    curves = sums.index.droplevel("step").unique()
+    levels = [np.repeat(curves.get_level_values(key), steps) for key in KEYS]
+    index = pd.MultiIndex.from_arrays(
+        [*levels, np.tile(np.arange(steps), len(curves))], names=[*KEYS, "step"]
+    )
+    table = sums.reindex(index=index, columns=names.split(), fill_value=0.0)
+    return index, table.to_numpy(float).T.reshape(-1, len(curves), steps)

@@ -1,0 +1,57 @@
+"""The probability and the time of extinction."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binomtest
+
+from analysis.sources import Source, at_each_point, parts
+
+_COLUMNS = ["realisation", "time", "species", "count"]
+_ANSWER = "realisations cut_short extinct probability low high mean_time mean_time_error"
+
+
+def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
+    """For each species, or the `community`, the chance of being gone at the end of the run.
+
+    `low` and `high` bound the probability with 95% confidence (Clopper-Pearson). `mean_time` is
+    over the realisations that died out, each timed midway between its last record with organisms
+    and the next. Realisations that were `cut_short` count as they stood at their last record.
+    """
+
+    def risk(data: Any) -> pd.DataFrame:
+        tallies = []
+        for part in parts(data, "totals", _COLUMNS, whole=["realisation"]):
+            fates = _fates(part.assign(species="community") if community else part)
+            fates = fates.assign(n=1, gone=fates["at"].notna(), square=fates["at"] ** 2)
+            both = pd.concat([*tallies, fates.set_index("end", append=True)])
+            tallies = [both.groupby(level=["species", "end"], sort=False).sum()]
+        rows = []
+        for species, by_end in tallies[0].groupby("species", sort=False) if tallies else ():
+            ends = by_end.index.get_level_values("end")
+            end = (
+                data["time"].max() if isinstance(data, pd.DataFrame) else data.scenario.run.duration
+            )
+            n, gone, total, square = by_end[["n", "gone", "at", "square"]].sum()
+            mean = total / gone if gone else np.nan
+            variance = max(square - gone * mean**2, 0) / (gone - 1) if gone > 1 else np.nan
+            interval = binomtest(int(gone), int(n)).proportion_ci()
+            counts = (int(n), int(by_end["n"][ends < end].sum()), int(gone))
+            error = np.sqrt(variance / max(gone, 1))
+            rows.append((species, *counts, gone / n, *interval, mean, error))
+        return pd.DataFrame(rows, columns=["species", *_ANSWER.split()])
+
+    return at_each_point(source, risk)
+
+
+def _fates(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each realisation of each species: its last record, and when it died out, if it did."""
+    keys = ["species", "realisation"]
+    rows = rows.groupby([*keys, "time"], sort=False, as_index=False)["count"].sum()
+    rows["alive"] = rows["time"].where(rows["count"] > 0)
+    last_alive = rows.groupby(keys)["alive"].transform("max")
+    rows["empty"] = rows["time"].mask(rows["time"] <= last_alive)
+    each = rows.groupby(keys, sort=False).agg({"time": "max", "alive": "max", "empty": "min"})
+    at = (each["alive"].fillna(each["empty"]) + each["empty"]) / 2
+    return pd.DataFrame({"end": each["time"], "at": at}).droplevel("realisation")
