@@ -5,7 +5,7 @@ import math
 import psutil
 
 from abm.engine import pace
-from abm.engine.beginning import initial_agents
+from abm.engine.beginning import check_limit, initial_agents
 from abm.engine.plan import plan_for
 from abm.engine.simulation import Simulation
 from abm.errors import InputError

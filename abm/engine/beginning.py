@@ -21,6 +21,7 @@ from abm.engine.state import (
 from abm.errors import InputError
 from abm.processes.arrivals import power_law_quantile
 from abm.processes.start import Listed, Stock
+from abm.scenario import Scenario
 from abm.tables import BOOKED, NOBODY
 
 BATCH = 2**18  # organisms are drawn this many at a time, to keep temporary arrays small
@@ -35,16 +36,21 @@ def initial_agents(plan: Plan) -> int:
     return sum(initial.size(plan.scenario.volume) for initial in plan.scenario.initial)
 
 
-def first_state(plan: Plan, seed: int, realisation: int) -> State:
-    """Draw the initial population. Its classes are still to be laid out."""
-    scenario, generator = plan.scenario, generator_for(seed, realisation)
-    size = initial_agents(plan)
+def check_limit(scenario: Scenario, size: int) -> None:
+    """Refuse an initial population that is already over the limit."""
     if size > scenario.run.max_organisms:
         raise InputError(
             f"initial has {size:.3g} organisms, and run.max_organisms is "
             f"{scenario.run.max_organisms:,}. Lower volume, raise the limit, or let one agent "
             "stand for many with run.agents."
         )
+
+
+def first_state(plan: Plan, seed: int, realisation: int) -> State:
+    """Draw the initial population. Its classes are still to be laid out."""
+    scenario, generator = plan.scenario, generator_for(seed, realisation)
+    size = initial_agents(plan)
+    check_limit(scenario, size)
     rules, clock = plan.rules.copy(), np.zeros(1, CLOCK)
     rules["salt"] = generator.bit_generator.random_raw() >> 1
     population = Population(*(np.zeros(size + size // 8 + 256, kind) for kind in POPULATION_TYPES))
