@@ -39,6 +39,11 @@ def doubtful_mark(cell: Any) -> str | None:
     return match[1] if match else None
 
 
+def is_ordinary(cell: Any) -> bool:
+    """Whether `float` reads the cell as it is, which saves time in a table of a million rows."""
+    return isinstance(cell, str) and bool(_PLAIN.fullmatch(cell)) and not _EITHER.fullmatch(cell)
+
+
 def number(cell: Any) -> float | None:
     """The cell's number, or None if it holds none. A doubtful mark is taken as the decimal one."""
     if not isinstance(cell, str):
@@ -57,7 +62,9 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell uses for decimals beyond doubt."""
     marks = set()
     for cell in cells:
-        last = re.search(r"([.,])[^.,]*$", cell) if isinstance(cell, str) else None
+        if not isinstance(cell, str) or ("." in marks and "," not in cell):
+            continue
+        last = re.search(r"([.,])[^.,]*$", cell)
         if last and last[1] not in marks and not doubtful_mark(cell) and number(cell) is not None:
             marks.add(last[1] if cell.count(last[1]) == 1 else {".": ",", ",": "."}[last[1]])
     return marks

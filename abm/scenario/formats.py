@@ -27,6 +27,7 @@ _Rows = list[tuple[int, Sequence[Any]]]  # the rows that hold something, each wi
 HEADER_WITHIN = 30  # rows, not counting empty ones
 MOST_COLUMNS = 2000
 MOST_CELLS = 10_000_000
+_NOTE = re.compile("#(?![A-Z/0]+[!?]|N/A)")  # #N/A and #REF! are cells
 _ROW_NAMES = re.compile(r"unnamed: 0|\.\.\.1", re.I)  # as pandas and readr head them
 
 
@@ -105,17 +106,15 @@ def _quoted(text: str, line: int) -> bool:
 def _split(
     text: str, separator: str, name: str, strict: bool = True
 ) -> Iterator[tuple[int, Sequence[Any]]]:
-    # A note becomes an empty line, which keeps the rows' numbers. #N/A is a cell, not a note.
-    lines = (
-        "\n" if re.match("#(?![A-Z/0]+[!?]|N/A)", line) else line for line in io.StringIO(text)
-    )
+    # A note becomes an empty line, which keeps the rows' numbers.
+    lines = ("\n" if _NOTE.match(line) else line for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
     def numbered() -> Iterator[tuple[int, list[str]]]:
         start = 1
         try:
             for row in reader:
-                if strict and any(cell.count("\n") and separator in cell for cell in row):
+                if strict and reader.line_num > start:
                     _refuse_swallowed_rows(row, separator)
                 yield start, row
                 start = reader.line_num + 1

@@ -78,6 +78,13 @@ class Sheet:
     def number(self, row: int, column: int, rule: Rule) -> float | None:
         """The number in a cell, or None if it is empty or NA."""
         cell = self.rows[row][column]
+        value = float(cell) if cells.is_ordinary(cell) else self._unusual_number(row, column)
+        if value is not None and not rule.holds(value):
+            raise self.fault(row, column, f"must be {rule.wording}, not {value:g}.")
+        return value
+
+    def _unusual_number(self, row: int, column: int) -> float | None:
+        cell = self.rows[row][column]
         if cells.is_absent(cell):
             return None
         value = cells.number(cell)
@@ -94,8 +101,6 @@ class Sheet:
                     f"or {cells.tidy(cell)}0 if the mark is a decimal one.",
                 )
             value = float(whole)
-        if not rule.holds(value):
-            raise self.fault(row, column, f"must be {rule.wording}, not {value:g}.")
         return value
 
     @cached_property
