@@ -9,12 +9,14 @@ from collections.abc import Callable
 from abm.ensemble.backlog import Backlog, size
 from abm.ensemble.batch import Batch, Piece
 from abm.ensemble.workers import WorkerDiedError, Workers
+from abm.store.checkpoints import Checkpoint
 from abm.store.parts import Position, Span
 from abm.store.writer import Writer
 
 POLL_SECONDS = 0.05
-RECALL_SECONDS = 0.5  # for workers to hand back what they have after Ctrl-C
+RECALL_SECONDS = 0.45  # for workers to hand back what they have after Ctrl-C
 FIRST_ESTIMATE = 0.2  # seconds of work from which the length of the run is judged
+MERGE_EVERY = 200  # pieces
 MOST_DEATHS = 3  # at one place in the work
 
 log = logging.getLogger("jumpgrowth")
@@ -28,7 +30,7 @@ class Foreman:
         backlog: Backlog,
         workers: Workers,
         writer: Writer,
-        describe: Callable[[Span, bytes | None, int], Batch],
+        describe: Callable[[Span, Checkpoint | None, int], Batch],
     ) -> None:
         self._backlog, self._workers, self._writer = backlog, workers, writer
         self._describe = describe
@@ -44,9 +46,8 @@ class Foreman:
         while (self._backlog.count or self._out) and not interrupted():
             self._hand_out()
             self._receive(POLL_SECONDS, more=True)
-            for _ in self._writer.tidy():
-                if interrupted():
-                    break
+            if self._writer.unmerged >= MERGE_EVERY:
+                self._writer.merge_small_files(interrupted)
             done, elapsed = self._done(), time.monotonic() - began
             show(done)
             if elapsed >= FIRST_ESTIMATE:

@@ -82,7 +82,7 @@ class LocalWorkers(Workers):
             child.process.kill()
         for child in self._children:
             child.process.wait()
-        self._here.join(timeout=0.2)  # if it is still in a turn, it ends by itself after that
+        self._here.join(timeout=0.1)  # if it is still in a turn, it ends by itself after that
 
     def _employ(self, work: Callable[[_Inbox], None]) -> threading.Thread:
         self._inboxes.append(_Inbox())

@@ -24,6 +24,7 @@ from abm.ensemble.resuming import check_resumable
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.store.checkpoints import Checkpoint
 from abm.store.info import INFO, MIXED, read_info
 from abm.store.journal import table_files
 from abm.store.parts import Span, recorded_tables
@@ -61,8 +62,17 @@ def run(
         discard = functools.partial(shutil.rmtree, place, ignore_errors=True)
         if folder is None:
             unless_finished.callback(discard)
-        with writing(place, overwrite=overwrite, resume=resume) as writer:
-            _fill(writer, scenario, resume, workers, client, progress)
+        with (
+            writing(place, overwrite=overwrite, resume=resume) as writer,
+            contextlib.nullcontext() if client is None else connected(client) as cluster,
+        ):
+            is_resumed = resume and (writer.folder / INFO).exists()
+            earlier = read_info(writer.folder) if is_resumed else None
+            scenario = _seeded(scenario, earlier)
+            if earlier:
+                check_resumable(writer.folder, earlier, scenario)
+            hire = functools.partial(_hire, cores=workers, client=cluster)
+            _fill(writer, scenario, earlier, hire, progress)
         results = Results(place)
         unless_finished.pop_all()
     if folder is None:
@@ -84,103 +94,94 @@ def _check_arguments(folder: Any, workers: Any, resume: bool, overwrite: bool, c
         raise InputError("resume needs the folder of the run to go on with.")
 
 
+def _seeded(scenario: Scenario, earlier: dict[str, Any] | None) -> Scenario:
+    """The scenario with its own seed, else that of the run being resumed, else a fresh one."""
+    if scenario.run.seed is not None:
+        return scenario
+    seed = earlier.get("seed") if earlier else None
+    # 48 bits survive a reader of JSON that takes every number for a float.
+    return scenario.replace({"run.seed": secrets.randbits(48) if seed is None else seed})
+
+
 def _fill(
     writer: Writer,
     scenario: Scenario,
-    resume: bool,
-    cores: int | None,
-    client: Any,
+    earlier: dict[str, Any] | None,
+    hire: Callable[[Sequence[Scenario], int], Workers],
     progress: bool | None,
 ) -> None:
-    earlier = read_info(writer.folder) if resume and (writer.folder / INFO).exists() else None
-    if scenario.run.seed is None:
-        # Below 2^53, which survives any reader of JSON.
-        stored = earlier.get("seed") if earlier else None
-        scenario = scenario.replace(
-            {"run.seed": secrets.randbits(48) if stored is None else stored}
-        )
+    """Run whatever the folder lacks. `earlier` is its `run.json`, if it is being resumed."""
     points = [point for _, point in scenario.points()]
     if any(point.run.seed is None for point in points):
         raise InputError("sweep removes run.seed: give every point a seed, or none of them.")
-    if earlier:
-        check_resumable(writer.folder, earlier, scenario)
     wanted = [point.run.realisations for point in points]
     backlog = Backlog(wanted, table_files(writer.folder, "totals") if earlier else ())
     total, done = sum(wanted), sum(wanted) - backlog.count
     if earlier:
-        log.info(
-            "%s of %s realisations are already in %s.", f"{done:,}", f"{total:,}", writer.folder
-        )
+        log.info("Resuming: %d of %d realisations are stored.", done, total)
         writer.info = earlier
-
-    with contextlib.ExitStack() as stack:
-        if backlog.count:
-            workers: Workers
-            if client is None:
-                workers = _local_workers(points, backlog.count, cores or local_cores())
-            else:
-                workers = ClusterWorkers(stack.enter_context(connected(client)))
-            stack.callback(workers.close)
-        interrupted = stack.enter_context(deferred_interrupt())
-        if backlog.count:
-            tables = recorded_tables(points)
+    if backlog.count:
+        tables, methods = recorded_tables(points), {point.run.method for point in points}
+        workers = hire(points, backlog.count)
+        with contextlib.closing(workers), deferred_interrupt() as interrupted:
             if earlier:
-                writer.reopen({**earlier, "scenario": scenario.to_dict()})
+                writer.reopen(scenario)
             else:
-                methods = {point.run.method for point in points}
                 writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), tables)
             foreman = Foreman(backlog, workers, writer, _describer(scenario, points, tables))
             with progress_bar(done, total, progress) as show:
                 foreman.run(lambda more: show(done + more), interrupted)
-        if not interrupted() and not any(interrupted() for _ in writer.tidy(now=True)):
-            writer.finish()
+    writer.merge_small_files()
+    writer.finish()
 
 
-def _local_workers(points: Sequence[Scenario], realisations: int, cores: int) -> LocalWorkers:
-    """As many workers as there are cores, realisations and memory for, with the engine compiled."""
-    from abm.cost import advice, check_memory
+def _hire(points: Sequence[Scenario], realisations: int, cores: int | None, client: Any) -> Workers:
+    """Workers for a run that has passed every check, with the engine compiled for them."""
+    from abm.cost import advice
     from abm.realisation import prepare
 
-    count = wanted = min(cores, realisations)
+    cores = cores or local_cores()
+    count = 0 if client else _affordable(points, min(cores, realisations))
     for point in points:
-        check_memory(point, 1)
-        while count > 1 and not _fits(point, count):
-            count -= 1
-    if count < wanted:
-        log.info("There is memory for only %d of the %d workers.", count, wanted)
-    # Values are data to the engine. Only the method and the sections present choose its code.
-    kinds = {
-        (point.run.method, bool(point.run.agents), *(bool(value) for _, value in point)): point
-        for point in points
-    }
-    for point in kinds.values():
         interruptibly(functools.partial(prepare, point))
-    hints = (advice(point, count) for point in kinds.values())
-    if hint := next(filter(None, hints), None):
-        log.info(hint)
+    if client:
+        return ClusterWorkers(client)
+    # An estimate builds a population, and a sweep's dearest point is usually at one of its ends.
+    for number in sorted({0, len(points) - 1}):
+        if hint := interruptibly(functools.partial(advice, points[number], count)):
+            log.info("%s%s", f"Point {number} of the sweep: " if len(points) > 1 else "", hint)
     return LocalWorkers(count, cores, pickle.dumps(points[0].to_dict()))
 
 
-def _fits(scenario: Scenario, workers: int) -> bool:
+def _affordable(points: Sequence[Scenario], wanted: int) -> int:
+    """As many of the workers as this machine has memory for."""
     from abm.cost import check_memory
 
-    try:
-        check_memory(scenario, workers)
-    except InputError:
-        return False
-    return True
+    count = wanted
+    for point in points:
+        while True:
+            try:
+                check_memory(point, count)
+                break
+            except InputError:
+                if count == 1:
+                    raise
+                count -= 1
+    if count < wanted:
+        log.info("There is memory for only %d of the %d workers.", count, wanted)
+    return count
 
 
 def _describer(
     scenario: Scenario, points: Sequence[Scenario], tables: list[str]
-) -> Callable[[Span, bytes | None, int], batch.Batch]:
+) -> Callable[[Span, Checkpoint | None, int], batch.Batch]:
     swept = swept_columns(scenario)
 
     @functools.lru_cache(maxsize=2)
     def settings(point: int) -> bytes:
         return pickle.dumps(points[point].to_dict())
 
-    def describe(span: Span, checkpoint: bytes | None, threads: int) -> batch.Batch:
+    def describe(span: Span, checkpoint: Checkpoint | None, threads: int) -> batch.Batch:
         pace = batch.TURN_SECONDS, batch.LEG_SECONDS
         point = settings(span.point), swept[span.point]
         return batch.Batch(span, *point, tables, checkpoint, threads, *pace)

@@ -84,10 +84,6 @@ def stored_scenario(folder: Path, info: dict[str, Any]) -> Scenario:
 
 def describe_stopped(stopped: list[dict[str, Any]], swept: bool) -> str:
     """What to tell a user about the realisations that passed `run.max_organisms`."""
-    first = stopped[0]
-    which = f"ealisation {first['realisation']}" + (f" of point {first['point']}" if swept else "")
-    if len(stopped) == 1:
-        opening = f"R{which} stopped early."
-    else:
-        opening = f"{len(stopped):,} realisations stopped early; {INFO} lists them. In r{which}:"
-    return f"{opening} {first['message']}"
+    where = f"At point {stopped[0]['point']} of the sweep: " if swept else ""
+    more = f" In all, {len(stopped):,} realisations stopped early; {INFO} lists them."
+    return f"{where}{stopped[0]['message']}{more if len(stopped) > 1 else ''}"

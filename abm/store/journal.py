@@ -21,7 +21,10 @@ _DRAFT, _DECIDED, _PLAN = f"{PRIVATE}/draft", f"{PRIVATE}/decided", "plan.json"
 
 
 def commit(folder: Path, add: Mapping[str, Any], remove: Iterable[str] = ()) -> None:
-    """Write the bytes of `add` and delete `remove`, both by path within `folder`."""
+    """Write the files of `add` and delete those of `remove`, both by path within `folder`.
+
+    Each new file is given as its bytes, or as a function that writes them to an open file.
+    """
     recover(folder)
     draft = folder / _DRAFT
     # run.json goes last, so that it never claims what the tables do not yet hold.
@@ -89,6 +92,9 @@ def _plan(folder: Path) -> dict[str, list[str]]:
 
 def _write(path: Path, content: Any) -> None:
     with path.open("wb") as file:
-        file.write(content)
+        if callable(content):
+            content(file)
+        else:
+            file.write(content)
         file.flush()
         os.fsync(file.fileno())  # some file systems admit to being full only here

@@ -4,11 +4,12 @@ import contextlib
 import errno
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -16,6 +17,7 @@ from abm.arrays import Records
 from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.store import journal
+from abm.store.checkpoints import Checkpoint, StoredCheckpoint, checkpoint_path
 from abm.store.info import INFO, encode_info, new_info, read_info
 from abm.store.journal import PRIVATE, table_files
 from abm.store.parts import BLANK, FILE_BYTES, GROUP_BYTES, Encoder, Position, Span, parquet_writer
@@ -24,7 +26,6 @@ from abm.store.sweeps import swept_columns
 from abm.tables import TABLES
 
 REPORT = "report.html"
-MERGE_EVERY = 200  # appends
 
 
 class Writer:
@@ -33,7 +34,7 @@ class Writer:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.info: dict[str, Any] = {}
-        self._appends = 0
+        self.unmerged = 0  # appends since small files were last merged
         self._full: set[Path] = set()  # files found too large to merge
 
     def begin(self, scenario: Scenario, source: str, tables: Sequence[str]) -> None:
@@ -49,53 +50,46 @@ class Writer:
             with contextlib.suppress(OSError):
                 (self.folder / name).rmdir()
 
-    def reopen(self, info: dict[str, Any]) -> None:
+    def reopen(self, scenario: Scenario) -> None:
         """Go on with the run that is here. Its report would no longer describe the tables."""
-        self.info = {**info, "finished": False}
+        self.info = {**self.info, "finished": False, "scenario": scenario.to_dict()}
         journal.commit(self.folder, {INFO: encode_info(self.info)}, [REPORT])
 
     def append(
         self,
         span: Span,
         files: Mapping[str, pa.Buffer],
-        checkpoint: bytes | None = None,
+        checkpoint: Checkpoint | None = None,
         stopped: Sequence[dict[str, Any]] = (),
     ) -> None:
         """Add a file to each table, with the state at the span's end if that is mid-realisation."""
         add: dict[str, Any] = {f"{name}/{span.name}": content for name, content in files.items()}
         remove = [f"{name}/{BLANK.name}" for name in files]
         if span.start.leg:
-            remove.append(_checkpoint_path(span.point, span.start))
+            remove.append(checkpoint_path(span.point, span.start))
         if checkpoint is not None:
-            add[_checkpoint_path(span.point, span.end)] = checkpoint
+            add[checkpoint_path(span.point, span.end)] = lambda file: np.savez(file, **checkpoint)
         if stopped:
             self.info["stopped"] = sorted(
                 [*self.info["stopped"], *stopped], key=lambda s: (s["point"], s["realisation"])
             )
             add[INFO] = encode_info(self.info)
         journal.commit(self.folder, add, remove)
-        self._appends += 1
+        self.unmerged += 1
 
-    def checkpoint(self, point: int, position: Position) -> bytes:
+    def checkpoint(self, point: int, position: Position) -> Checkpoint:
         """The state that `append` stored for a position."""
-        path = self.folder / _checkpoint_path(point, position)
-        try:
-            return path.read_bytes()
-        except FileNotFoundError:
-            raise InputError(
-                f"{self.folder} cannot be resumed: the checkpoint {path} is missing."
-            ) from None
+        return StoredCheckpoint(self.folder / checkpoint_path(point, position))
 
-    def tidy(self, *, now: bool = False) -> Iterator[None]:
-        """Merge small neighbouring files if many have gathered, yielding between merges."""
-        if not now and self._appends < MERGE_EVERY:
-            return
-        self._appends = 0
+    def merge_small_files(self, enough: Callable[[], bool] = lambda: False) -> None:
+        """Join small files that follow one another, until there are no more or it is `enough`."""
+        self.unmerged = 0
         for name in TABLES:
             for group in self._small_neighbours(name):
+                if enough():
+                    return
                 if len(group) > 1:
                     self._merge(name, group)
-                    yield
 
     def finish(self) -> None:
         """Record that there is no more to do."""
@@ -132,10 +126,6 @@ class Writer:
 def _read(path: Path) -> pa.Table:
     with pq.ParquetFile(path) as file:
         return file.read(use_threads=False)
-
-
-def _checkpoint_path(point: int, position: Position) -> str:
-    return f"{PRIVATE}/checkpoint-{point}-{position.realisation}-{position.leg}.npz"
 
 
 @contextlib.contextmanager
