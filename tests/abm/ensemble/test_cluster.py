@@ -1,0 +1,67 @@
+import os
+import signal
+import socket
+
+import pytest
+
+from abm.ensemble import cluster, run
+from abm.errors import InputError
+from abm.store.writer import Writer
+from tests.support.ensembles import assert_same_tables, pond
+
+distributed = pytest.importorskip("distributed")
+
+SWEPT = {"run.realisations": 20, "output.individuals": True, "sweep": {"volume": [50, 100]}}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as workers,
+        distributed.Client(workers, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_schedulers_address_gives_the_tables_of_a_local_run(client, short_turns):
+    scenario = pond({"run.realisations": 2, "run.record_every": 0.001, "output.bin_width": 0.02})
+    there, here = run(scenario, client=client.scheduler.address), run(scenario, workers=1)
+    assert_same_tables(there.folder, here.folder)
+
+
+def test_a_worker_with_another_version_is_refused(client, monkeypatch):
+    monkeypatch.setattr(cluster, "versions", lambda: {"jumpgrowth": "0.0.1"})
+    with pytest.raises(InputError, match="same version"):
+        run(pond(), client=client)
+
+
+def test_a_worker_killed_midway_changes_nothing(client, request, monkeypatch):
+    here = run(pond(SWEPT), workers=1)
+    request.getfixturevalue("short_turns")
+    victims, appends, append = list(client.run(os.getpid).values()), [], Writer.append
+
+    def kill_a_worker_midway(*arguments):
+        appends.append(append(*arguments))
+        if len(appends) == 10:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(Writer, "append", kill_a_worker_midway)
+    there = run(pond(SWEPT), client=client)
+    assert len(victims) == 1
+    assert_same_tables(there.folder, here.folder)
+    assert client.status == "running"
+
+
+def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="Cannot reach a Dask scheduler"):
+            run(pond(), tmp_path / "out", client=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    assert not (tmp_path / "out").exists()
