@@ -5,6 +5,11 @@ from abm.lazy import exports
 _HOMES = {
     "SOLVERS": "analysis.reference.course",
     "Solution": "analysis.reference.solving",
+    "Fluctuations": "analysis.reference.noise",
+    "SteadyState": "analysis.reference.steady",
+    "linear_noise": "analysis.reference.noise",
+    "rates": "analysis.reference.diagnosis",
+    "steady_state": "analysis.reference.steady",
     "solve": "analysis.reference.solving",
     "solve_to": "analysis.reference.solving",
 }

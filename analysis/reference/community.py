@@ -1,10 +1,11 @@
 """A scenario on the grid: the rates of one organism in each cell, given everyone's numbers."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats
+from abm.arrays import Floats, Real, Record
 from abm.processes import death, fishing, predation, prescribed, reproduction, respiration
 from abm.processes.biology import biology_of
 from abm.processes.spawning import spawning_rate
@@ -24,7 +25,7 @@ class Life(NamedTuple):
 
     prey: Floats  # the numbers on each species' menu, with θ and N̂^χ
     hunger: Floats  # 1 − f
-    crowding: Floats  # N̂^χ
+    crowding: Floats | float  # N̂^χ
     meals: Floats
     breaths: Floats  # losses by respiration
     growth: Floats  # the mean change of weight, by each of GROWTHS
@@ -50,7 +51,7 @@ class Community:
         edible = self.plankton + self.stock + grid.inside.any(axis=0)
         self.feeding = Feeding(grid, biology, self.active, edible)
 
-        def each(rate):  # type: ignore[no-untyped-def]
+        def each(rate: Callable[[Record], Real]) -> Floats:
             values = [np.broadcast_to(rate(one), grid.size) for one in biology.species]
             return np.where(self.active, values, 0.0)
 
@@ -77,11 +78,11 @@ class Community:
         self._breath_size = common["respiration_step"] * grid.w
         self._efficiency = biology.species["efficiency"][:, None]
         square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
-        self._squared_gain = square * self.growing**2
+        self._gain, self._squared_gain = self._efficiency * self.growing, square * self.growing**2
         self._taste = biology.species["plankton_interaction"].copy()
-        self._per_energy = np.array(
-            [reproduction.eggs_per_energy(s, s["log_maturity"]) for s in biology.species[:-1]]
-        )
+        laying = each(lambda s: reproduction.eggs_per_energy(s, s["log_maturity"]))
+        self._eggs_per_energy = (laying * self.maturing)[:-1]
+        self._starves = self.frailty.any()
 
     def _prescribed(self, role: str, plankton: bool = True) -> Floats:
         """The numbers in each cell of all the prescribed spectra that have a role."""
@@ -103,8 +104,7 @@ class Community:
     def crowding(self, numbers: Floats) -> Floats:
         """N̂^χ, found on even cells and carried back to the grid's own."""
         switching, grid = self.scenario.switching, self.grid
-        if switching is None:
-            return np.ones(numbers.shape)
+        assert switching is not None
         low, high = grid.edges[grid.first], grid.edges[grid.stop.max()]
         edges = np.linspace(low, high, max(round((high - low) / grid.spacing), 2) + 1)
         x = (edges[:-1] + edges[1:]) / 2
@@ -123,7 +123,7 @@ class Community:
         self, numbers: Floats, plankton: Floats, effort: Floats, extra: Floats | None = None
     ) -> Life:
         """The rates at given numbers. `extra` prey add to meals and to nothing else."""
-        crowded = self.crowding(numbers)
+        crowded = self.crowding(numbers) if self.scenario.switching else 1.0
         prey = self.menu(numbers * crowded, plankton)
         met = self.feeding.encounters(prey)
         hunger = predation.hunger(met[1], self.max_intake)
@@ -136,21 +136,26 @@ class Community:
         if self.scenario.maturation:
             paid = self.growing * np.minimum(paid, assimilated)
             paid[-1] = self.upkeep[-1]
-        growth = np.array([self.growing * self._efficiency * met[1], -paid, self._spent[0]])
-        variance = np.array([self._squared_gain * met[2], paid * self._breath_size, self._spent[1]])
+        growth, variance = np.empty((2, len(GROWTHS), *prey.shape))
+        growth[0], variance[0] = self._gain * met[1], self._squared_gain * met[2]
+        growth[1], variance[1] = -paid, paid * self._breath_size
+        growth[2], variance[2] = self._spent
 
         risk = self.feeding.risk(hunger * np.vstack([numbers, self.hunters]))
         surplus = (assimilated - self.upkeep)[:-1]
         deaths = np.empty((len(DEATHS), *numbers.shape))
         deaths[0] = self.biology.interaction[:, :-1].T @ risk * self.grid.inside
         deaths[1] = self.background
-        deaths[2] = self.frailty * np.maximum(-surplus, 0)
-        deaths[:3] *= crowded
+        deaths[2] = self.frailty * np.maximum(-surplus, 0) if self._starves else 0.0
+        if self.scenario.switching:
+            deaths[:3] *= crowded
         deaths[3] = effort[:, None] * self.catch[:-1]
 
-        eggs = self.maturing[:-1] * np.maximum(surplus, 0) * self._per_energy[:, None]
-        most = self.biology.species["max_recruitment"][:-1]
-        eggs *= reproduction.egg_survival((eggs * numbers).sum(axis=1), most)[:, None]
+        eggs = self._eggs_per_energy
+        if self.scenario.reproduction:
+            eggs = eggs * np.maximum(surplus, 0)
+            most = self.biology.species["max_recruitment"][:-1]
+            eggs *= reproduction.egg_survival(np.vecdot(eggs, numbers), most)[:, None]
         grazing = self._taste[:-1] @ risk[:-1]
         breaths = paid / self._breath_size
         return Life(prey, hunger, crowded, met[0], breaths, growth, variance, deaths, eggs, grazing)

@@ -17,6 +17,7 @@ from analysis.reference.loops import COUNT, MASS
 from analysis.reference.shrinking import Jumps
 
 EVENTS = (COUNT, int(Cause.GROWN))  # a place in the ledger [species, COUNT or MASS, cause] is spare
+SCARCE = 1e-3  # of an even share of both the count and the biomass: such a cell hardly matters
 _DEATHS = slice(DEATHS[0], DEATHS[-1] + 1)
 _GROWTHS = slice(GROWTHS[0], GROWTHS[-1] + 1)
 
@@ -45,9 +46,14 @@ class Flow(NamedTuple):
     life: Life
     motion: Motion
     stencil: Floats
-    births: Floats
+    losses: Floats  # the rate at which each row's numbers are lost without moving
     replaced: Floats  # by species
     entrants: Floats  # to the nursery, by species
+
+    @property
+    def local_rates(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """What `Equation.local` needs to apply these rates to other numbers."""
+        return self.life.deaths, self.losses, self.motion.near, self.stencil
 
 
 class Equation:
@@ -79,6 +85,8 @@ class Equation:
         self._walled = np.zeros(grid.size)
         for wall in (grid.first, *self.nursery):
             self._walled[max(wall - 1, 0) : wall + 1] = 1
+        self._floor = SCARCE * self.free
+        self.clutch = scenario.lookup("reproduction.clutch_size") or 1
         self._prepare_far()
 
     def _prepare_far(self) -> None:
@@ -117,6 +125,12 @@ class Equation:
             )
         return state
 
+    def scarcity(self, state: Floats) -> Floats:
+        """The numbers below which a cell matters to neither the count nor the biomass of its row."""
+        w = self.grid.w
+        even = np.minimum(state.sum(axis=1, keepdims=True), (state @ w)[:, None] / w)
+        return even * (SCARCE / self.grid.size) + 1e-200
+
     def motion(self, life: Life) -> Motion:
         """Split every change of weight into far jumps, and a mean and a variance of the rest."""
         community, far, near = self.community, self._far, life.growth.copy()
@@ -151,34 +165,53 @@ class Equation:
         state[0] += self.community.sources
         return state
 
-    def flow(self, state: Floats, guide: Floats | None = None, extra: Floats | None = None) -> Flow:
-        """The rate of change. A `guide` fixes the limiter's choices, for differentiating."""
-        community, count, w = self.community, self.count, self.grid.w
-        present = np.maximum(state, 0)
-        life = community.life(present[:count], present[count], self.effort, extra)
-        motion = self.motion(life)
-        everyone = self.with_sources(state)
-        stencil = np.zeros((*state.shape, 9))
-        limits = self.with_sources(present if guide is None else guide)
-        drift, diffusing = motion.near.sum(axis=0), self.solver == "diffusion"
-        loops.near_rates(
-            drift, motion.spread, self.rows, w, limits, self._walled, diffusing, stencil
-        )
+    def _stencil(self, motion: Motion, guide: Floats) -> Floats:
+        # The floor keeps round-off in empty cells from flipping the limiter to and fro.
+        limits = self.with_sources(guide + self.scarcity(guide) * self._floor)
+        stencil = np.zeros((*guide.shape, 9))
+        moments = motion.near.sum(axis=0), motion.spread
+        diffusing = self.solver == "diffusion"
+        loops.near_rates(*moments, self.rows, self.grid.w, limits, self._walled, diffusing, stencil)
+        return stencil
 
-        change, ledger = self.local(life, life.growth, stencil, everyone)
+    def moves(self, state: Floats, extra: Floats) -> Floats:
+        """The change by growth alone, if there were `extra` prey that nobody's hunger noticed."""
+        life = self.community.life(state[: self.count], state[self.count], self.effort, extra)
+        motion, everyone = self.motion(life), self.with_sources(state)
+        change, crossed = np.zeros(state.shape), np.zeros((len(state), 2, 3))
+        stencil = self._stencil(motion, state)
+        loops.near_moves(stencil, self.rows, self.grid.w, everyone, change, crossed)
+        self.distant(motion.far, everyone, change, np.zeros((self.count, 2, BOOKED)))
+        return change
+
+    def flow(self, state: Floats, guide: Floats | None = None) -> Flow:
+        """The rate of change. A `guide` fixes the limiter's choices, for differentiating."""
+        community, count = self.community, self.count
+        present, everyone = np.maximum(state, 0), self.with_sources(state)
+        life = community.life(present[:count], present[count], self.effort)
+        motion = self.motion(life)
+        stencil = self._stencil(motion, present if guide is None else guide)
+        losses = life.deaths.sum(axis=0)[self.kinds]
+        losses[count] = 0 if community.regrowth is None else community.regrowth + life.grazing
+
+        change, ledger = self.local(life.deaths, losses, life.growth, stencil, everyone)
         entrants = self.distant(motion.far, everyone, change, ledger)
-        laid = (life.eggs * present[:count]).sum(axis=1, keepdims=True)
-        spawned = everyone[:count] @ community.offspring.number if community.offspring else 0.0
-        births = laid * self.arrivals.egg + spawned * self.arrivals.allowed
-        self.book(Cause.BORN, births, change, ledger)
-        self.book(Cause.RECRUITED, self.arrivals.recruits, change, ledger)
+        laid = np.vecdot(life.eggs, present[:count])[:, None]
+        births, spawned = laid * self.arrivals.egg, 0.0
+        if community.offspring:
+            spawned = everyone[:count] @ community.offspring.number
+            births += spawned * self.arrivals.allowed
+        if community.scenario.reproduction or community.offspring:
+            self.book(Cause.BORN, births, change, ledger)
+        if community.scenario.recruitment:
+            self.book(Cause.RECRUITED, self.arrivals.recruits, change, ledger)
         if community.regrowth is not None:
             change[count] += community.regrowth * community.plankton
-        acts = life.meals + life.breaths + community.spawnings
+        acts = (life.meals + life.breaths + community.spawnings)[:count]
         ledger[:, *EVENTS] = (
-            (state[:count] * (acts[:-1] + life.deaths[1:].sum(axis=0))).sum(axis=1)
+            np.vecdot(state[:count], acts + losses[:count] - life.deaths[0])
             + ledger[:, COUNT, Cause.RECRUITED]
-            + laid[:, 0] / community.biology.species["clutch_size"][:-1]
+            + laid[:, 0] / self.clutch
         )
 
         replaced = entrants = entrants[:count]
@@ -193,30 +226,22 @@ class Equation:
             others = (spawned + self._entering(motion, stencil)) * tagged.allowed
             newcomers = laid * tagged.egg + tagged.recruits + replaced[:, None] * tagged.newborn
             change[count + 1 + row] += self.tagging[row] * (newcomers + others)[s]
-        return Flow(change, ledger, life, motion, stencil, births, replaced, entrants)
+        return Flow(change, ledger, life, motion, stencil, losses, replaced, entrants)
 
     def local(
-        self, life: Life, growth: Floats, stencil: Floats, numbers: Floats
+        self, deaths: Floats, losses: Floats, growth: Floats, stencil: Floats, numbers: Floats
     ) -> tuple[Floats, Floats]:
         """The change by deaths and by moves of one cell, which is linear, and its ledger."""
         count, w = self.count, self.grid.w
-        change = -self.loss_rates(life) * numbers
-        crossed = np.zeros((len(numbers), 2, 3))
+        change, crossed = -losses * numbers, np.zeros((len(numbers), 2, 3))
         loops.near_moves(stencil, self.rows, w, numbers, change, crossed)
+        simulated = numbers[:count] * self.grid.inside if self.sourced.size else numbers[:count]
         ledger = np.zeros((count, 2, BOOKED))
-        dying = life.deaths * numbers[:count]
-        ledger[:, COUNT, _DEATHS] = -dying.sum(axis=2).T
-        ledger[:, MASS, _DEATHS] = -(dying @ w).T
-        simulated = numbers[:count] * self.grid.inside
-        ledger[:, MASS, _GROWTHS] = np.einsum("csi,si->sc", growth[:, :count], simulated)
-        self._book_crossings(crossed, ledger)
+        ledger[:, COUNT, _DEATHS] = -np.vecdot(deaths, simulated).T
+        ledger[:, MASS, _DEATHS] = -np.vecdot(deaths, simulated * w).T
+        ledger[:, MASS, _GROWTHS] = np.vecdot(growth[:, :count], simulated).T
+        self.book_crossings(crossed, ledger)
         return change, ledger
-
-    def loss_rates(self, life: Life) -> Floats:
-        """The rate at which the numbers of each row are lost without moving."""
-        rates, regrowth = life.deaths.sum(axis=0)[self.kinds], self.community.regrowth
-        rates[self.count] = 0 if regrowth is None else regrowth + life.grazing
-        return rates
 
     def distant(self, far: Floats, numbers: Floats, change: Floats, ledger: Floats) -> Floats:
         """Add the far jumps to `change` and `ledger`, and return those into the nursery."""
@@ -224,10 +249,11 @@ class Equation:
         if self.jumping or self.community.offspring:
             where = far, self.back, self.rows, self.grid.w
             loops.far_moves(*where, numbers, self.nursery, change, crossed, entrants)
-            self._book_crossings(crossed, ledger)
+            self.book_crossings(crossed, ledger)
         return entrants
 
-    def _book_crossings(self, crossed: Floats, ledger: Floats) -> None:
+    def book_crossings(self, crossed: Floats, ledger: Floats) -> None:
+        """Add what the compiled loops found to cross the ends of the range to `ledger`."""
         ledger[:, :, Cause.ENTERED] += crossed[: self.count, :, loops.ENTERED]
         ledger[:, :, Cause.LEFT] += crossed[: self.count, :, loops.LEFT]
         ledger[:, MASS, Cause.GROWN] += crossed[: self.count, MASS, loops.REFLECTED]

@@ -13,7 +13,7 @@ from abm.processes.biology import Biology
 from abm.scenario import Scenario
 
 WIDEST = 0.05  # the default spacing where nothing asks for less
-USUAL_CELLS = 2400  # over all species: the default spacing widens to keep near this
+USUAL_CELLS = 1800  # over all species: the default spacing widens to keep near this
 MOST_PAIRS = 2e8  # of a predator's cell and a prey's cell, at 8 bytes each
 GHOSTS = 3  # cells past each end, where leavers land
 
@@ -31,7 +31,7 @@ def default_spacing(scenario: Scenario, biology: Biology) -> float:
     wanted += [math.log(pair[1] / pair[0]) / 5 for pair in ranges if pair]
     wanted += [math.log(c.weights[1] / c.weights[0]) / 8 for c in scenario.cohort if c.weights]
     span = math.log(scenario.weights[1] / scenario.weights[0])
-    affordable = min(span * max(len(species), 2) / USUAL_CELLS, 2 * WIDEST)
+    affordable = min(span * max(len(species), 2) / USUAL_CELLS, 2.5 * WIDEST)
     spacing, width = max(min(wanted), affordable), scenario.output.bin_width
     return width / max(round(width / spacing), 1) if width > spacing / 1.5 else spacing
 

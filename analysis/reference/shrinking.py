@@ -66,6 +66,7 @@ class Offspring(NamedTuple):
 
     number: Floats  # the rate times the mean of m, the number in a clutch
     square: Floats  # the rate times the mean of m²
+    cost: Floats  # the parent's loss for each offspring, in the regression of one on the other
 
 
 def offspring(species: Record, grid: Grid, parent: Jumps) -> Offspring:
@@ -92,7 +93,8 @@ def offspring(species: Record, grid: Grid, parent: Jumps) -> Offspring:
     rounding = parent.chances @ (clutch % 1 * (1 - clutch % 1)) / (parent.chances @ clutch)
     square += number * np.interp(grid.x - grid.x[:, None], z, rounding)
     rate = spawning.spawning_rate(species, grid.x[:, None].clip(min=grid.x[1]))
-    return Offspring(rate * number, rate * square)
+    lost = grid.w[:, None] * (parent.chances @ spent**2) / (parent.chances @ spent)
+    return Offspring(rate * number, rate * square, lost * number / (square + 1e-300))
 
 
 def _log_between(z: Floats) -> Floats:

@@ -11,8 +11,7 @@ from abm.tables import BOOKED, Cause
 from analysis.reference import loops
 from analysis.reference.equation import Equation, Flow
 
-TOLERANCE = 1e-4
-SCARCE = 1e-3  # a cell with less than this of an even share of both count and biomass may err more
+TOLERANCE = 1e-3
 MOST_STEPS = 200_000  # between two records
 STIFF = 0.7  # a cell that empties more often than this in one step is stepped implicitly
 
@@ -39,6 +38,7 @@ class Stepper:
         self.tolerance = scenario.solver.tolerance or tolerance or TOLERANCE
         self.step = 1e-4 * scenario.run.duration
         self.steps = 0
+        self.measures = np.column_stack([np.ones(equation.grid.size), equation.grid.w])
         # The nursery's count is kept exactly only if its members are stepped explicitly.
         self._may_be_stiff = equation.free.copy()
         if scenario.nursery:
@@ -79,7 +79,7 @@ class Stepper:
     def _attempt(self, flow: Flow, step: float) -> tuple[Floats, Floats, float]:
         """One step: the new state, the ledger's increase, and the error over the tolerance."""
         equation, start = self.equation, self.state
-        pace = equation.loss_rates(flow.life) + flow.stencil[..., 0] + flow.stencil[..., 1]
+        pace = flow.losses + flow.stencil[..., 0] + flow.stencil[..., 1]
         stiff = _Stiff(equation, flow, self._may_be_stiff & (pace * step > STIFF), step)
         slopes = np.zeros((4, *start.shape))
         flat, booked = slopes.reshape(4, -1), np.zeros(self.ledger.shape)
@@ -94,19 +94,12 @@ class Stepper:
         booked += stiff.ledger(_GAMMA * step * implicit)
         state = start + step * (_THIRD @ flat).reshape(start.shape)
 
-        error = step * np.abs((_THIRD - _SECOND) @ flat).reshape(start.shape)
+        error = np.maximum(step * np.abs((_THIRD - _SECOND) @ flat).reshape(start.shape), -state)
         size = np.maximum(start, np.abs(state))
-        size += scarcity(equation, size)
-        relative = (np.maximum(error, -state) / size)[equation.free]
-        norm = np.sqrt(np.mean(relative**2)) / self.tolerance
+        by_cell = np.mean((error / (size + equation.scarcity(size)))[equation.free])
+        by_row = (error @ self.measures) / (size @ self.measures + 1e-200)
+        norm = np.maximum(by_cell, by_row.mean(axis=0).max()) / self.tolerance
         return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
-
-
-def scarcity(equation: Equation, state: Floats) -> Floats:
-    """The numbers below which a cell matters to neither the count nor the biomass of its row."""
-    w, cells = equation.grid.w, np.maximum(equation.free.sum(axis=1, keepdims=True), 1)
-    even = np.minimum(state.sum(axis=1, keepdims=True), (state @ w)[:, None] / w) / cells
-    return SCARCE * even + 1e-200
 
 
 class _Stiff:
@@ -133,10 +126,7 @@ class _Stiff:
     def ledger(self, numbers: Floats) -> Floats | float:
         if not self.needed:
             return 0.0
-        flow = self.flow
-        return self.equation.local(flow.life, flow.motion.near, flow.stencil, numbers * self.cells)[
-            1
-        ]
+        return self.equation.local(*self.flow.local_rates, numbers * self.cells)[1]
 
 
 def bands(equation: Equation, flow: Flow) -> Floats:
@@ -149,7 +139,7 @@ def bands(equation: Equation, flow: Flow) -> Floats:
         loops.near_moves(flow.stencil, equation.rows, w, probe, change, unused)
         for band in range(5):
             found[band, :, 2 + colour : -2 : 5] = change[:, band + colour : shape[1] - 4 + band : 5]
-    found[2] -= equation.loss_rates(flow.life)
+    found[2] -= flow.losses
     return found
 
 
