@@ -21,7 +21,7 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
     """
 
     def risk(data: Any) -> pd.DataFrame:
-        tallies = []
+        tallies: list[pd.DataFrame] = []
         for part in parts(data, "totals", _COLUMNS, whole=["realisation"]):
             fates = _fates(part.assign(species="community") if community else part)
             fates = fates.assign(n=1, gone=fates["at"].notna(), square=fates["at"] ** 2)

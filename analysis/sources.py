@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from abm.errors import InputError, suggestion
 from abm.store import Results
 from abm.tables import TABLES
 
-Folder = Results | str | os.PathLike[str]
-Source = pd.DataFrame | Folder
+Folder: TypeAlias = Results | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | Folder
 
 _STANDARD = {column for dtype in TABLES.values() for column in dtype.names or ()}
 

@@ -1,0 +1,36 @@
+"""The spectra table as arrays [realisation, time, species, bin, quantity]."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Floats
+from abm.scenario import Scenario
+from abm.store import Results
+from analysis.comparison.verdict import spans
+from analysis.sources import parts
+
+COUNT, BIOMASS = range(2)
+
+
+def realisations(
+    source: pd.DataFrame | Results, scenario: Scenario, times: Floats, below: float = np.inf
+) -> Iterator[Floats]:
+    """A few realisations at a time: those numbered `below` that have a record at all `times`."""
+    shape = (len(times), len(scenario.all_species()), len(scenario.bin_edges()) - 1, 2)
+    columns = ["realisation", "time", "count", "biomass"]
+    for part in parts(source, "spectra", columns, whole=["realisation"]):
+        part = part[(part["time"] <= times[-1]) & (part["realisation"] < below)]
+        rows = part.groupby("realisation")["time"].transform("size")
+        values = part.loc[rows == np.prod(shape[:3]), ["count", "biomass"]].to_numpy(float)
+        if len(values):
+            yield values.reshape(-1, *shape)
+
+
+def weight_bands(counts: Floats, pieces: int) -> list[slice]:
+    """The bins in bands, even over those that hold an organism; the outer ones reach the ends."""
+    held = np.flatnonzero(counts >= 1)
+    first, last = (held[0], held[-1]) if held.size else (0, len(counts) - 1)
+    starts = [0, *(int(first) + span.start for span in spans(last - first + 1, pieces)[1:])]
+    return [slice(*pair) for pair in zip(starts, [*starts[1:], len(counts)], strict=True)]

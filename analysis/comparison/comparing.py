@@ -1,0 +1,220 @@
+"""Holding stored results against the solution of their own scenario."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Floats
+from abm.errors import InputError
+from abm.processes.biology import biology_of
+from abm.scenario import Scenario
+from abm.store import Results
+from analysis.comparison.arrays import BIOMASS, COUNT, realisations
+from analysis.comparison.means import Averages, MeansTest, Sample
+from analysis.comparison.variances import FEWEST_REALISATIONS, judge_variances
+from analysis.comparison.verdict import Verdict, percent
+from analysis.reference.course import DETERMINISTIC, check_solver
+from analysis.reference.grid import Grid
+from analysis.reference.noise import DRIFT, linear_noise
+from analysis.reference.solving import Solution, solve
+from analysis.sources import Folder, last_times, opened
+from analysis.summary import summarise
+
+MOST_LANGEVIN = 64  # realisations
+MOST_WORK, MOST_KEPT = 3e10, 3e7  # for linear noise: steps × cells³, and covariances in memory
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """How an ensemble stands to a solver. Printing it gives the findings in words.
+
+    `distance` has, for each time, the absolute differences in biomass summed over species and bins
+    as a share of the total, and the `noise` that sampling alone would give. `bins` has each bin's
+    mean count and its variance, beside the theory's.
+    """
+
+    solver: str
+    realisations: int
+    means: Verdict
+    variances: Verdict
+    size: str
+    notes: tuple[str, ...]
+    distance: pd.DataFrame = field(repr=False)
+    bins: pd.DataFrame = field(repr=False)
+    solution: Solution = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join([*self.notes, self.means.text, self.size, self.variances.text])
+
+
+def compare(
+    results: Folder, solver: str = "jump-growth", *, variances: bool | None = None
+) -> Comparison:
+    """Solve the results' own scenario, and say how far apart the two are.
+
+    Variances are held against the realisations of `langevin` if that is the solver, and otherwise
+    against the linear-noise approximation, unless that would take minutes: `variances=True`
+    insists, and False leaves them out. For a sweep, compare `results.at(point)`.
+    """
+    check_solver(solver)
+    results = opened(results)
+    if len(results.points) > 1:
+        raise InputError(
+            f"{results.folder} is a sweep of {len(results.points)} points. Compare one at a time, "
+            "as results.at(0), or use write_report, which covers them all."
+        )
+    results = results.at(int(results.points["point"].iloc[0]))
+    times, last, notes = common_records(results)
+    scenario = _until(results.scenario, times)
+    if solver == "langevin":
+        wanted = min(max(scenario.run.realisations, FEWEST_REALISATIONS), MOST_LANGEVIN)
+        # The next seed, so that a Langevin run is not held against itself.
+        seed = ((scenario.run.seed or 0) + 1) % 2**63
+        scenario = scenario.replace({"run.realisations": wanted, "run.seed": seed})
+    logging.getLogger("jumpgrowth").info("Solving with %s.", solver)
+    solution = solve(scenario, solver)
+
+    def read(source: Any) -> Iterator[Floats]:
+        return realisations(source, scenario, times, last + 1 if source is results else np.inf)
+
+    averages = Averages(scenario, times, next(read(solution.spectra))[0])
+    theory = Sample(averages)
+    for spectra in read(solution.spectra):
+        theory.add(spectra)
+    test = MeansTest(theory, _agents(results, theory.mean.shape[:2]))
+    for spectra in read(results):
+        test.add(spectra)
+    sample = test.sample
+
+    if results.source in DETERMINISTIC:
+        means = Verdict(None, f"{results.source} has no sampling error, so there is no verdict.")
+    else:
+        means = test.verdict(solver)
+    expected = np.full(sample.mean.shape[:3], np.nan)
+    obstacle = "that was not asked for." if variances is False else _obstacle(results, sample)
+    if obstacle is None and solver == "langevin":
+        expected, name = theory.variance[..., COUNT], "the Langevin equation"
+        rival: Any = (theory, read(solution.spectra))
+    elif obstacle is None:
+        try:
+            expected = rival = _linear_noise(scenario, theory.mean, insist=bool(variances))
+            name = "the linear-noise approximation"
+        except InputError as error:
+            obstacle = str(error)
+    if obstacle is None:
+        spread = judge_variances(scenario, times, (sample, read(results)), rival, name)
+    else:
+        spread = Verdict(None, f"Variances were not compared: {obstacle}")
+
+    bins = solution.spectra[["time", "species", "weight_low", "weight_high"]][: expected.size]
+    bins = bins.assign(
+        mean=sample.mean[..., COUNT].ravel(),
+        variance=sample.variance[..., COUNT].ravel(),
+        theory_mean=theory.mean[..., COUNT].ravel(),
+        theory_variance=expected.ravel(),
+    )
+    distance = _distance(times, sample, theory)
+    size = _size(sample, theory, distance)
+    return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
+
+
+def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
+    """The times that can be compared, the last realisation to reach them, and what is left out."""
+    ends, run = last_times(results), results.scenario.run
+    point = int(results.points["point"].iloc[0])
+    stopped = [one["realisation"] for one in results.info["stopped"] if one["point"] == point]
+    # Going on without the realisations that exploded would bias the mean of the rest.
+    horizon = min([ends.max(), *ends[ends.index.isin(stopped)]]) if len(ends) else 0.0
+    times = run.record_times()
+    times = times[times <= horizon]
+    if len(times) < 2:
+        why = "a realisation stopped before" if stopped else "no realisation has reached"
+        raise InputError(f"{results.folder} has nothing to compare: {why} its second record.")
+    reached, notes = ends.index[ends >= times[-1]], []
+    if times[-1] < run.duration:
+        why = "a realisation passed run.max_organisms" if stopped else "the run is unfinished"
+        notes.append(f"The comparison ends at time {times[-1]:g} of {run.duration:g}: {why}.")
+    if len(reached) < run.realisations and results.source not in DETERMINISTIC:
+        notes.append(f"The run is unfinished: {len(reached)} of {run.realisations} realisations.")
+    return times, int(reached.max()), tuple(notes)
+
+
+def _until(scenario: Scenario, times: Floats) -> Scenario:
+    """The scenario, ending at the last of its records `times`."""
+    run, end = scenario.run, float(times[-1])
+    if end == run.duration:
+        return scenario
+    begun = [c for c in scenario.cohort if (c.born[0] if c.born else c.time or 0) <= end]
+    every = run.record_every or run.duration / 100
+    return scenario.replace({"run.duration": end, "run.record_every": every}, cohort=begun)
+
+
+def _agents(results: Results, shape: tuple[int, ...]) -> Floats | None:
+    if not results.scenario.run.agents or results.source != "tau-leap":
+        return None
+    mean = summarise(results, "totals", "agents", quantiles=())["mean"].to_numpy()
+    return mean.reshape(-1, shape[1])[: shape[0]]
+
+
+def _obstacle(results: Results, sample: Sample) -> str | None:
+    """Why the ensemble's variances cannot be judged, if they cannot."""
+    if results.source in DETERMINISTIC:
+        return "a deterministic solution has none."
+    if results.scenario.run.agents and results.source == "tau-leap":
+        return "with run.agents the scatter comes from sampling agents, which no theory describes."
+    if sample.size < FEWEST_REALISATIONS:
+        return f"that takes at least {FEWEST_REALISATIONS} realisations."
+    return None
+
+
+def _linear_noise(scenario: Scenario, mean: Floats, insist: bool) -> Floats:
+    """The variance[time, species, bin]. Its cost is judged beforehand from the solver's `mean`."""
+    cells = int(Grid(scenario, biology_of(scenario), coarsening=2).inside.sum())
+    moved = np.abs(np.diff(mean, axis=0)).sum(axis=2)
+    moved /= np.maximum(mean[1:], mean[:-1]).sum(axis=2) + 1e-300
+    steps = np.sum(1 + moved.max(axis=(1, 2)) / DRIFT)
+    numbers_kept = len(mean) * mean[0, ..., COUNT].size ** 2
+    if not insist and (steps * cells**3 > MOST_WORK or numbers_kept > MOST_KEPT):
+        raise InputError(
+            f"the linear-noise approximation would be too costly, with {cells:,} cells and "
+            f"{len(mean):,} records. Raise solver.spacing, or call compare with variances=True."
+        )
+    logging.getLogger("jumpgrowth").info("Solving the linear-noise approximation.")
+    return linear_noise(scenario).spectra["count_variance"].to_numpy().reshape(mean.shape[:3])
+
+
+def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
+    found, expected = sample.mean[..., BIOMASS], theory.mean[..., BIOMASS]
+    variance = sample.variance[..., BIOMASS] / sample.size
+    if theory.size > 1:
+        variance = variance + theory.variance[..., BIOMASS] / theory.size
+    total = np.maximum(np.maximum(found.sum(axis=(1, 2)), expected.sum(axis=(1, 2))), 1e-300)
+    apart = np.abs(found - expected).sum(axis=(1, 2))
+    noise = np.sqrt(2 / np.pi * variance).sum(axis=(1, 2))  # the mean size of a normal error
+    return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
+
+
+def _size(sample: Sample, theory: Sample, distance: pd.DataFrame) -> str:
+    """How large the differences are, in words."""
+    gaps = []
+    for quantity, name in ((COUNT, "count"), (BIOMASS, "biomass")):
+        whole = sample.averages.whole + quantity
+        if (expected := theory.moments.mean[whole]) > 0:
+            gap = percent(sample.moments.mean[whole] / expected - 1, "+")
+            error = np.hypot(
+                sample.moments.mean_error[whole], np.nan_to_num(theory.moments.mean_error[whole])
+            )
+            gaps.append(f"{name} {gap}" + f" ± {percent(error / expected)}" * (sample.size > 1))
+    worst = distance.loc[distance["distance"].idxmax()]
+    text = f"Totals over the run, relative to the solver's: {', '.join(gaps)}. " * bool(gaps)
+    text += (
+        f"The spectra are {percent(distance['distance'].mean())} apart on average, and at most "
+        f"{percent(worst['distance'])} (time {worst['time']:g})"
+    )
+    if sample.size > 1:
+        text += f"; sampling alone would give about {percent(distance['noise'].mean())}"
+    return text + "."

@@ -1,0 +1,168 @@
+"""Whether an ensemble's means differ from a solver's."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from abm.arrays import Floats
+from abm.scenario import Scenario
+from analysis.comparison.arrays import COUNT, weight_bands
+from analysis.comparison.pattern import Pattern
+from analysis.comparison.verdict import (
+    LEVEL,
+    Verdict,
+    decide,
+    percent,
+    score,
+    spans,
+)
+from analysis.moments import Moments
+
+ALLOWANCE = 0.003  # the solver's own relative error, which is no finding about the ensemble
+WINDOWS = (1, 4, 16, 64)  # the run is divided into this many, in turn
+BANDS = 12
+PATTERN_LEVELS = 3  # of those divisions, the ones in which the shape is tested too
+FEW = 2  # organisms, below which a band is left out of the shape
+ENOUGH = 20  # organisms in one realisation, for an average to be near enough normal
+ENOUGH_IN_ALL, ENOUGH_REALISATIONS = 100, 30  # or else this many, spread over so many realisations
+
+
+class Averages:
+    """Total count, total biomass and the count in bands of weight, averaged over windows of time.
+
+    They are taken for each species and, if there are several, for the community.
+    """
+
+    def __init__(self, scenario: Scenario, times: Floats, expected: Floats) -> None:
+        edges, names = scenario.bin_edges(), [one.name for one in scenario.all_species()]
+        self._bands = weight_bands(expected[..., COUNT].sum(axis=1).max(axis=0), BANDS)
+        owners = [f" of {name}" for name in names] + [""] if len(names) > 1 else [""]
+        kinds = ["the total count{}", "the total biomass{}"] + [
+            f"the count{{}} between weights {edges[band.start]:.3g} and {edges[band.stop]:.3g}"
+            for band in self._bands
+        ]
+        divisions = sorted({min(pieces, len(times)) for pieces in WINDOWS})
+        self._windows = [span for pieces in divisions for span in spans(len(times), pieces)]
+        levels = np.repeat(np.arange(len(divisions)), divisions)
+        self.table = pd.DataFrame(
+            [
+                (kind.format(owner), times[w][0], times[w][-1], len(times[w]), 2 * level + (k > 1))
+                for w, level in zip(self._windows, levels, strict=True)
+                for owner in owners
+                for k, kind in enumerate(kinds)
+            ],
+            columns=["what", "start", "end", "records", "family"],
+        )
+        self.whole = (len(owners) - 1) * len(kinds)  # the community's count over the whole run
+
+    def of(self, spectra: Floats) -> Floats:
+        """From [realisation, time, species, bin, quantity] to [realisation, average]."""
+        bands = np.add.reduceat(spectra[..., COUNT], [band.start for band in self._bands], axis=3)
+        regions = np.concatenate([spectra.sum(axis=3), bands], axis=3)
+        if regions.shape[2] > 1:
+            regions = np.concatenate([regions, regions.sum(axis=2, keepdims=True)], axis=2)
+        means = [regions[:, window].mean(axis=1) for window in self._windows]
+        return np.stack(means, axis=1).reshape(len(spectra), -1)
+
+
+class Sample:
+    """What is kept of a stream of realisations: moments of the spectra and of their averages."""
+
+    def __init__(self, averages: Averages) -> None:
+        self.size, self.averages = 0, averages
+        self.moments, self.occupied = Moments(), np.zeros(len(averages.table))
+        self._spectra = Moments()
+        self._shape: tuple[int, ...] = ()
+
+    def add(self, spectra: Floats) -> Floats:
+        """Take in an array [realisation, time, species, bin, quantity]; return its averages."""
+        values = self.averages.of(spectra)
+        self.moments.add_rows(values)
+        self._spectra.add_rows(spectra)
+        self.occupied += np.sum(values > 0, axis=0)
+        self.size, self._shape = self.size + len(spectra), spectra.shape[1:]
+        return values
+
+    @property
+    def mean(self) -> Floats:
+        return self._spectra.mean.reshape(self._shape)
+
+    @property
+    def variance(self) -> Floats:
+        return self._spectra.variance.reshape(self._shape)
+
+
+class MeansTest:
+    """Takes in an ensemble, and judges its means against the `theory`'s.
+
+    `agents[time, species]` is given if each stands for many organisms.
+    """
+
+    def __init__(self, theory: Sample, agents: Floats | None = None) -> None:
+        self.sample, self._theory, self._agents = Sample(theory.averages), theory, agents
+        table, expected = theory.averages.table, theory.moments.mean
+        counting = self._counting(theory.mean)
+        # A Langevin mean has an error of its own, which every realisation would seem to share.
+        finest = (table["family"] == table["family"].max()) & (theory.size == 1)
+        self._cells = np.flatnonzero(finest & (expected**2 > FEW * counting))
+        cells, windows = table.iloc[self._cells], table.drop_duplicates(["start", "end"])
+        windows = windows[windows["family"] < 2 * PATTERN_LEVELS]
+        ends = cells["end"].to_numpy()
+        groups = (ends >= windows[["start"]].to_numpy()) & (ends <= windows[["end"]].to_numpy())
+        self._windows, groups = windows[groups.any(axis=1)], groups[groups.any(axis=1)]
+        self._pattern = Pattern(
+            expected[self._cells], counting[self._cells], 1.0 * groups, ALLOWANCE
+        )
+
+    def add(self, spectra: Floats) -> None:
+        """Take in an array [realisation, time, species, bin, quantity]."""
+        for values in self.sample.add(spectra)[:, self._cells]:
+            self._pattern.add(values)
+
+    def verdict(self, solver: str) -> Verdict:
+        sample, theory, n = self.sample, self._theory, self.sample.size
+        if n < 2:
+            return Verdict(None, "One realisation gives no verdict: raise run.realisations.")
+        table, found, expected = sample.averages.table, sample.moments.mean, theory.moments.mean
+        error, freedom = sample.moments.mean_error, n - 1
+        if theory.size > 1:
+            error, freedom = np.hypot(error, theory.moments.mean_error), min(n, theory.size) - 1
+
+        counting = self._counting(np.maximum(sample.mean, theory.mean))
+        organisms = np.maximum(found, expected) ** 2 / np.maximum(counting, 1e-300)
+        plenty = organisms >= ENOUGH
+        widespread = (n * organisms >= ENOUGH_IN_ALL) & (sample.occupied >= ENOUGH_REALISATIONS)
+        testable = plenty | widespread
+        if not testable.any():
+            return Verdict(None, "There are too few organisms for a verdict on the means.")
+        # With plenty of organisms the floor only guards against a sample that happens not to vary.
+        least = np.sqrt(counting / n / np.where(plenty, 4 * table["records"], 1))
+        scores = score(found, error, expected, least, ALLOWANCE)
+        tests = table.assign(found=found, error=error, expected=expected)
+        tests = tests.assign(p_value=2 * stats.t.sf(scores, freedom))[testable]
+        if (t_values := self._pattern.t_values()) is not None and len(t_values):
+            patterns = self._windows.assign(
+                what="the shape of the spectrum",
+                family=-1 - self._windows["family"],
+                p_value=stats.t.sf(t_values, n - 2),
+            )
+            tests = pd.concat([tests, patterns])
+
+        resolution, whole = "", sample.averages.whole
+        if testable[whole] and expected[whole] > 0:
+            share = LEVEL / tests["family"].nunique() / np.sum(tests["family"] == 0)
+            reach = stats.t.isf(share / 2, freedom) * max(error[whole], least[whole])
+            resolution = (
+                f"With {n:,} realisations, the total count would have to be off by about "
+                f"{percent(reach / expected[whole] + ALLOWANCE)} for that to show."
+            )
+        return decide(tests.drop(columns="records"), "means", f"the {solver} solver's", resolution)
+
+    def _counting(self, spectra: Floats) -> Floats:
+        """The variance of each average at one record, if bins held Poisson numbers of agents."""
+        units = spectra[..., COUNT]
+        if self._agents is not None:
+            occupied = np.maximum(np.sum(units >= 1, axis=2), 1)
+            units = np.minimum(units, np.maximum(self._agents / occupied, 1)[..., None])
+        variance = spectra**2 / np.maximum(units, 1e-300)[..., None]
+        return self.sample.averages.of(variance[None])[0]

@@ -1,0 +1,189 @@
+"""Plots against time: totals, yield and cohorts."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from abm.errors import InputError, suggestion
+from analysis.plots import style
+from analysis.sources import Source, need
+from analysis.summary import summarise
+
+if TYPE_CHECKING:
+    from analysis.reference.solving import Solution
+
+
+def totals(
+    source: Source,
+    solutions: Sequence["Solution"] = (),
+    *,
+    value: str = "count",
+    species: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A total over time, with the band that holds 90% of realisations, against any solutions."""
+
+    def course(data: Any, *quantiles: float) -> pd.DataFrame:
+        data, filters = style.select(data, species=species)
+        return summarise(data, "totals", value, by=[], quantiles=quantiles, filters=filters)
+
+    found = course(style.one_point(source), 0.05, 0.95)
+    ax = style.axes(ax, "time", value if species is None else f"{value} of {species}")
+    several = found["realisations"].max() > 1
+    (line,) = ax.plot(found["time"], found["mean"], color=style.ENSEMBLE, lw=2)
+    entries: list[tuple[Any, str]] = [(line, "mean" if several else "this run")]
+    if several:
+        entries.append((_band(ax, found["time"], found["q5"], found["q95"]), "90% of realisations"))
+    for solution in solutions:
+        theory = course(solution.totals)
+        (line,) = ax.plot(theory["time"], theory["mean"], **style.solver_line(solution.solver))
+        entries.append((line, solution.solver))
+    style.legend(ax, entries)
+    return ax
+
+
+def species_totals(
+    source: Source,
+    solution: "Solution | None" = None,
+    *,
+    value: str = "biomass",
+    ax: Axes | None = None,
+) -> Axes:
+    """Each species' mean total over time. With a solution, that is the lines.
+
+    The value "yield" is shown as the catch in unit time.
+    """
+    ax = style.axes(ax, "time", "yield in unit time" if value == "yield" else value, log="y")
+    sources = [(style.one_point(source), "." if solution else "-")]
+    highest, lowest = 0.0, np.inf
+    for data, marks in sources + ([(solution.totals, "-")] if solution else []):
+        found, entries = summarise(data, "totals", value, by=["species"], quantiles=()), []
+        palette = style.colours(list(found["species"].unique()))
+        for name, rows in found.groupby("species", sort=False):
+            time, mean = rows["time"].to_numpy(), rows["mean"].to_numpy()
+            if value == "yield":
+                time, mean = (time[1:] + time[:-1]) / 2, np.diff(mean) / np.diff(time)
+            if (mean > 0).any():
+                (line,) = ax.plot(time, style.positive(mean), marks, c=palette[name], ms=4, lw=1.3)
+                entries.append((line, name))
+                highest, lowest = max(highest, mean.max()), min(lowest, mean[mean > 0].min())
+    if not highest:
+        return style.say_empty(ax, f"no {value}")
+    ax.set_ylim(max(lowest, 1e-9 * highest) / 1.3, highest * 1.3)
+    style.legend(ax, entries, outside=True)
+    return ax
+
+
+def cohort_growth(
+    sizes: pd.DataFrame,
+    solutions: Sequence["Solution"] = (),
+    *,
+    cohort: str | None = None,
+    value: str = "weight",
+    ax: Axes | None = None,
+) -> Axes:
+    """A cohort's mean "weight" or "length", with a band of one standard deviation.
+
+    `sizes` is from `size_at_age`. Solutions need weights by time; their band is drawn as lines.
+    """
+    clock = "age" if "age" in sizes else "time"
+    need(sizes, [clock, value, f"{value}_sd"])
+    if solutions and (clock, value) != ("time", "weight"):
+        raise InputError('Tracers have no ages: use size_at_age(by="time") and weights.')
+    rows, cohort = _of_cohort(sizes, cohort)
+    ax = style.axes(ax, clock, value)
+    entries = _curves(ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd")
+    for solution in solutions:
+        look = style.solver_line(solution.solver)
+        for position, tracer in enumerate(_tracers(solution, cohort)):
+            (line,) = ax.plot(tracer.index, tracer["weight"], **look)
+            for side in (-1, 1):
+                edge = tracer["weight"] + side * tracer["sd"]
+                ax.plot(tracer.index, edge, **look | {"linewidth": 0.7})
+            entries += [(line, solution.solver)] * (position == 0)
+    style.legend(ax, entries)
+    return ax
+
+
+def cohort_count(
+    sizes: pd.DataFrame,
+    solutions: Sequence["Solution"] = (),
+    *,
+    cohort: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A cohort's living members over time, from `size_at_age(by="time")`, against tracers."""
+    need(sizes, ["time", "organisms"])
+    rows, cohort = _of_cohort(sizes, cohort)
+    ax = style.axes(ax, "time", "members alive")
+    entries = _curves(ax, rows, "time", "organisms", 0 * rows["organisms"], "mean")
+    for solution in solutions:
+        for position, tracer in enumerate(_tracers(solution, cohort)):
+            (line,) = ax.plot(tracer.index, tracer["count"], **style.solver_line(solution.solver))
+            entries += [(line, solution.solver)] * (position == 0)
+    if 0 < 300 * rows["organisms"].min() < rows["organisms"].max():
+        ax.set_yscale("log")
+        ax.set_ylim(rows["organisms"].min() / 3, rows["organisms"].max() * 3)
+    style.legend(ax, entries)
+    return ax
+
+
+def survival_curve(
+    curves: pd.DataFrame, *, cohort: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A cohort's curve from `survival`, with a band of two standard errors."""
+    need(curves, ["elapsed", "survival", "survival_error"])
+    rows, _ = _of_cohort(curves, cohort)
+    ax = style.axes(ax, "time since tagging", "survival")
+    reach = 2 * rows["survival_error"]
+    style.legend(ax, _curves(ax, rows, "elapsed", "survival", reach, "± 2 standard errors"))
+    if 0 < rows["survival"].min() < 0.003:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(0, 1.03)
+    return ax
+
+
+def _band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.ENSEMBLE) -> Any:
+    return ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+
+
+def _of_cohort(table: pd.DataFrame, cohort: str | None) -> tuple[pd.DataFrame, str]:
+    style.one_point(table)
+    names = list(table["cohort"].unique())
+    if cohort is None and len(names) == 1:
+        cohort = names[0]
+    if cohort is None or cohort not in names:
+        raise InputError(f"Name a cohort that has members. {suggestion(cohort or '', names)}")
+    return table[table["cohort"] == cohort], cohort
+
+
+def _curves(
+    ax: Axes, table: pd.DataFrame, x: str, y: str, reach: pd.Series, label: str
+) -> list[tuple[Any, str]]:
+    """A line and a band for each species, and their entries in the legend."""
+    palette, entries = style.colours(list(table["species"].unique())), []
+    for name, rows in table.groupby("species", sort=False):
+        (line,) = ax.plot(rows[x], rows[y], ".-", color=palette[name], ms=4, lw=1.2)
+        low, high = np.maximum(rows[y] - reach[rows.index], 0), rows[y] + reach[rows.index]
+        handle = (_band(ax, rows[x], low, high, palette[name]), line) if reach.any() else line
+        entries.append((handle, name if len(palette) > 1 else label))
+    return entries
+
+
+def _tracers(solution: "Solution", cohort: str) -> list[pd.DataFrame]:
+    """Count, weight and sd by time for each species, pooled over any realisations."""
+    rows = solution.cohorts[solution.cohorts["cohort"] == cohort]
+    count, weight = rows["count"], rows["mean_weight"]
+    rows = rows.assign(first=count * weight, second=count * (rows["weight_variance"] + weight**2))
+    tracers = []
+    for _, own in rows.groupby("species", sort=False):
+        sums = own.groupby("time")[["count", "first", "second"]].sum()
+        mean = sums["first"] / sums["count"]
+        sd = np.sqrt(np.maximum(sums["second"] / sums["count"] - mean**2, 0))
+        each = sums["count"] / solution.totals["realisation"].nunique()
+        tracers.append(pd.DataFrame({"count": each, "weight": mean, "sd": sd}))
+    return tracers

@@ -1,0 +1,218 @@
+"""Plots against weight."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from abm.errors import InputError
+from analysis.plots import style
+from analysis.sources import Source
+from analysis.summary import summarise
+
+if TYPE_CHECKING:
+    from analysis.reference.solving import Solution
+
+_BINS = ["weight_low", "weight_high"]
+
+
+def spectrum(
+    source: Source,
+    solutions: Sequence["Solution"] = (),
+    *,
+    time: float | None = None,
+    species: str | None = None,
+    value: str = "count",
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean spectrum with the band that holds 90% of realisations, against any solutions.
+
+    `source` is results or a spectra table. `time` goes to the nearest record, by default the last.
+    """
+    data = style.one_point(source)
+    time = style.nearest_time(data, time)
+    found = _at(data, time, species, value, (0.05, 0.95))
+    ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
+    style.title(ax, f"time {time:g}")
+    curves = [(s.solver, _at(s.spectra, time, species, value)) for s in solutions]
+    if not any((table["mean"] > 0).any() for table in [found, *(table for _, table in curves)]):
+        return style.say_empty(ax)
+    weight, width = style.centres(found)
+    shown = found if (found["mean"] > 0).any() else pd.concat([table for _, table in curves])
+    floor = _frame(ax, shown, value)
+    several = found["realisations"].max() > 1
+    (dots,) = ax.plot(weight, style.positive(found["mean"] / width), "o", ms=3, c=style.ENSEMBLE)
+    entries: list[tuple[Any, str]] = [(dots, "mean" if several else "this run")]
+    if several:
+        low, high = (np.maximum(found[q] / width, floor / 2) for q in ("q5", "q95"))
+        band = ax.fill_between(weight, low, high, color=style.ENSEMBLE, alpha=0.2, lw=0)
+        entries.append((band, "90% of realisations"))
+    top = ax.get_ylim()[1]
+    for solver, table in curves:
+        weight, width = style.centres(table)
+        density = table["mean"].to_numpy() / width
+        entries += [
+            (ax.plot(weight, style.positive(density), **style.solver_line(solver))[0], solver)
+        ]
+        top = max(top, 2 * density.max(initial=0))
+    ax.set_ylim(floor, top)
+    style.legend(ax, entries)
+    return ax
+
+
+def species_spectra(
+    source: Source,
+    solution: "Solution | None" = None,
+    *,
+    time: float | None = None,
+    value: str = "biomass",
+    ax: Axes | None = None,
+) -> Axes:
+    """Each species' mean spectrum under the community's. With a solution, that is the lines."""
+    data = style.one_point(source)
+    time = style.nearest_time(data, time)
+    found = _at(data, time, None, value, by=["species"])
+    ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
+    style.title(ax, f"time {time:g}")
+    if not (found["mean"] > 0).any():
+        return style.say_empty(ax)
+    tables = [(found, "." if solution else "-")]
+    if solution:
+        tables.append((_at(solution.spectra, time, None, value, by=["species"]), "-"))
+    palette = style.colours(list(found["species"].unique()))
+    for table, marks in tables:
+        whole = table.groupby(_BINS, as_index=False)["mean"].sum()
+        groups = [(n, rows, palette.get(n)) for n, rows in table.groupby("species", sort=False)]
+        entries = []
+        for name, rows, colour in [("community", whole, style.INK), *groups]:
+            weight, width = style.centres(rows)
+            density, thick = style.positive(rows["mean"] / width), rows is whole
+            (line,) = ax.plot(
+                weight, density, marks, c=colour, ms=4, lw=1.2 + thick, zorder=3 - thick
+            )
+            entries.append((line, name))
+    _frame(ax, found, value, headroom=5)
+    style.legend(ax, entries, outside=True)
+    return ax
+
+
+def heat_map(
+    source: Source,
+    *,
+    realisation: int = 0,
+    baseline: pd.DataFrame | None = None,
+    limit: float | None = None,
+    colour_bar: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """One realisation's spectrum over time, relative to each bin's mean, which shows up waves.
+
+    Two maps are on one scale if they have the same `baseline`, a spectra table from which the means
+    and the range of colours are taken. The colours run from 1/`limit` to `limit`.
+    """
+    data, filters = style.select(style.one_point(source), realisation=realisation)
+    counts = _by_time_and_bin(data, filters)
+    if counts.empty:
+        raise InputError(f"There is no realisation {realisation} to plot.")
+    base = counts if baseline is None else _by_time_and_bin(baseline, None)
+    usual = base.mean()
+    ax = style.axes(ax, "weight", "time", log="x")
+    held = np.flatnonzero(usual >= min(0.2, 0.01 * usual.max()))
+    if not usual.max() > 0:
+        return style.say_empty(ax)
+    if limit is None:
+        swing = np.abs(np.log(np.maximum(base / usual, 1e-9).loc[:, usual >= min(5, usual.max())]))
+        limit = float(np.clip(np.exp(np.quantile(swing, 0.95)), 1.5, 10))
+    shown = slice(held[0], held[-1] + 1)
+    ratio = (counts / usual.where(usual > 0)).iloc[:, shown].clip(lower=1 / limit)
+    bins, times = ratio.columns.to_frame(), counts.index.to_numpy()
+    edges = np.append(bins["weight_low"], bins["weight_high"].iloc[-1])
+    moments = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    norm = LogNorm(1 / limit, limit)
+    mesh = ax.pcolormesh(edges, moments, ratio, cmap="RdBu_r", norm=norm, rasterized=True)
+    ax.grid(False)
+    if colour_bar:
+        ticks = np.geomspace(1 / limit, limit, 5)
+        bar = ax.figure.colorbar(mesh, ax=ax, extend="both", label="count / the bin's mean")
+        bar.set_ticks(
+            ticks.tolist(), labels=[f"{tick:.2g}".replace("1e+01", "10") for tick in ticks]
+        )
+        bar.minorticks_off()
+    _plain_weights(ax)
+    return ax
+
+
+def trait_surface(
+    source: Source, *, time: float | None = None, value: str = "biomass", ax: Axes | None = None
+) -> Axes:
+    """The mean spectrum over weight w and maturity weight w*, a row for each maturity weight."""
+    data = style.one_point(source)
+    time = style.nearest_time(data, time)
+    found = _at(data, time, None, value, by=["maturity_weight"]).dropna(subset="maturity_weight")
+    if found.empty:
+        raise InputError("A trait surface needs species with a maturity_weight.")
+    ax = style.axes(ax, "weight", "maturity weight", log="xy")
+    style.title(ax, f"time {time:g}")
+    found["mean"] /= style.centres(found)[1]
+    surface = found.pivot_table("mean", "maturity_weight", _BINS)
+    if not (top := surface.to_numpy().max()) > 0:
+        return style.say_empty(ax)
+    bins, traits = surface.columns.to_frame(), np.log(surface.index.to_numpy(float))
+    half = np.diff(traits) / 2 if len(traits) > 1 else np.array([0.5])
+    rows = np.exp(
+        [traits[0] - half[0], *(traits[:-1] + half)[: len(traits) - 1], traits[-1] + half[-1]]
+    )
+    edges = np.append(bins["weight_low"], bins["weight_high"].iloc[-1])
+    values = style.positive(surface)
+    norm = LogNorm(min(max(np.nanmin(values), 1e-6 * top), top / 10), top)
+    mesh = ax.pcolormesh(edges, rows, values, cmap="viridis", norm=norm, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=f"{value} per unit of log weight")
+    ax.plot(rows, rows, color="white", lw=1, ls="--", scalex=False, scaley=False)
+    ax.grid(False)
+    return ax
+
+
+def _at(
+    data: Any,
+    time: float,
+    species: str | None,
+    value: str,
+    quantiles: Sequence[float] = (),
+    by: Sequence[str] = (),
+) -> pd.DataFrame:
+    data, filters = style.select(data, species=species, time=time)
+    return summarise(data, "spectra", value, by=[*by, *_BINS], quantiles=quantiles, filters=filters)
+
+
+def _by_time_and_bin(data: Any, filters: Any) -> pd.DataFrame:
+    found = summarise(data, "spectra", by=_BINS, quantiles=(), filters=filters)
+    return found.pivot_table("mean", "time", _BINS)
+
+
+def _frame(ax: Axes, table: pd.DataFrame, value: str, headroom: float = 2) -> float:
+    """Fit the axes to the bins that hold something, and return the foot of the y axis."""
+    weight, width = style.centres(table)
+    density = table["mean"].to_numpy() / width
+    # A solver's tail runs on far below one organism.
+    organisms = table["mean"].to_numpy() / (weight if value == "biomass" else 1)
+    held = organisms >= min(0.01, 1e-3 * organisms.max())
+    if value == "biomass":
+        held &= density >= 1e-7 * density.max()
+    ax.set_xlim(table["weight_low"][held].min() / 1.2, table["weight_high"][held].max() * 1.2)
+    ax.set_ylim(density[held].min() / 2, density.max() * headroom)
+    _plain_weights(ax)
+    return density[held].min() / 2
+
+
+def _plain_weights(ax: Axes) -> None:
+    """On a short axis, 10, 20, 50 reads better than powers of ten."""
+    low, high = ax.get_xlim()
+    if high / low < 500 and 1e-3 < low < high < 1e5:
+        steps = (1, 2, 5) if high / low > 5 else range(1, 10)
+        ax.xaxis.set_major_locator(LogLocator(subs=steps))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda weight, _: f"{weight:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())

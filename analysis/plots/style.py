@@ -1,0 +1,138 @@
+"""What the plots share: axes, colours, legends, and names that stay text."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from abm.errors import InputError, suggestion
+from abm.store import Results
+from analysis.sources import Source, need, opened
+
+ENSEMBLE, INK = "#1f6fb2", "#1d2733"
+_SOLVERS = {
+    "jump-growth": ("#d9541e", "-"),
+    "von-foerster": ("#2a8a5c", "--"),
+    "diffusion": ("#8a4fb0", "-."),
+    "langevin": ("#8c6d1f", ":"),
+}
+_DISTINCT = ["#1f6fb2", "#d9541e", "#2a8a5c", "#8a4fb0", "#c99a06", "#17a2b8", "#c2417f"]
+MOST_LABELS = 14
+
+
+def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
+    """The given axes, or new ones from pyplot, labelled. `log` holds "x", "y" or both."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.set_xlabel(plain(x), parse_math=False)
+    ax.set_ylabel(plain(y), parse_math=False)
+    if "x" in log:
+        ax.set_xscale("log")
+    if "y" in log:
+        ax.set_yscale("log")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e8ecf0", linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def plain(text: Any) -> str:
+    """A name, without control characters and short enough to leave room for the plot."""
+    text = re.sub(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", str(text))
+    return text if len(text) <= 48 else text[:47] + "…"
+
+
+def title(ax: Axes, text: str) -> None:
+    """A title in which `$x$` is not mathematics."""
+    ax.set_title(plain(text), loc="left", fontsize=11, parse_math=False)
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], outside: bool = False) -> None:
+    """A legend in which `_a` is not hidden and `$x$` is not mathematics."""
+    if len(entries) > MOST_LABELS:
+        entries = [entries[k] for k in np.linspace(0, len(entries) - 1, MOST_LABELS, dtype=int)]
+    if not entries:
+        return
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if outside else {"loc": "best"}
+    handles = [handle for handle, _ in entries]
+    box = ax.legend(handles, ["?"] * len(entries), frameon=False, fontsize=9, **place)
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=plain(label), parse_math=False)
+
+
+def colours(names: Sequence[str]) -> dict[str, Any]:
+    """A colour for each species: distinct ones for a few, a ramp for many."""
+    ramp = colormaps["turbo"](np.linspace(0.05, 0.95, len(names)))
+    return dict(zip(names, _DISTINCT if len(names) <= len(_DISTINCT) else ramp, strict=False))
+
+
+def solver_line(solver: str) -> dict[str, Any]:
+    """How a solver is drawn, in every plot."""
+    colour, dashes = _SOLVERS.get(solver, (INK, "-"))
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.6}
+
+
+def positive(values: Any) -> Any:
+    """Values for a logarithmic axis, on which a zero is a gap."""
+    values = np.asarray(values, float)
+    return np.where(values > 0, values, np.nan)
+
+
+def say_empty(ax: Axes, text: str = "no organisms") -> Axes:
+    """Mark axes that have nothing to show."""
+    ax.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="#5b6877")
+    return ax
+
+
+def one_point(source: Source) -> pd.DataFrame | Results:
+    """The data, which must not span several points of a sweep."""
+    data = source if isinstance(source, pd.DataFrame) else opened(source)
+    table = data if isinstance(data, pd.DataFrame) else data.points
+    if "point" in table and table["point"].nunique() > 1:
+        raise InputError("A plot shows one point of a sweep: pass results.at(point).")
+    return data
+
+
+def nearest_time(data: pd.DataFrame | Results, time: float | None) -> float:
+    """The record nearest to `time`, or the last."""
+    if isinstance(data, pd.DataFrame):
+        need(data, ["time"])
+    batches = [data] if isinstance(data, pd.DataFrame) else data.batches("totals", ["time"])
+    times = np.zeros(0)
+    for batch in batches:
+        times = np.union1d(times, batch["time"])
+    if not times.size:
+        raise InputError("There are no records to plot.")
+    return float(times[-1] if time is None else times[np.abs(times - time).argmin()])
+
+
+def select(data: pd.DataFrame | Results, **wanted: Any) -> tuple[Any, Any]:
+    """The data and the filters that leave the rows with the wanted values. None is any value."""
+    wanted = {column: value for column, value in wanted.items() if value is not None}
+    if isinstance(data, pd.DataFrame):
+        need(data, list(wanted))
+    if "species" in wanted:
+        if isinstance(data, pd.DataFrame):
+            names = list(data["species"].unique())
+        else:
+            names = [one.name for one in data.scenario.all_species()]
+        if (name := wanted["species"]) not in names:
+            raise InputError(f"{name} is not a species. {suggestion(str(name), names)}")
+    if not isinstance(data, pd.DataFrame):
+        return data, [(column, "==", value) for column, value in wanted.items()]
+    for column, value in wanted.items():
+        data = data[data[column] == value]
+    return data, None
+
+
+def centres(bins: pd.DataFrame) -> tuple[Any, Any]:
+    """Each bin's geometric centre, and its width in log weight."""
+    low, high = bins["weight_low"].to_numpy(float), bins["weight_high"].to_numpy(float)
+    return np.sqrt(low) * np.sqrt(high), np.log(high / low)

@@ -1,0 +1,97 @@
+"""The sections of the report on how individuals feed, grow and die."""
+
+import pandas as pd
+
+from abm.errors import InputError
+from analysis import plots
+from analysis.cohorts import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age, survival
+from analysis.page import Page, new_figure, share_legend
+from analysis.plots.style import title
+from analysis.reference.diagnosis import rates
+from analysis.report.sections import Subject
+from analysis.summary import summarise
+
+MOST_COHORTS = 8  # that are drawn
+
+
+def feeding_and_growth(page: Page, subject: Subject, level: int) -> None:
+    scenario, time = subject.results.scenario, subject.times[-1]
+    everyone = scenario.all_species()
+    sated = any(scenario.setting(one, "max_intake") for one in everyone)
+    if not scenario.predation or not (sated or scenario.maturation):
+        return
+    page.heading("Feeding and growth", level)
+    bins = ["species", "weight_low", "weight_high"]
+    now = [("time", "==", time)]
+    mean = summarise(subject.results, "spectra", by=bins, quantiles=(), filters=now)
+    try:
+        found = rates(scenario, mean.rename(columns={"mean": "count"}))
+    except InputError as error:
+        page.paragraph(f"The rates could not be worked out: {error}")
+        return
+    figure, axes = new_figure(1 + sated, height=4)
+    if sated:
+        plots.feeding_level(found, ax=axes[0])
+    plots.growth_curves(found, scenario, ax=axes[-1])
+    share_legend(figure)
+    page.figure(
+        figure,
+        f"Feeding and growth in this run's mean spectrum at time {time:g}. "
+        "A growth curve follows the mean growth rate with that spectrum held fixed"
+        + ", and its dot marks maturity." * bool(scenario.maturation)
+        + "." * (not scenario.maturation),
+    )
+
+
+def cohorts(page: Page, subject: Subject, level: int) -> None:
+    results = subject.results
+    if not results.scenario.cohort or results.source not in ("exact", "tau-leap"):
+        return
+    page.heading("Cohorts", level)
+    by_time, by_age, curves = size_at_age(results, by="time"), None, survival(results)
+    measured = any(one.length_coefficient for one in results.scenario.all_species())
+    for cohort in results.scenario.cohort[:MOST_COHORTS]:
+        name = cohort.name
+        if not (by_time["cohort"] == name).any():
+            page.paragraph(f"The cohort {name} had no members at any record.")
+            continue
+        figure, (left, right) = new_figure(2)
+        plots.cohort_growth(by_time, subject.solutions, cohort=name, ax=left)
+        plots.cohort_count(by_time, subject.solutions, cohort=name, ax=right)
+        title(left, name)
+        page.figure(
+            figure,
+            f"The weight and the number of the living members of {name}. "
+            + "A solver's tracer is drawn as its mean, with thin lines one standard deviation away."
+            * bool(subject.solutions),
+        )
+        if (cohort.born or measured) and (curves["cohort"] == name).any():
+            by_age = size_at_age(results) if by_age is None else by_age
+            value = "length" if measured else "weight"
+            figure, (left, right) = new_figure(2)
+            plots.cohort_growth(by_age, cohort=name, value=value, ax=left)
+            plots.survival_curve(curves, cohort=name, ax=right)
+            page.figure(figure, f"The {value} at age and the survival of {name}.")
+    if len(results.scenario.cohort) > MOST_COHORTS:
+        page.paragraph(f"Only the first {MOST_COHORTS} cohorts are drawn.")
+
+    for statistic, caption in (
+        (age_at_maturity, "Age at maturity. The immature were still growing when the run ended."),
+        (lifetime_offspring, "Offspring per organism. Unfinished lives count as they stood."),
+        (mass_ratios, "Predator-prey mass ratios of the cohort's meals, as geometric means."),
+    ):
+        breeds = results.scenario.spawning or results.scenario.reproduction
+        if statistic is lifetime_offspring and not breeds:
+            continue
+        try:
+            table = statistic(results)
+        except InputError:  # the run did not log it
+            continue
+        if len(table):
+            page.table(
+                _readable(table.drop(columns=list(results.points), errors="ignore")), caption
+            )
+
+
+def _readable(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=lambda name: name.replace("_", " ").replace(" error", "_error"))

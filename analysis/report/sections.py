@@ -1,0 +1,199 @@
+"""The sections of the report on the community. Each adds itself to the page where it applies."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Floats
+from abm.errors import InputError
+from abm.store import Results
+from analysis import plots
+from analysis.comparison import Comparison
+from analysis.comparison.verdict import percent
+from analysis.page import Page, new_figure, share_legend
+from analysis.plots.style import title
+from analysis.reference.course import DETERMINISTIC
+from analysis.reference.solving import Solution
+from analysis.risk import extinction
+from analysis.scatter import split_scatter
+from analysis.waves import measure_waves
+
+CLEAR_WAVE = 0.3  # the share of the variation that an oscillation must explain to be reported
+
+
+@dataclass
+class Subject:
+    """One point of a run, and what was found about it."""
+
+    results: Results
+    ends: pd.Series  # each realisation's last record
+    times: Floats  # the records that are compared
+    comparisons: list[Comparison]
+    failures: list[str]
+    with_variances: list[Comparison] = field(default_factory=list)
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [one.solution for one in self.comparisons]
+
+    @property
+    def solution(self) -> Solution | None:
+        return self.solutions[0] if self.solutions else None
+
+    @property
+    def dots_and_lines(self) -> str:
+        """The words for a plot in which the lines are the first solver's."""
+        return f" Dots are this run and lines {self.solution.solver}." if self.solution else ""
+
+    def snapshots(self, *shares: float) -> list[float]:
+        """The records that lie these shares of the way through the run."""
+        chosen = np.ceil(np.array(shares) * (len(self.times) - 1)).astype(int)
+        return self.times[np.unique(chosen)].tolist()
+
+
+def spectrum(page: Page, subject: Subject, level: int) -> None:
+    page.heading("Spectrum", level)
+    times = subject.snapshots(0.1, 0.5, 1)
+    figure, axes = new_figure(len(times))
+    for ax, time in zip(axes, times, strict=True):
+        plots.spectrum(subject.results, subject.solutions, time=time, ax=ax)
+        ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
+    share_legend(figure)
+    page.figure(figure, "The number of organisms by weight, in the whole volume.")
+
+
+def heat_maps(page: Page, subject: Subject, level: int) -> None:
+    if len(subject.times) < 2:
+        return
+    page.heading("Spectrum over time", level)
+    results, number = subject.results, int(subject.ends.index[0])
+    own = results.source if results.source in DETERMINISTIC else f"realisation {number}"
+    shown = [("realisation", "==", number), ("time", "<=", subject.times[-1])]
+    maps = [(own, results.table("spectra", filters=shown), number)]
+    maps += [(solution.solver, solution.spectra, 0) for solution in subject.solutions]
+    baseline = maps[min(1, len(maps) - 1)][1]
+    figure, axes = new_figure(len(maps), height=4.6, sharey=True)
+    for ax, (name, table, realisation) in zip(axes, maps, strict=True):
+        last = ax is axes[-1]
+        plots.heat_map(table, realisation=realisation, baseline=baseline, colour_bar=last, ax=ax)
+        title(ax, name)
+        ax.set_ylabel("time" * (ax is axes[0]))
+    page.figure(
+        figure,
+        "Each bin's count relative to its mean over time, on one scale. "
+        "Stripes that lean to the right are waves that travel towards larger weights.",
+    )
+
+    sources = [(results.source, results), *((s.solver, s.spectra) for s in subject.solutions)]
+    after = subject.times[-1] / 5
+    try:
+        waves = pd.concat(
+            [measure_waves(data, after=after).assign(source=n) for n, data in sources]
+        )
+    except InputError:  # too few records
+        return
+    if (waves["share"] > CLEAR_WAVE).any():
+        columns = [f"{x}{e}" for x in ("period", "speed", "share") for e in ("", "_error")]
+        page.table(
+            waves[["source", *columns]],
+            f"The strongest wave from time {after:g} on. Speed is in log weight per unit time; "
+            "share is the part of the variation that the wave explains.",
+        )
+
+
+def totals(page: Page, subject: Subject, level: int) -> None:
+    page.heading("Totals", level)
+    figure, axes = new_figure(2)
+    for ax, value in zip(axes, ("count", "biomass"), strict=True):
+        plots.totals(subject.results, subject.solutions, value=value, ax=ax)
+    share_legend(figure)
+    page.figure(figure, "The whole community over time. Plankton and reservoirs are in no total.")
+    if subject.comparisons:
+        figure, (ax,) = new_figure(height=3)
+        plots.distance(subject.comparisons, ax=ax)
+        share_legend(figure)
+        page.figure(
+            figure,
+            "The distance from each solver over time. It is the absolute difference in mean "
+            "biomass, summed over species and bins, as a share of the total.",
+        )
+    risk = extinction(subject.results)
+    if risk["extinct"].any() and subject.results.source not in DETERMINISTIC:
+        page.table(
+            risk.drop(columns=["cut_short", *subject.results.points], errors="ignore").rename(
+                columns={"mean_time": "mean time", "mean_time_error": "mean time_error"}
+            ),
+            "Extinction by the end of the run. Low and high bound it with 95% confidence.",
+        )
+
+
+def variances(page: Page, subject: Subject, level: int) -> None:
+    judged = [one for one in subject.with_variances if one.variances.differs is not None]
+    if judged:
+        page.heading("Variances", level)
+    for one in judged:
+        times = subject.snapshots(0.1, 0.5, 1)
+        figure, axes = new_figure(len(times))
+        for ax, time in zip(axes, times, strict=True):
+            plots.variances(one, time=time, ax=ax)
+            ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
+        share_legend(figure)
+        page.figure(
+            figure,
+            f"The variance of each bin's count across realisations. From {one.realisations:,} of "
+            f"them, each dot is uncertain by about {percent((2 / (one.realisations - 1)) ** 0.5)}.",
+        )
+
+
+def species(page: Page, subject: Subject, level: int) -> None:
+    results, time = subject.results, subject.times[-1]
+    everyone = results.scenario.all_species()
+    if len(everyone) < 2:
+        return
+    page.heading("Species", level)
+    figure, (ax,) = new_figure(height=4)
+    plots.species_spectra(results, subject.solution, time=time, ax=ax)
+    page.figure(figure, f"Each species under the community's spectrum.{subject.dots_and_lines}")
+    figure, (ax,) = new_figure(height=4)
+    plots.species_totals(results, subject.solution, ax=ax)
+    page.figure(figure, f"The mean biomass of each species.{subject.dots_and_lines}")
+    if len({one.maturity_weight for one in everyone} - {None}) > 2:
+        figure, (ax,) = new_figure(height=4)
+        plots.trait_surface(results, time=time, ax=ax)
+        page.figure(figure, "Biomass by weight and maturity weight. The dashes mark maturity.")
+
+
+def fishing(page: Page, subject: Subject, level: int) -> None:
+    if subject.results.scenario.fishing is None or len(subject.times) < 2:
+        return
+    page.heading("Yield", level)
+    figure, (ax,) = new_figure()
+    plots.species_totals(subject.results, subject.solution, value="yield", ax=ax)
+    page.figure(figure, f"The mean biomass caught in unit time.{subject.dots_and_lines}")
+
+
+def scatter(page: Page, subject: Subject, level: int) -> None:
+    results = subject.results
+    if not results.scenario.run.agents or results.source != "tau-leap":
+        return
+    page.heading("Demographic and sampling scatter", level)
+    page.paragraph(
+        "Each agent stands for many organisms, so realisations scatter more than real communities "
+        "would. The demographic part is the Poisson scale of the true numbers. The rest is "
+        "sampling: it shrinks with more run.agents, and says nothing about risk in the sea."
+        + " It cannot be measured from one realisation."
+        * (len(subject.ends) < 2)
+    )
+    table = split_scatter(results)
+    late = table[table["time"].between(subject.times[-1] / 2, subject.times[-1])]
+    grouped = late.groupby("species", sort=False)
+    shown = grouped[["organisms", "agents"]].mean().round()
+    for part in ("scatter", "demographic", "sampling"):
+        typical = np.sqrt((late[part] ** 2).groupby(late["species"]).mean())
+        shown[part] = typical.map(percent)
+    page.table(
+        shown.reset_index(),
+        "The standard deviation of biomass across realisations, as a share of its mean, over the "
+        "second half of the run.",
+    )
