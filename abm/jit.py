@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -59,6 +60,29 @@ def entry(function: F, **flags: Any) -> F:
 def vectorised_entry(function: F) -> F:
     """An `entry` whose sums may be reordered, so that they run on vector registers."""
     return entry(function, fastmath={"reassoc", "contract"})
+
+
+def prefetch(array: Any, place: int) -> None:
+    """Ask the processor to start loading `array[place]`. It has no other effect."""
+
+
+@overload(prefetch, jit_options={"forceinline": True, **FLAGS}, strict=False)
+def _compiled_prefetch(*_: Any) -> Callable[..., None]:
+    return lambda array, place: _llvm_prefetch(array, numba.uint64(place))
+
+
+@intrinsic
+def _llvm_prefetch(_: Any, array: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_writing, keep_near, is_data = map(cgutils.int32_t, (1, 3, 1))
+        builder.call(function, [address, for_writing, keep_near, is_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, place), generate
 
 
 @functools.cache

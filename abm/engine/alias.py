@@ -3,7 +3,6 @@
 import numpy as np
 
 from abm.arrays import Floats, Integers, Records
-from abm.engine.random import Stream, uniform
 from abm.jit import entry, kernel, routine
 
 # A column of the table yields `own` below its threshold and `other` above it.
@@ -52,10 +51,10 @@ def fill_many(table: Records, weights: Floats, sizes: Integers, stack: Integers)
 
 
 @kernel
-def draw(table: Records, first: int, columns: float, stream: Stream) -> np.uint32:
+def choose(table: Records, first: int, columns: float, uniform: float) -> np.uint32:
     """A choice, with a chance in proportion to its weight."""
-    spot = uniform(stream) * columns
-    place = np.uint32(spot)
-    column = table[first + place]
+    spot = uniform * columns
+    place = np.int64(spot)
+    column = table[first + np.uint64(place)]
     own, other = column["own"], column["other"]
     return own if spot - place < column["threshold"] else other

@@ -83,7 +83,7 @@ def first_state(plan: Plan, seed: int, realisation: int) -> State:
         stream_of(generator),
         population,
         Index(plan.ladder, plan.classes.copy(), np.zeros(0, np.uint32)),
-        channels._make([*(array.copy() for array in channels[:4]), *channels[4:]]),
+        channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),
         plan.biology,
         plan.recruit_shares,
         plan.first_fields.copy(),

@@ -44,31 +44,27 @@ def depart(state: State, row: int, cause: int, by: int, by_weight: float) -> Non
 
 
 @kernel
-def reweigh(state: State, row: int, home: Record, weight: float, cause: int) -> None:
+def reweigh(state: State, row: int, species: int, home: Record, weight: float, cause: int) -> None:
     """Change the weight of an organism in the class `home`."""
     population, place = state.population, np.uint64(row)
-    species = population.species[place]
-    state.books.ledger[species, cause, MASS] += weight - population.weight[place]
+    state.books.ledger[np.uint64(species), np.uint64(cause), MASS] += weight - population.weight[place]
     population.weight[place] = weight
-    if not within_range(state, species, weight):
-        _leave_range(state, row, home)
-    elif (weight >= home["high"]) | (weight < home["low"]):
-        unlink(state, row, home)
-        new_home = class_of(state, weight)
-        if new_home["is_nursery"] and not home["is_nursery"]:
-            _enter_nursery(state, row, new_home)
-        else:
-            link(state, row, new_home)
-            if home["is_nursery"] and not new_home["is_nursery"]:
-                _refill_nursery(state, row)
-
-
-@routine
-def _leave_range(state: State, row: int, home: Record) -> None:
+    # Moving to the end of the same class is harmless, and cheaper than a branch that is hard to
+    # predict.
     unlink(state, row, home)
-    if home["is_nursery"]:
-        _refill_nursery(state, row)
-    retire(state, row, LEFT, state.clock[0]["time"], NOBODY, np.nan)
+    stays = within_range(state, species, weight)
+    new_home = class_of(state, weight if stays else home["low"])
+    if stays & (new_home["is_nursery"] == home["is_nursery"]):
+        link(state, row, new_home)
+    elif stays and new_home["is_nursery"]:
+        _enter_nursery(state, row, new_home)
+    else:
+        if home["is_nursery"]:
+            _refill_nursery(state, row)
+        if stays:
+            link(state, row, new_home)
+        else:
+            retire(state, row, LEFT, state.clock[0]["time"], NOBODY, np.nan)
 
 
 @kernel
@@ -131,5 +127,5 @@ def edit(state: State, cause: int, row: int, species: int, weight: float, maturi
         population = state.population
         others = (population.multiplicity[row] - 1) * (weight - population.weight[row])
         state.books.ledger[species, cause, MASS] += others
-        reweigh(state, row, class_of(state, population.weight[row]), weight, cause)
+        reweigh(state, row, species, class_of(state, population.weight[row]), weight, cause)
     return row

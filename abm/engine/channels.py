@@ -9,7 +9,7 @@ from abm.arrays import Floats, Integers, Record, Records
 from abm.engine import alias
 from abm.engine import state as names
 from abm.engine.grid import Grid
-from abm.engine.state import CHANNEL, DISH, FORAGE, HUNT, RECRUIT, Channels
+from abm.engine.state import BATCH, CHANNEL, DISH, FORAGE, HUNT, PROPOSAL, RECRUIT, Channels
 from abm.errors import InputError
 from abm.jit import entry
 from abm.processes import death, fishing, predation, reproduction, respiration, spawning
@@ -48,7 +48,8 @@ class Catalogue:
         # Who can be in each class: any species below its largest weight, or the reservoirs' row.
         self._present = self._simulated & (classes["low"] < biology.species["max_weight"][:, None])
         self._present[-1] = ~self._simulated
-        self._dishes: list[Records] = [np.zeros(0, DISH)]
+        # Channels without a menu get the first dish, which leaves a uniform number as it is.
+        self._dishes: list[Records] = [np.array([(0, 1, 1, 1)], DISH)]
 
         with np.errstate(all="ignore"):
             groups = [*self._foraging(), *self._hunting(), *self._alone(), self._recruiting()]
@@ -66,8 +67,9 @@ class Catalogue:
     def channels(self) -> Channels:
         """Channels for one realisation. Their bounds are still to be set by `rebound`."""
         size = len(self._channels)
-        workspace = np.zeros(size, alias.COLUMN), np.zeros(size), np.zeros(size, np.int64)
-        return Channels(self._channels.copy(), *workspace, self._all_dishes, self._menus)
+        table, batch = np.zeros(size, alias.COLUMN), np.zeros(BATCH, PROPOSAL)
+        workspace = np.zeros((BATCH, 4)), np.zeros(size), np.zeros(size, np.int64)
+        return Channels(self._channels.copy(), table, batch, *workspace, self._all_dishes, self._menus)
 
     def rebound(self, channels: Records, fields: Floats) -> None:
         """Set the channels' bounds to hold under these fields."""
@@ -192,14 +194,15 @@ class Catalogue:
             )
 
     def _lay_menus(self) -> None:
-        sizes = np.array([len(dishes) for dishes in self._dishes[1:]], dtype=np.int64)
+        sizes = np.array([len(dishes) for dishes in self._dishes], dtype=np.int64)
         self._all_dishes = dishes = np.concatenate(self._dishes, dtype=DISH)
         self._menus = np.zeros(len(dishes), alias.COLUMN)
-        self._channels["menu"][: len(sizes)] = np.cumsum(sizes) - sizes
+        foraging = self._channels["kind"] == FORAGE
+        self._channels["menu"][foraging] = np.cumsum(sizes)[:-1]
         stack = np.zeros(len(dishes), np.int64)
         alias.fill_many(self._menus, dishes["bound"] * dishes["width"], sizes, stack)
-        self._channels["columns"][: len(sizes)] = sizes
-        self._rates[: len(sizes)] /= _ROUNDING  # these are sums of the dishes' bounds, exactly
+        self._channels["columns"][foraging] = sizes[1:]
+        self._rates[foraging] /= _ROUNDING  # these are sums of the dishes' bounds, exactly
 
 
 def _own_bounds(species: Record, points: Floats, low: Floats, high: Floats) -> dict[int, Floats]:

@@ -19,6 +19,7 @@ def _in_place(simulation: Simulation) -> Iterator[tuple[str, np.ndarray]]:
         "classes": state.index.classes,
         "channels": state.channels.all,
         "table": state.channels.table,
+        "proposals": state.channels.proposals,
         "fields": state.fields,
         "ledger": state.books.ledger,
         "events": state.books.events,

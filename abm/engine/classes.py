@@ -59,7 +59,7 @@ def _slices(scenario: Scenario, biology: Biology, place: int, width: float) -> R
     x = np.log(edges)
     per_weight = np.exp(spectrum["log_level"] - (spectrum["slope"] + 1) * x)
     shape = shape_bounds(spectrum, biology.points, x[:-1], x[1:])[1]
-    slices["reservoir"] = place
+    slices["reservoir"], slices["slots"] = place, 1
     slices["most_dense"] = np.maximum(per_weight[:-1], per_weight[1:]) * shape
     slices["bound"] = slices["most_dense"] * np.diff(edges) * scenario.volume
     return slices

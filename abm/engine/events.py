@@ -1,10 +1,7 @@
-"""What each kind of event does, once it has been accepted.
-
-An actor is a row and a weight. A reservoir's member has the row NOBODY, and leaves a trace only if
-it kills somebody or lands in the simulated range.
-"""
+"""What each kind of event does, once it has been accepted."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +23,19 @@ FISHED, GROWN, RESPIRED = int(Cause.FISHED), int(Cause.GROWN), int(Cause.RESPIRE
 SPAWNED, MEAL, SPAWNING = int(Cause.SPAWNED), int(Cause.MEAL), int(Cause.SPAWNING)
 
 
-@kernel
-def species_of(state: State, row: int) -> int:
-    """The actor's row in `Biology.species`."""
-    if row == NOBODY:
-        return len(state.biology.species) - 1
-    return np.int64(state.population.species[np.uint64(row)])
+class Actor(NamedTuple):
+    """Somebody who takes part in an event. A reservoir's member has the row NOBODY, and leaves a
+    trace only if it kills somebody or lands in the simulated range."""
+
+    row: int
+    species: int
+    weight: float
 
 
 @kernel
-def eat(state: State, row: int, home: Record, weight: float, prey: int, prey_weight: float) -> None:
+def eat(state: State, actor: Actor, home: Record, prey: int, prey_weight: float) -> None:
     """The predator's side of a meal. `prey` is an identity, or NOBODY for prescribed food."""
-    which = species_of(state, row)
+    row, which, weight = actor
     species = state.biology.species[np.uint64(which)]
     gain = draw_efficiency(species, state.random) * prey_weight
     if row == NOBODY:
@@ -50,26 +48,26 @@ def eat(state: State, row: int, home: Record, weight: float, prey: int, prey_wei
         now = state.clock[0]["time"]
         log_growth(state, row, MEAL, now, weight, weight + gain, prey, prey_weight, gain)
     state.books.events[np.uint64(which)] += 1
-    reweigh(state, row, home, weight + gain, GROWN)
+    reweigh(state, row, which, home, weight + gain, GROWN)
 
 
 @kernel
-def kill(state: State, row: int, home: Record, weight: float, prey_row: int) -> None:
+def kill(state: State, actor: Actor, home: Record, prey: Actor) -> None:
     """The prey's side of a meal."""
-    if row != NOBODY:
-        hunter = state.population.identity[row] if tags_of(state, prey_row) else NOBODY
+    if actor.row != NOBODY:
+        hunter = state.population.identity[actor.row] if tags_of(state, prey.row) else NOBODY
     elif state.biology.prescribed[home["reservoir"]]["is_predator"]:
         hunter = NOBODY
-        state.books.events[state.population.species[prey_row]] += 1
+        state.books.events[prey.species] += 1
     else:
         return
-    depart(state, prey_row, EATEN, hunter, weight)
+    depart(state, prey.row, EATEN, hunter, actor.weight)
 
 
 @kernel
-def act(state: State, kind: int, row: int, home: Record, weight: float) -> None:
+def act(state: State, kind: int, actor: Actor, home: Record) -> None:
     """An event that involves no other organism."""
-    which = species_of(state, row)
+    row, which, weight = actor
     species = state.biology.species[which]
     if row != NOBODY:
         state.books.events[which] += 1
@@ -84,7 +82,7 @@ def act(state: State, kind: int, row: int, home: Record, weight: float) -> None:
         if row == NOBODY:
             _land(state, home, after)
         else:
-            reweigh(state, row, home, after, cause)
+            reweigh(state, row, which, home, after, cause)
     else:
         cause = DIED if kind == DIE else FISHED if kind == FISH else STARVED
         depart(state, row, cause, NOBODY, np.nan)

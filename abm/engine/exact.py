@@ -1,8 +1,7 @@
 """The exact method: thinning, in constant time an event and with continuous weights.
 
-Events are proposed at rates that are known to be too high, from bounds on the count of each size
-class and on the rate of each channel. A proposal is then accepted with the true rate over the
-bound, which leaves exactly the process that was asked for.
+Each proposal is accepted with its true rate over the bound at which it was made, which leaves
+exactly the process that was asked for. A lower bound spares most evaluations of the true rate.
 """
 
 import math
@@ -10,17 +9,17 @@ import math
 import numpy as np
 
 from abm.arrays import Record
-from abm.engine import alias
-from abm.engine.events import act, eat, hatch, kill, recruit, species_of
-from abm.engine.random import exponential, uniform
+from abm.engine.events import Actor, act, eat, hatch, kill, recruit
+from abm.engine.population import species_of
+from abm.engine.proposals import propose, rebuild
+from abm.engine.random import uniform
 from abm.engine.rates import forage_rate, hunt_rate, locate, own_rate
-from abm.engine.state import FORAGE, HEADROOM, HUNT, RECRUIT, RESPIRE, State
-from abm.jit import entry, kernel, routine
+from abm.engine.state import BATCH, FORAGE, HEADROOM, HUNT, RECRUIT, State
+from abm.jit import entry, kernel
 from abm.processes.prescribed import density
 from abm.tables import NOBODY
 
 REACHED, PAUSED, NEEDS_ROOM = range(3)
-EMPTY = -2  # a proposal of somebody who is not there
 
 
 @entry
@@ -32,16 +31,17 @@ def run_events(state: State, until: float, budget: int) -> int:
             if needs_room(state):
                 return NEEDS_ROOM
             _settle(state)
-            continue
-        if clock["next_time"] > until:
-            clock["time"] = until  # `next_time` stands, so stopping here changes nothing
-            return REACHED
-        clock["time"] = clock["next_time"]
-        clock["proposals"] += 1
-        chosen = alias.draw(state.channels.table, np.uint32(0), clock["columns"], state.random)
-        _attempt(state, state.channels.all[chosen])
-        if not clock["unsettled"]:
-            clock["next_time"] += exponential(state.random) * clock["mean_wait"]
+        elif clock["cursor"] == BATCH:
+            propose(state)
+        else:
+            proposal = state.channels.proposals[clock["cursor"]]
+            time = clock["last_proposal"] + proposal["wait"]
+            if not time <= until:
+                clock["time"] = until  # the proposal stands, so stopping here changes nothing
+                return REACHED
+            clock["time"] = clock["last_proposal"] = time
+            clock["cursor"] += 1
+            _attempt(state, proposal)
     return PAUSED
 
 
@@ -64,156 +64,94 @@ def _settle(state: State) -> None:
     if clock["brood"] > 0:
         hatch(state)
     elif clock["stale"]:
-        _rebuild(state)
+        rebuild(state)
+        clock["last_proposal"] = clock["time"]
     else:
-        clock["next_time"] = clock["time"] + exponential(state.random) * clock["mean_wait"]
         clock["unsettled"] = False
 
 
 @kernel
-def _attempt(state: State, channel: Record) -> None:
-    """Propose one event of a channel, and fire it if it is accepted."""
-    kind, home = channel["kind"], state.index.classes[channel["actor"]]
+def _attempt(state: State, proposal: Record) -> None:
+    """Fire a proposed event if it is accepted."""
+    kind, home = proposal["kind"], state.index.classes[proposal["actor"]]
     if kind == RECRUIT:
         recruit(state)
         return
-    row, weight, luck = _pick(state, home)
-    if row == EMPTY:
+    actor = _member(state, home, proposal["slot"])
+    if actor.weight == 0:
         return
     if kind == FORAGE:
-        prey, prey_weight = NOBODY, _forage(state, channel, row, weight, luck)
+        prey, prey_weight = NOBODY, _forage(state, proposal, actor)
     elif kind == HUNT:
-        prey, prey_weight = _hunt(state, channel, row, home, weight, luck)
+        prey, prey_weight = _hunt(state, proposal, actor, home)
     else:
-        if luck < channel["sure"] or luck * channel["bound"] < _rate(state, kind, row, weight):
-            act(state, kind, row, home, weight)
+        if proposal["is_sure"] or _happens(state, proposal, actor):
+            act(state, kind, actor, home)
         return
     if prey_weight > 0:
-        eat(state, row, home, weight, prey, prey_weight)
+        eat(state, actor, home, prey, prey_weight)
 
 
 @kernel
-def _pick(state: State, home: Record) -> tuple[int, float, float]:
-    """The row and the weight of a random member of a class, and a spare uniform number."""
+def _member(state: State, home: Record, slot: int) -> Actor:
+    """Whoever is in a slot of a class. An empty slot gives a weight of 0."""
+    if slot < home["count"]:
+        row = np.int64(state.index.members[home["start"] + slot])
+        return Actor(row, species_of(state, row), state.population.weight[np.uint64(row)])
+    outsider = len(state.biology.species) - 1
     if home["reservoir"] != NOBODY:
-        return _pick_from_reservoir(state, home)
-    spot = uniform(state.random) * home["bound"]
-    slot = np.uint32(spot)
-    if slot >= home["count"]:
-        clock = state.clock[0]
-        clock["misses"] += 1
-        if clock["misses"] > clock["most_misses"]:
-            clock["stale"] = clock["unsettled"] = True
-        return EMPTY, 0.0, 0.0
-    row = state.index.members[home["start"] + slot]
-    return int(np.int64(row)), state.population.weight[row], spot - slot
+        return Actor(NOBODY, outsider, _weight_in_reservoir(state, home))
+    clock = state.clock[0]
+    clock["misses"] += 1
+    if clock["misses"] > clock["most_misses"]:
+        clock["stale"] = clock["unsettled"] = True
+    return Actor(NOBODY, outsider, 0.0)
 
 
 @kernel
-def _pick_from_reservoir(state: State, home: Record) -> tuple[int, float, float]:
+def _weight_in_reservoir(state: State, home: Record) -> float:
     weight = home["low"] + uniform(state.random) * (home["high"] - home["low"])
     spectrum = state.biology.prescribed[home["reservoir"]]
     present = density(spectrum, state.biology.points, math.log(weight)) / weight
-    luck = uniform(state.random) * home["most_dense"] / present
-    return NOBODY if luck < 1 else EMPTY, weight, luck
+    return weight if uniform(state.random) * home["most_dense"] < present else 0.0
 
 
 @kernel
-def _forage(state: State, channel: Record, row: int, weight: float, luck: float) -> float:
+def _forage(state: State, proposal: Record, actor: Actor) -> float:
     """The weight of the prescribed prey that is eaten, or 0 if the proposal fails."""
-    channels, spectrum = state.channels, state.biology.prescribed[channel["target"]]
-    chosen = alias.draw(channels.menus, channel["menu"], channel["columns"], state.random)
-    dish = channels.dishes[chosen]
-    prey_weight = weight * (dish["ratio"] + uniform(state.random) * dish["width"])
+    prey_weight = actor.weight * proposal["prey"]
+    channel = state.channels.all[proposal["channel"]]
+    spectrum = state.biology.prescribed[channel["target"]]
     if (prey_weight < spectrum["low"]) | (prey_weight >= spectrum["high"]):
         return 0.0
-    if luck < dish["sure"] * channel["sure"]:
+    if proposal["is_sure"]:
         return prey_weight
-    rate = forage_rate(state, species_of(state, row), weight, prey_weight, channel["target"])
-    return prey_weight if luck * dish["bound"] * channel["most_hungry"] < rate else 0.0
+    rate = forage_rate(state, actor.species, actor.weight, prey_weight, channel["target"])
+    bound = state.channels.dishes[proposal["dish"]]["bound"] * channel["most_hungry"]
+    return prey_weight if proposal["luck"] * bound < rate else 0.0
 
 
 @kernel
-def _hunt(
-    state: State, channel: Record, row: int, home: Record, weight: float, luck: float
-) -> tuple[int, float]:
+def _hunt(state: State, proposal: Record, actor: Actor, home: Record) -> tuple[int, float]:
     """Kill a simulated prey and return its identity and weight; a weight of 0 if it escapes."""
-    prey_row, prey_weight, _ = _pick(state, state.index.classes[channel["target"]])
-    if prey_row == EMPTY or prey_weight >= weight:
+    channel = state.channels.all[proposal["channel"]]
+    prey_home = state.index.classes[channel["target"]]
+    prey = _member(state, prey_home, np.uint32(proposal["prey"] * prey_home["slots"]))
+    if not 0 < prey.weight < actor.weight:
         return NOBODY, 0.0
-    if luck >= channel["sure"]:
-        eater, eaten = species_of(state, row), species_of(state, prey_row)
-        rate = hunt_rate(state, eater, weight, eaten, prey_weight)
-        if luck * channel["bound"] * state.rules[0]["volume"] >= rate:
+    if not proposal["is_sure"]:
+        rate = hunt_rate(state, actor.species, actor.weight, prey.species, prey.weight)
+        if proposal["luck"] * channel["bound"] * state.rules[0]["volume"] >= rate:
             return NOBODY, 0.0
-    prey = state.population.identity[prey_row] if state.clock[0]["detailed_tags"] else NOBODY
-    kill(state, row, home, weight, prey_row)
-    return prey, prey_weight
+    identity = state.population.identity[prey.row] if state.clock[0]["detailed_tags"] else NOBODY
+    kill(state, actor, home, prey)
+    return identity, prey.weight
 
 
 @kernel
-def _rate(state: State, kind: int, row: int, weight: float) -> float:
-    x = math.log(weight)
-    log_maturity = 0.0 if row == NOBODY else state.population.origin[row]["log_maturity"]
-    spot, species = locate(state.fields, state.rules[0], x), species_of(state, row)
-    return own_rate(state.biology, state.fields, np.int64(kind), species, x, spot, log_maturity)
-
-
-@kernel
-def _is_leaped(channel: Record, home: Record) -> bool:
-    """Whether a leap sums this channel's events, so that they are not to be proposed."""
-    return home["reservoir"] == NOBODY and channel["kind"] in (FORAGE, RESPIRE)
-
-
-@routine
-def _rebuild(state: State) -> None:
-    """Set new bounds on the counts, and make the table of channels."""
-    clock, classes, channels = state.clock[0], state.index.classes, state.channels
-    size = len(channels.all)
-    # Loose bounds waste proposals and tight ones waste rebuilds, so steer between the two.
-    if clock["misses"] > clock["most_misses"]:
-        clock["slack"] = max(clock["slack"] / 1.1, 0.5)
-    elif clock["proposals"] > 0:
-        clock["slack"] = min(clock["slack"] * 1.1, 8.0)
-    _set_bounds(state)
-    total = 0.0
-    for place in range(size):
-        channel = channels.all[place]
-        rate, home = channel["bound"], classes[channel["actor"]]
-        if channel["kind"] != RECRUIT:
-            rate *= 0.0 if clock["leaping"] and _is_leaped(channel, home) else home["bound"]
-        if channel["kind"] == HUNT:
-            rate *= classes[channel["target"]]["bound"]
-        channels.rates[place] = rate
-        total += rate
-    clock["columns"] = alias.fill(channels.table, channels.rates, 0, size, channels.stack)
-    clock["mean_wait"] = 1 / total if total > 0 else np.inf
-    clock["most_misses"] = size + 32
-    clock["proposals"], clock["misses"], clock["stale"] = 0, 0, False
-
-
-@kernel
-def _set_bounds(state: State) -> None:
-    """Let each count rise by a few standard deviations, unless an empty slot there costs much."""
-    clock, classes = state.clock[0], state.index.classes
-    simulated, total = len(state.index.ladder.edges) - 1, 0.0
-    for place in range(simulated):
-        classes[place]["bound"], classes[place]["cost"] = classes[place]["count"], 0.0
-    for place in range(len(state.channels.all)):
-        channel = state.channels.all[place]
-        rate, home = channel["bound"], classes[channel["actor"]]
-        if channel["kind"] == RECRUIT:
-            total += rate
-        elif not (clock["leaping"] and _is_leaped(channel, home)):
-            if channel["kind"] == HUNT:
-                classes[channel["target"]]["cost"] += rate * home["bound"]
-                rate *= classes[channel["target"]]["bound"]
-            home["cost"] += rate
-            total += rate * home["bound"]
-    for place in range(simulated):
-        home = classes[place]
-        spare = math.sqrt(home["count"] + 1.0) + home["count"] / 256
-        if home["cost"] * spare > 0.05 * total:
-            spare = 0.05 * total / home["cost"]
-        wanted = home["count"] + np.floor(clock["slack"] * spare)
-        home["bound"] = min(wanted, home["capacity"] - HEADROOM)
+def _happens(state: State, proposal: Record, actor: Actor) -> bool:
+    x, kind = math.log(actor.weight), np.int64(proposal["kind"])
+    log_maturity = 0.0 if actor.row == NOBODY else state.population.origin[actor.row]["log_maturity"]
+    spot = locate(state.fields, state.rules[0], x)
+    rate = own_rate(state.biology, state.fields, kind, actor.species, x, spot, log_maturity)
+    return proposal["luck"] * state.channels.all[proposal["channel"]]["bound"] < rate

@@ -29,7 +29,8 @@ class Outlook(NamedTuple):
 
     number: Floats  # in unit volume
     growth: Floats  # weight gained and lost in unit time, as a share of the weight
-    turnover: Floats  # deaths and births, for each organism
+    deaths: Floats  # for each organism
+    turnover: Floats  # deaths and births, likewise
     trifles: Floats  # the small meals and respiration steps that a leap would sum, likewise
     events: Floats  # all events, likewise
     grazing: Floats  # [node]: the death rate of plankton
@@ -165,6 +166,7 @@ class Fields:
         return Outlook(
             number=number,
             growth=self._kept * (assimilated / weight + fields[names.LOSS]),
+            deaths=deaths,
             turnover=turnover,
             trifles=trifles,
             events=trifles + fields[names.FEASTS] + turnover,

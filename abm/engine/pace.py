@@ -21,9 +21,7 @@ def step_length(plan: Plan, state: State, outlook: Outlook) -> float:
         # Each agent divides the step for itself, so only the fields must keep up. They lag by half
         # a step, an error of first order, hence the factor.
         biomass = outlook.number * np.exp(plan.grid.x)
-        pace = 4 * _fastest_species(
-            outlook.growth + np.minimum(outlook.turnover, outlook.growth.max()), biomass
-        )
+        pace = 4 * _fastest_species(outlook.growth + outlook.deaths, biomass)
     else:
         growth = outlook.growth[:-1][_occupied(plan, state, outlook)].max(initial=0.0)
         pace = max(growth, _fastest_species(outlook.turnover, outlook.number))

@@ -87,6 +87,12 @@ def retire(state: State, row: int, cause: int, time: float, by: int, by_weight: 
 
 
 @kernel
+def species_of(state: State, row: int) -> int:
+    """The organism's species. If there is only one, this does not touch its row."""
+    return np.int64(state.population.species[np.uint64(row)]) if len(state.books.events) > 1 else 0
+
+
+@kernel
 def tags_of(state: State, row: int) -> int:
     """The organism's cohorts. Until there are any, this does not touch its row."""
     return state.population.tags[row] if state.clock[0]["reported_tags"] else 0
@@ -95,7 +101,7 @@ def tags_of(state: State, row: int) -> int:
 @kernel
 def within_range(state: State, species: int, weight: float) -> bool:
     """Whether an organism of this weight is simulated."""
-    return state.rules[0]["low"] <= weight < state.biology.species[species]["max_weight"]
+    return (weight >= state.rules[0]["low"]) & (weight < state.biology.species[np.uint64(species)]["max_weight"])
 
 
 @routine

@@ -43,14 +43,19 @@ def borrowed(stream: Stream) -> Iterator[np.random.Generator]:
 
 
 @kernel
+def _step(a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64) -> tuple[np.uint64, ...]:
+    """64 random bits, and the four words that follow."""
+    result = a + b + counter
+    rotated = (c << _U(24)) | (c >> _U(40))
+    return result, b ^ (b >> _U(11)), c + (c << _U(3)), rotated + result, counter + _U(1)
+
+
+@kernel
 def bits(stream: Stream) -> np.uint64:
     """64 random bits."""
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
-    result = a + b + counter
-    stream[0] = b ^ (b >> _U(11))
-    stream[1] = c + (c << _U(3))
-    stream[2] = ((c << _U(24)) | (c >> _U(40))) + result
-    stream[3] = counter + _U(1)
+    result, stream[0], stream[1], stream[2], stream[3] = _step(
+        stream[0], stream[1], stream[2], stream[3]
+    )
     return result
 
 
@@ -64,6 +69,17 @@ def fraction_of(word: np.uint64) -> float:
 def uniform(stream: Stream) -> float:
     """Uniform on [0, 1)."""
     return fraction_of(bits(stream))
+
+
+@kernel
+def fill_uniform(stream: Stream, uniforms: Floats) -> None:
+    """Fill rows of four with uniform numbers, keeping the stream in registers meanwhile."""
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    for row in range(np.uint64(len(uniforms))):
+        for column in range(4):
+            word, a, b, c, counter = _step(a, b, c, counter)
+            uniforms[row, column] = fraction_of(word)
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
 
 
 @entry

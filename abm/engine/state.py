@@ -22,13 +22,14 @@ HEADROOM = 8
 
 CLOCK = record(
     floats="""
-        time next_time mean_wait columns slack step_end grown_until grazed_until
+        time last_proposal mean_wait columns slack step_end grown_until grazed_until
         brood brood_weight brood_maturity
     """,
     integers="""
-        rows free_rows alive next_id first_new_id logged proposals misses most_misses
+        rows free_rows alive next_id first_new_id logged misses most_misses
         brood_species brood_parent brood_cause nursery_size reported_tags detailed_tags
     """,
+    places="cursor",
     # `unsettled`: something needs attention before the next event. `stale`: the bounds on the
     # counts must be set anew. `cramped`: the classes must be laid out anew.
     flags="unsettled stale cramped leaping",
@@ -62,7 +63,7 @@ POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
 # The classes of the simulated range come first. The others are slices of reservoirs, whose members
 # are drawn when needed, and whose `bound` never changes.
 SIZE_CLASS = record(
-    floats="low high bound most_dense cost",
+    floats="low high bound slots most_dense cost",
     integers="reservoir",
     places="start count capacity",
     flags="is_nursery",
@@ -84,6 +85,12 @@ FORAGE, HUNT, SPAWN, RESPIRE, DIE, STARVE, FISH, LAY, RECRUIT = range(9)
 CHANNEL = record(floats="bound sure most_hungry columns", places="kind actor target menu")
 # A dish is a narrow band of prey-to-predator weight ratios, on the menu of one FORAGE channel.
 DISH = record(floats="ratio width bound sure")
+# `prey` is the prey's weight over the predator's (FORAGE), or a uniform number (HUNT). `luck` is
+# the uniform number that decides, and `is_sure` says that it is below the lower bound.
+PROPOSAL = record(
+    floats="wait luck prey", places="channel kind actor slot dish member", flags="is_sure"
+)
+BATCH = 64
 
 
 class Channels(NamedTuple):
@@ -91,6 +98,8 @@ class Channels(NamedTuple):
 
     all: Records
     table: Records
+    proposals: Records  # the batch, of which `clock.cursor` are used
+    uniforms: Floats  # workspace
     rates: Floats  # workspace
     stack: Integers  # workspace
     dishes: Records
