@@ -76,6 +76,8 @@ class Equation:
         self.sourced = np.flatnonzero(community.sources)
         if self.sourced.size:
             self.rows[0, 3:] = min(self.sourced[0], first[0]), max(self.sourced[-1] + 1, stop[0])
+        spawned = community.sources @ community.offspring.number if community.offspring else 0.0
+        self._sourced_offspring = spawned * self.arrivals.allowed
         self.free = grid.inside[self.kinds]
         self.free[count] = (community.plankton > 0) & (community.regrowth is not None)
 
@@ -199,10 +201,12 @@ class Equation:
         laid = np.vecdot(life.eggs, present[:count])[:, None]
         births, spawned = laid * self.arrivals.egg, 0.0
         if community.offspring:
-            spawned = everyone[:count] @ community.offspring.number
+            spawned = state[:count] @ community.offspring.number
             births += spawned * self.arrivals.allowed
         if community.scenario.reproduction or community.offspring:
             self.book(Cause.BORN, births, change, ledger)
+        if self.sourced.size:
+            self.book(Cause.ENTERED, self._sourced_offspring, change, ledger)
         if community.scenario.recruitment:
             self.book(Cause.RECRUITED, self.arrivals.recruits, change, ledger)
         if community.regrowth is not None:
@@ -216,7 +220,8 @@ class Equation:
 
         replaced = entrants = entrants[:count]
         if community.scenario.nursery:
-            entrants += (births + self.arrivals.recruits)[:, self.nursed].sum(axis=1)
+            arriving = births + self.arrivals.recruits + self._sourced_offspring
+            entrants += arriving[:, self.nursed].sum(axis=1)
             entrants += self._near_entrants(motion, everyone)
             entrants = np.maximum(entrants, change[:count, self.nursed].sum(axis=1))
             replaced = self.keep_nursery(state, entrants, change, ledger)
@@ -296,7 +301,7 @@ class Equation:
         first, stop = self.grid.first, self.grid.stop[0]
         change[0, first] += stencil[0, first - 1, 0] * sources[0, first - 1]
         change[0, stop - 1] += stencil[0, stop, 1] * sources[0, stop]
-        return change[:1]
+        return change[:1] + self._sourced_offspring
 
 
 def _tracers(community: Community) -> list[Tracer]:

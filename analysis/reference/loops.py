@@ -14,6 +14,7 @@ from abm.arrays import Floats, Integers
 GATHERING = 4.0  # how many times its usual rate a cell may be drawn on by a fuller neighbour
 ENTERED, LEFT, REFLECTED = range(3)  # the kinds of crossing at the ends of the range
 COUNT, MASS = range(2)
+_ONE = np.uint64(1)  # an unsigned index is spared the check for counting from the end
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -65,28 +66,26 @@ def large_meals(
     moments: Floats,
 ) -> None:
     """Add the meals that reach past the next node to `far`, and their two moments to `moments`."""
-    per_gap = np.zeros(len(w))
-    for j in range(len(w) - 1):
-        per_gap[j] = 1 / (w[j + 1] - w[j])
     for s in range(runs.shape[0]):
         for i in range(runs.shape[1]):
             at, low, high = runs[s, i, 0], runs[s, i, 1], runs[s, i, 2]
             if high == low:
                 continue
+            row, food, size = rates[at : at + high - low], prey[s, low:high], w[low:high]
             chance = hunger[s, i] / efficiencies.shape[1]
             top = min(i + far.shape[2] - back, len(w)) - 1
             for q in range(efficiencies.shape[1]):
-                kept, j = growing[s, i] * efficiencies[s, q], top - 1
-                for k in range(high - 1, low - 1, -1):
-                    landing = w[i] + kept * w[k]
-                    if landing <= w[i + 1]:
-                        break
-                    while w[j] > landing:
-                        j -= 1
-                    rate = rates[at + k - low] * prey[s, k] * chance
-                    upper = rate * (landing - w[j]) * per_gap[j]
-                    far[s, i, back + j - i] += rate - upper
-                    far[s, i, back + j - i + 1] += upper
+                kept, left = growing[s, i] * efficiencies[s, q], np.uint64(len(row))
+                for j in range(top - 1, i, -1):  # the meals that land between nodes j and j + 1
+                    least, number, weight = (w[j] - w[i]) / kept, 0.0, 0.0
+                    while left > 0 and size[left - _ONE] > least:
+                        left -= _ONE
+                        number += row[left] * food[left]
+                        weight += row[left] * food[left] * size[left]
+                    if number:
+                        upper = kept * (weight - number * least) / (w[j + 1] - w[j])
+                        far[s, i, back + j - i] += chance * (number - upper)
+                        far[s, i, back + j - i + 1] += chance * upper
             far[s, i, back + 1] = 0.0
             for j in range(i + 2, top + 1):
                 gain = far[s, i, back + j - i] * (w[j] - w[i])

@@ -11,7 +11,7 @@ from abm.tables import BOOKED, Cause
 from analysis.reference import loops
 from analysis.reference.equation import Equation, Flow
 
-TOLERANCE = 1e-3
+TOLERANCE = 3e-3
 MOST_STEPS = 200_000  # between two records
 STIFF = 0.7  # a cell that empties more often than this in one step is stepped implicitly
 
@@ -156,10 +156,9 @@ def without_negatives(equation: Equation, state: Floats, ledger: Floats) -> Floa
         apart = w - (givers @ w)[:, None] / number
         tilt = (lack * apart).sum(axis=1, keepdims=True) / (givers * apart**2).sum(axis=1)[:, None]
         share = np.where(givers > 0, lack.sum(axis=1, keepdims=True) / number + tilt * apart, 0)
-    possible = (np.abs(share) < 0.5).all(axis=1, keepdims=True)
-    taken = givers * np.where(possible, share, 0)
+    taken = givers * np.nan_to_num(share).clip(-0.5, 0.5)
     # If the row has too little to give, the ledger owns up to what was made.
-    unpaid = ~(possible & (number > 0))
-    equation.book(Cause.ADDED, lack * unpaid, np.zeros(state.shape), ledger)
+    unpaid = ~(np.abs(share) <= 0.5).all(axis=1, keepdims=True) | (number == 0)
+    equation.book(Cause.ADDED, (lack - taken) * unpaid, np.zeros(state.shape), ledger)
     kept[:count] -= taken
     return kept

@@ -1,0 +1,87 @@
+"""Figure 2 of Datta et al. by our solver, and by the method of the paper."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from abm.arrays import Floats
+from abm.scenario import Scenario, load_scenario
+from analysis.reference.solving import solve
+
+CHECKED_TIMES = [0.25, 0.5, 1.0, 2.0]
+FINE = {"solver.spacing": 0.005, "solver.tolerance": 1e-4}
+
+
+def frozen_figure_2(duration: float = 10.0) -> Scenario:
+    """Figure 2 with the nursery's density frozen, as in the paper's deterministic runs."""
+    scenario = load_scenario("datta-fig2")
+    start, nursery = scenario.initial[0], (math.exp(2), math.exp(2.1))
+    level = 1.3 * (start.density or 0) / (math.exp(-2.6) - math.exp(-5.2))
+    above = level * (math.exp(-2.73) - math.exp(-5.2)) / 1.3
+    return scenario.replace(
+        {"run.duration": duration, "run.record_every": 0.25},
+        weights=(nursery[1], scenario.weights[1]),
+        nursery=None,
+        reservoir={"weights": nursery, "exponent": 2.3, "coefficient": level},
+        initial={"weights": (nursery[1], math.exp(4)), "exponent": 2.3, "density": above},
+    )
+
+
+def by_solver(scenario: Scenario) -> Floats:
+    """The number above the nursery at each of `CHECKED_TIMES`."""
+    return solve(scenario).totals.set_index("time").loc[CHECKED_TIMES, "count"].to_numpy()
+
+
+def by_paper(scenario: Scenario, spacing: float = 0.01, step: float = 1e-4) -> Floats:
+    """The same by explicit Euler, each predator going to the bracket that holds its new weight."""
+    x = np.arange(round(7.5 / spacing)) * spacing
+    plankton, first = round(2 / spacing), round(2.1 / spacing)
+    y = x[: round(2.8 / spacing)]
+    kernel = np.exp(-0.5 * ((y - 1) / 0.3) ** 2) / (0.3 * math.sqrt(2 * math.pi))
+    moved = (np.log1p(0.2 * np.exp(-y)) / spacing).astype(int)
+    # The prey that move a predator by the same number of brackets make one convolution.
+    groups = [(jump, np.flatnonzero(moved == jump)) for jump in np.unique(moved) if jump]
+    groups = [(jump, at[0], kernel[at]) for jump, at in groups]
+
+    numbers = np.exp(-1.3 * x) * -math.expm1(-1.3 * spacing) / 1.3 * (x < 4 - spacing / 2)
+    numbers[plankton:] *= scenario.reservoir[0].coefficient or 0
+    search = 50 * np.exp(x) * (x > 2 - spacing / 2)
+    death = 0.1 * np.exp(5 * np.maximum(x - 5, 0))
+    checked, counts = {round(moment / step) for moment in CHECKED_TIMES}, []
+    for steps in range(1, round(scenario.run.duration / step) + 1):
+        hunting = search * numbers
+        change = -numbers * (death + np.convolve(hunting[::-1], kernel)[len(x) - 1 :: -1])
+        for jump, nearest, part in groups:
+            fed = hunting[nearest:] * np.convolve(numbers, part)[: len(x) - nearest]
+            change[nearest:] -= fed
+            change[nearest + jump :] += fed[:-jump]
+        # Senescence outruns this step in the top brackets, which would otherwise go negative.
+        numbers[first:] = np.maximum(numbers[first:] + step * change[first:], 0)
+        if steps in checked:
+            counts.append(numbers[first:].sum() * scenario.volume)
+    return np.array(counts)
+
+
+def _timed(method: Callable[[Scenario], Floats], scenario: Scenario) -> tuple[float, Floats]:
+    started = time.process_time()
+    counts = method(scenario)
+    return time.process_time() - started, counts
+
+
+def main() -> None:
+    """Print the time and the error of each method, and their ratios."""
+    converged = by_solver(frozen_figure_2(CHECKED_TIMES[-1]).replace(FINE))  # this also compiles
+    scenario, found = frozen_figure_2(), []
+    print("Figure 2 of Datta et al. to time 10, with the error of the count up to time 2")
+    for name, method in (("jump-growth", by_solver), ("Euler, Δ = 0.01, δt = 1e-4", by_paper)):
+        seconds, counts = _timed(method, scenario)
+        found.append((seconds, np.abs(counts / converged - 1).max()))
+        print(f"  {name:<28}{seconds:8.2f} s{found[-1][1]:9.2%}")
+    speed, accuracy = np.divide(found[1], found[0])
+    print(f"  The solver is {speed:.0f} times as fast, with 1/{accuracy:.0f} of the error.")
+
+
+if __name__ == "__main__":
+    main()

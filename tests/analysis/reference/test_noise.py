@@ -1,0 +1,175 @@
+"""The Langevin equation and the linear noise, against closed forms and against individuals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from abm.errors import InputError
+from abm.scenario import load_scenario
+from analysis.reference import langevin, linear_noise, solve
+from tests.analysis.reference.scenarios import (
+    at_end,
+    fishery,
+    four_processes,
+    grazers,
+    individuals,
+    plain,
+)
+
+slow = pytest.mark.validation
+BINS = ["species", "weight_low"]
+
+
+def immigration(changes=None):
+    recruitment = {"rate": 60, "weights": [1, math.e], "exponent": 1}
+    return plain(changes, death={"rate": 2}, recruitment=recruitment)
+
+
+def immigration_variance(time):
+    alive = np.exp(-2 * time)
+    return 1000 * alive * (1 - alive) + 3000 * (1 - alive)
+
+
+def assert_variance(samples, expected):
+    assert np.var(samples, ddof=1) == pytest.approx(expected, rel=3.5 * math.sqrt(2 / len(samples)))
+
+
+def test_linear_noise_is_exact_for_immigration_and_death():
+    totals = linear_noise(immigration({"solver.tolerance": 1e-6})).totals
+    np.testing.assert_allclose(totals.count_variance, immigration_variance(totals.time), 1e-3, 1e-6)
+
+
+def test_the_start_is_multinomial():
+    covariance = linear_noise(plain()).covariance(0).to_numpy()[:2, :2]
+    np.testing.assert_allclose(covariance, [[250, -250], [-250, 250]])
+    with pytest.raises(InputError, match="not a record time"):
+        linear_noise(plain()).covariance(0.3)
+
+
+def test_independent_growth_keeps_the_scatter_multinomial():
+    spectra = at_end(linear_noise(grazers({"predation.search_rate": 2})).spectra)
+    expected = spectra["count"] * (1 - spectra["count"] / 1000)
+    np.testing.assert_allclose(spectra.count_variance, expected, rtol=0.01, atol=0.01)
+
+
+def test_coagulation_has_the_variance_of_its_count_alone():
+    predation = {"search_rate": 0.4, "efficiency": 1, "kernel": {"shape": "box"}}
+    totals = linear_noise(plain(weights=[1, math.exp(6)], predation=predation)).totals
+    thinned = 1 + 2 * totals.time  # the count is a death process at the rate n² / 500
+    expected = 1000 / 3 * (1 / thinned - 1 / thinned**4)
+    np.testing.assert_allclose(totals.count_variance, expected, rtol=0.01, atol=1e-6)
+    np.testing.assert_allclose(totals.biomass_variance, totals.biomass_variance[0], rtol=0.02)
+
+
+def test_immigration_and_death_have_a_lorentzian_power_spectrum():
+    steady = linear_noise(immigration(), steady=True)
+    assert steady.totals.count_variance[0] == pytest.approx(3000, rel=1e-5)
+    power = steady.power_spectrum([0, 1, 5])
+    np.testing.assert_allclose(power.power, 12000 / (4 + power.frequency**2), rtol=1e-5)
+    np.testing.assert_allclose(steady.power_spectrum([0], "bins").power[:2], 1500, rtol=1e-5)
+
+
+def test_the_power_spectrum_adds_up_to_the_variance():
+    steady = linear_noise(four_processes({"solver.spacing": 0.1, "run.duration": 10}), steady=True)
+    angles = (np.arange(200) + 0.5) * math.pi / 400
+    power = steady.power_spectrum(np.tan(angles), "biomass").power / np.cos(angles) ** 2
+    assert power.mean() / 2 == pytest.approx(steady.totals.biomass_variance[0], rel=1e-3)
+
+
+@slow
+def test_set_s_at_steady_state_scatters_as_its_individuals_do():
+    changes = {"volume": 1e4, "respiration.step": 0.1, "run.record_every": 20}
+    scenario = load_scenario("scale-invariant", {**changes, "output.bin_width": 1})
+    exact = at_end(individuals(scenario, 400)["spectra"]).groupby("weight_low")["count"]
+    linear = linear_noise(scenario, steady=True).spectra.count_variance
+    for (_, counts), variance in list(zip(exact, linear, strict=True))[:4]:
+        assert_variance(counts, variance)
+
+
+@slow
+def test_an_unstable_state_has_no_steady_fluctuations():
+    with pytest.raises(InputError, match="not stable"):
+        linear_noise(load_scenario("datta-fig4", {"predation.kernel.width": 0.3}), steady=True)
+
+
+def test_langevin_has_the_moments_of_immigration_and_death():
+    scenario = immigration({"run.realisations": 80, "solver.spacing": 0.25})
+    counts = at_end(solve(scenario, "langevin").totals)["count"]
+    variance = immigration_variance(1)
+    assert counts.mean() == pytest.approx(3000 - 2000 / math.e**2, abs=3.5 * (variance / 80) ** 0.5)
+    assert_variance(counts, variance)
+
+
+def test_the_langevin_variance_is_second_order_in_the_step(monkeypatch):
+    # Noise is linear in the normal draws, so feeding them in one at a time gives the variance
+    # without sampling error.
+    class OneDraw:
+        def __init__(self, seed):
+            self.wanted, self.drawn = seed[1] - 1, 0
+
+        def standard_normal(self, size):
+            self.drawn += size
+            return 1e-3 * (np.arange(self.drawn - size, self.drawn) == self.wanted)
+
+    monkeypatch.setattr(np.random, "default_rng", OneDraw)
+    errors = []
+    for steps in (4, 8):
+        monkeypatch.setattr(langevin.Langevin, "_pace", lambda *_, steps=steps: steps - 1e-9)
+        changes = {"run.realisations": 4 * steps + 24, "run.record_every": 1}
+        scenario = immigration(changes).replace(
+            initial={"weight": 2, "count": 1000},
+            recruitment={"rate": 60, "weight": 2},
+            solver={"tolerance": 1e-6, "spacing": 0.5},
+        )
+        counts = at_end(solve(scenario, "langevin").totals)["count"].to_numpy()
+        errors.append(abs(np.sum((counts - counts[0]) ** 2) * 1e6 / immigration_variance(1) - 1))
+    assert math.log2(errors[0] / errors[1]) > 1.8
+
+
+@pytest.mark.filterwarnings("ignore:There are too few")
+def test_a_langevin_realisation_depends_on_the_seed_and_its_number_alone():
+    def counts(seed, realisations):
+        scenario = four_processes({"run.seed": seed, "run.realisations": realisations})
+        return solve(scenario, "langevin").spectra.query("realisation == 1")
+
+    pd.testing.assert_frame_equal(counts(1, 2), counts(1, 3))
+    assert not counts(1, 2).equals(counts(2, 2))
+
+
+def test_langevin_warns_of_too_few_organisms():
+    with pytest.warns(UserWarning, match="too few organisms"):
+        solve(plain({"initial.count": 20}, death={"rate": 1}), "langevin")
+
+
+@slow
+@pytest.mark.parametrize("scenario", [four_processes, fishery])
+@pytest.mark.filterwarnings("ignore:There are too few")
+def test_variances_are_within_a_tenth_of_the_individuals(scenario):
+    scenario = scenario({"respiration.step": 0.1, "cohort": None})
+    exact = at_end(individuals(scenario, 6000)["spectra"]).groupby(BINS)["count"]
+    full = exact.mean() >= 100
+    linear = at_end(linear_noise(scenario).spectra).set_index(BINS).count_variance
+    noisy = solve(scenario.replace({"run.realisations": 3000}), "langevin")
+    for variances in (linear, at_end(noisy.spectra).groupby(BINS)["count"].var()):
+        np.testing.assert_allclose((variances / exact.var())[full], 1, atol=0.1)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:There are too few")
+def test_relative_fluctuations_fall_as_the_root_of_the_volume():
+    unit = at_end(linear_noise(four_processes()).totals).count_variance.item() / 40000
+    for volume in (1e4, 1.6e5):
+        scenario = four_processes({"volume": volume, "run.realisations": 300})
+        for totals in (solve(scenario, "langevin").totals, individuals(scenario, 300)["totals"]):
+            assert_variance(at_end(totals)["count"], unit * volume)
+
+
+@slow
+@pytest.mark.parametrize("scenario", [four_processes, fishery])
+def test_the_mean_of_many_individuals_is_the_jump_growth_equation(scenario):
+    scenario = scenario({"volume": 10 * scenario().volume, "solver.spacing": 0.0125})
+    exact = at_end(individuals(scenario, 30)["spectra"]).groupby(BINS)["count"]
+    solved = at_end(solve(scenario).spectra).set_index(BINS)["count"]
+    assert ((solved - exact.mean()) / exact.sem())[exact.mean() >= 100].abs().max() < 4
