@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import poch
 
 from abm.arrays import Floats
 from abm.errors import InputError
@@ -25,7 +26,8 @@ from analysis.sources import Folder, last_times, opened
 from analysis.summary import summarise
 
 MOST_LANGEVIN = 64  # realisations
-MOST_WORK, MOST_KEPT = 3e10, 3e7  # for linear noise: steps × cells³, and covariances in memory
+MOST_WORK = 4e6  # for linear noise, in linearisations × cells²: some ten seconds
+MOST_KEPT = 30_000_000  # of its covariances
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +59,8 @@ def compare(
     """Solve the results' own scenario, and say how far apart the two are.
 
     Variances are held against the realisations of `langevin` if that is the solver, and otherwise
-    against the linear-noise approximation, unless that would take minutes: `variances=True`
-    insists, and False leaves them out. For a sweep, compare `results.at(point)`.
+    against the linear-noise approximation, for as much of the run as it can cover in seconds.
+    `variances=True` covers it all, and False none. For a sweep, compare `results.at(point)`.
     """
     check_solver(solver)
     results = opened(results)
@@ -101,7 +103,7 @@ def compare(
         rival: Any = (theory, read(solution.spectra))
     elif obstacle is None:
         try:
-            expected = rival = _linear_noise(scenario, theory.mean, insist=bool(variances))
+            expected = rival = _linear_noise(scenario, times, theory.mean, insist=bool(variances))
             name = "the linear-noise approximation"
         except InputError as error:
             obstacle = str(error)
@@ -171,20 +173,28 @@ def _obstacle(results: Results, sample: Sample) -> str | None:
     return None
 
 
-def _linear_noise(scenario: Scenario, mean: Floats, insist: bool) -> Floats:
-    """The variance[time, species, bin]. Its cost is judged beforehand from the solver's `mean`."""
+def _linear_noise(scenario: Scenario, times: Floats, mean: Floats, insist: bool) -> Floats:
+    """The variance[time, species, bin], and NaN from where going on would cost too much.
+
+    The cost is judged beforehand, from how far the solver's `mean` moves between records.
+    """
+    scenario = scenario.replace(cohort=None)
     cells = int(Grid(scenario, biology_of(scenario), coarsening=2).inside.sum())
     moved = np.abs(np.diff(mean, axis=0)).sum(axis=2)
     moved /= np.maximum(mean[1:], mean[:-1]).sum(axis=2) + 1e-300
-    steps = np.sum(1 + moved.max(axis=(1, 2)) / DRIFT)
-    numbers_kept = len(mean) * mean[0, ..., COUNT].size ** 2
-    if not insist and (steps * cells**3 > MOST_WORK or numbers_kept > MOST_KEPT):
+    work = np.cumsum(1 + moved.max(axis=(1, 2)) / DRIFT) * cells**2 * (1 + cells / 500)
+    affordable = min(np.sum(work <= MOST_WORK), MOST_KEPT // mean[0, ..., COUNT].size ** 2)
+    records = len(times) if insist else 1 + int(affordable)
+    if records < 2:
         raise InputError(
-            f"the linear-noise approximation would be too costly, with {cells:,} cells and "
-            f"{len(mean):,} records. Raise solver.spacing, or call compare with variances=True."
+            f"the linear-noise approximation would take minutes with {cells:,} cells. "
+            "Raise solver.spacing, or call compare with variances=True."
         )
     logging.getLogger("jumpgrowth").info("Solving the linear-noise approximation.")
-    return linear_noise(scenario).spectra["count_variance"].to_numpy().reshape(mean.shape[:3])
+    found = linear_noise(_until(scenario, times[:records])).spectra["count_variance"]
+    variance = np.full(mean.shape[:3], np.nan)
+    variance[:records] = found.to_numpy().reshape(variance[:records].shape)
+    return variance
 
 
 def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
@@ -194,7 +204,9 @@ def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
         variance = variance + theory.variance[..., BIOMASS] / theory.size
     total = np.maximum(np.maximum(found.sum(axis=(1, 2)), expected.sum(axis=(1, 2))), 1e-300)
     apart = np.abs(found - expected).sum(axis=(1, 2))
-    noise = np.sqrt(2 / np.pi * variance).sum(axis=(1, 2))  # the mean size of a normal error
+    # The mean size of a normal error, given that a few realisations understate its deviation.
+    half = max(sample.size - 1, 1) / 2
+    noise = np.sqrt(2 / np.pi * variance * half).sum(axis=(1, 2)) / poch(half, 0.5)
     return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
 
 

@@ -29,7 +29,7 @@ def judge_variances(
     """The verdict on the variances of the counts in well-filled bins.
 
     An ensemble is its sample and a second reading of its realisations. The theory is another, or
-    the variance[time, species, bin].
+    the variance[time, species, bin], which is NaN at the times that it does not reach.
     """
     sample = ensemble[0]
     counts = sample.mean[..., COUNT]
@@ -62,6 +62,9 @@ def judge_variances(
         f" Over the bins with {ENOUGH} or more organisms, the ensemble's are on average "
         f"{found[0]:.0%} ± {percent(error[0])} of the theory's."
     )
+    if np.isnan(scale[-1]).all():
+        end = times[~np.isnan(scale).all(axis=(1, 2))][-1]
+        overall += f" To save time they were compared only up to time {end:g}."
     return replace(verdict, text=verdict.text + overall)
 
 
@@ -72,7 +75,7 @@ def _groups(
     when, _, where = np.nonzero(usable)
     edges, what = scenario.bin_edges(), "the ratio of variances"
     chosen = [(what, 0, when >= 0)]
-    chosen += [(what, 1, (when >= s.start) & (when < s.stop)) for s in spans(len(times), PIECES)]
+    chosen += [(what, 1, (when >= s.start) & (when < s.stop)) for s in spans(when[-1] + 1, PIECES)]
     for band in weight_bands((counts * usable).max(axis=(0, 1)), PIECES):
         label = f"{what} between weights {edges[band.start]:.3g} and {edges[band.stop]:.3g}"
         chosen.append((label, 1, (where >= band.start) & (where < band.stop)))

@@ -81,7 +81,7 @@ def percent(share: float, sign: str = "") -> str:
     """A share as a percentage with two significant digits."""
     if not np.isfinite(share):
         return "unknown"
-    rounded = round(float(f"{100 * share:.2g}"), 4) + 0.0
+    rounded = round(float(f"{100 * share:.2g}"), 9) + 0.0
     return f"{rounded:{sign},.10g}%"
 
 

@@ -127,6 +127,8 @@ def cohort_count(
     if 0 < 300 * rows["organisms"].min() < rows["organisms"].max():
         ax.set_yscale("log")
         ax.set_ylim(rows["organisms"].min() / 3, rows["organisms"].max() * 3)
+    else:
+        ax.set_ylim(bottom=0)
     style.legend(ax, entries)
     return ax
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from analysis.plots import style
 
@@ -26,7 +26,7 @@ def distance(comparisons: Sequence["Comparison"], *, ax: Axes | None = None) -> 
         )
         entries.append((noise, "sampling alone"))
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     style.legend(ax, entries)
     return ax
 
@@ -57,5 +57,7 @@ def variances(
         look = style.solver_line("langevin" if name == "langevin" else "jump-growth")
         entries.append((ax.plot(weight, ratio, **look)[0], name))
     entries.append((ax.axhline(1, color="#8a97a6", lw=1), "Poisson"))
+    style.plain_ticks(ax.xaxis)
+    style.plain_ticks(ax.yaxis)
     style.legend(ax, entries)
     return ax

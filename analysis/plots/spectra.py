@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abm.errors import InputError
 from analysis.plots import style
@@ -126,7 +125,7 @@ def heat_map(
         return style.say_empty(ax)
     if limit is None:
         swing = np.abs(np.log(np.maximum(base / usual, 1e-9).loc[:, usual >= min(5, usual.max())]))
-        limit = float(np.clip(np.exp(np.quantile(swing, 0.95)), 1.5, 10))
+        limit = float(np.clip(np.exp(np.quantile(swing, 0.95)), 2, 10))
     shown = slice(held[0], held[-1] + 1)
     ratio = (counts / usual.where(usual > 0)).iloc[:, shown].clip(lower=1 / limit)
     bins, times = ratio.columns.to_frame(), counts.index.to_numpy()
@@ -142,7 +141,7 @@ def heat_map(
             ticks.tolist(), labels=[f"{tick:.2g}".replace("1e+01", "10") for tick in ticks]
         )
         bar.minorticks_off()
-    _plain_weights(ax)
+    style.plain_ticks(ax.xaxis)
     return ax
 
 
@@ -204,15 +203,5 @@ def _frame(ax: Axes, table: pd.DataFrame, value: str, headroom: float = 2) -> fl
         held &= density >= 1e-7 * density.max()
     ax.set_xlim(table["weight_low"][held].min() / 1.2, table["weight_high"][held].max() * 1.2)
     ax.set_ylim(density[held].min() / 2, density.max() * headroom)
-    _plain_weights(ax)
+    style.plain_ticks(ax.xaxis)
     return density[held].min() / 2
-
-
-def _plain_weights(ax: Axes) -> None:
-    """On a short axis, 10, 20, 50 reads better than powers of ten."""
-    low, high = ax.get_xlim()
-    if high / low < 500 and 1e-3 < low < high < 1e5:
-        steps = (1, 2, 5) if high / low > 5 else range(1, 10)
-        ax.xaxis.set_major_locator(LogLocator(subs=steps))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda weight, _: f"{weight:g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abm.errors import InputError, suggestion
 from abm.store import Results
@@ -82,6 +84,15 @@ def positive(values: Any) -> Any:
     """Values for a logarithmic axis, on which a zero is a gap."""
     values = np.asarray(values, float)
     return np.where(values > 0, values, np.nan)
+
+
+def plain_ticks(axis: Axis) -> None:
+    """On a short logarithmic axis, 10, 20, 50 reads better than powers of ten."""
+    low, high = axis.get_view_interval()
+    if high / low < 130 and 1e-3 < low < high < 1e4:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else range(1, 10)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def say_empty(ax: Axes, text: str = "no organisms") -> Axes:

@@ -46,15 +46,16 @@ class Subject:
         """The words for a plot in which the lines are the first solver's."""
         return f" Dots are this run and lines {self.solution.solver}." if self.solution else ""
 
-    def snapshots(self, *shares: float) -> list[float]:
-        """The records that lie these shares of the way through the run."""
-        chosen = np.ceil(np.array(shares) * (len(self.times) - 1)).astype(int)
-        return self.times[np.unique(chosen)].tolist()
+
+def _snapshots(times: Floats) -> list[float]:
+    """An early record, the middle one and the last."""
+    chosen = np.ceil(np.array([0.1, 0.5, 1]) * (len(times) - 1)).astype(int)
+    return times[np.unique(chosen)].tolist()
 
 
 def spectrum(page: Page, subject: Subject, level: int) -> None:
     page.heading("Spectrum", level)
-    times = subject.snapshots(0.1, 0.5, 1)
+    times = _snapshots(subject.times)
     figure, axes = new_figure(len(times))
     for ax, time in zip(axes, times, strict=True):
         plots.spectrum(subject.results, subject.solutions, time=time, ax=ax)
@@ -133,8 +134,8 @@ def variances(page: Page, subject: Subject, level: int) -> None:
     if judged:
         page.heading("Variances", level)
     for one in judged:
-        times = subject.snapshots(0.1, 0.5, 1)
-        figure, axes = new_figure(len(times))
+        times = _snapshots(one.bins.dropna(subset="theory_variance")["time"].unique())
+        figure, axes = new_figure(len(times), sharey=True)
         for ax, time in zip(axes, times, strict=True):
             plots.variances(one, time=time, ax=ax)
             ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
@@ -180,8 +181,9 @@ def scatter(page: Page, subject: Subject, level: int) -> None:
     page.heading("Demographic and sampling scatter", level)
     page.paragraph(
         "Each agent stands for many organisms, so realisations scatter more than real communities "
-        "would. The demographic part is the Poisson scale of the true numbers. The rest is "
-        "sampling: it shrinks with more run.agents, and says nothing about risk in the sea."
+        "would. The demographic part is the Poisson scale of the true numbers, which clutches "
+        "and feedback can raise a few times. The rest is sampling: it shrinks with more "
+        "run.agents, and says nothing about risk in the sea."
         + " It cannot be measured from one realisation."
         * (len(subject.ends) < 2)
     )

@@ -3,6 +3,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from abm.ensemble import run
 from abm.errors import InputError
 from abm.tables import Cause
 from analysis.cohorts import (
@@ -159,3 +160,26 @@ def test_what_was_not_logged_is_refused(tmp_path):
         lifetime_offspring(quiet)
     with pytest.raises(InputError, match="Nothing matures"):
         age_at_maturity(quiet)
+
+
+def test_a_simulated_cohort_has_the_life_that_its_rates_give(tmp_path):
+    scenario = scenario_of(
+        RUNS,
+        duration=8,
+        every=1,
+        weights=[1e-4, 1e4],
+        death={"rate": 1},
+        plankton={"weights": [1e-9, 0.1], "exponent": 2, "coefficient": 1e-3},
+        predation={"search_rate": 1, "efficiency": 0, "kernel": {"ratio": 1000, "width": 0.5}},
+        spawning={"rate": 0.5, "parent_ratio": 1 / 0.999999, "offspring_ratio": 1e-6 / 3},
+        initial={"weight": 1, "count": 100},
+        cohort={"name": "c", "events": True},
+    )
+    results = run(scenario, tmp_path / "out", workers=1)
+    curve = survival(results).query("0 < elapsed <= 4")
+    assert np.all(abs(curve["survival"] - np.exp(-curve["elapsed"])) < 4 * curve["survival_error"])
+    young = lifetime_offspring(results).iloc[0]
+    assert young["offspring"] == approx(0.5 * 3, abs=4 * young["offspring_error"])
+    # Prey with the density w^(-2) move the meals' ratio up by e^(σ²).
+    meals = mass_ratios(results).iloc[0]
+    assert meals["ratio"] == approx(1000 * np.exp(0.25), abs=4 * meals["ratio_error"])

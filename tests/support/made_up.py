@@ -29,7 +29,7 @@ def rows(table, **columns):
 
 
 def tables_of(scenario, counts):
-    """Totals and spectra from counts[realisation, time, species, bin]."""
+    """Totals and spectra from counts[realisation, time, species, bin], even in log weight."""
     edges = scenario.bin_edges()
     realisation, record, species, _ = np.indices(counts.shape, sparse=True)
     keys = {
@@ -37,14 +37,36 @@ def tables_of(scenario, counts):
         "time": scenario.run.record_times()[record],
         "species": species,
     }
-    amounts = {"count": counts, "biomass": counts * np.sqrt(edges[:-1] * edges[1:])}
+    amounts = {"count": counts, "biomass": counts * np.diff(edges) / np.diff(np.log(edges))}
     sums = {name: values.sum(axis=-1, keepdims=True) for name, values in amounts.items()}
+    maturity = np.array([one.maturity_weight or np.nan for one in scenario.all_species()])
+    bins = {"weight_low": edges[:-1], "weight_high": edges[1:]}
     return {
         "totals": rows("totals", **keys, **sums, agents=sums["count"]),
-        "spectra": rows("spectra", **keys, **amounts, weight_low=edges[:-1], weight_high=edges[1:]),
+        "spectra": rows("spectra", **keys, **amounts, **bins, maturity_weight=maturity[species]),
     }
 
 
 def stored(folder, scenario, *points):
     """Results with the given tables at each point of the sweep."""
     return write_results(folder, scenario, scenario.run.method, enumerate(points))
+
+
+def survivors(scenario, rate=1.0, together=1):
+    """Counts of 4,000 organisms, even over bins and species, that die at a constant rate."""
+    random, species = np.random.default_rng(1), len(scenario.all_species())
+    start = random.multinomial(
+        4000 // together, [1 / 4 / species] * 4 * species, scenario.run.realisations
+    )
+    course = [start.reshape(-1, species, 4)]
+    for step in np.diff(scenario.run.record_times()):
+        course.append(random.binomial(course[-1], np.exp(-rate * step)))
+    return together * np.stack(course, axis=1)
+
+
+def dying(folder, realisations, rate=1.0, together=1, **sections):
+    """A run whose scenario has a death rate of 1, and whose organisms die at `rate`."""
+    initial = {"weights": [1, {"log": 4}], "exponent": 1, "count": 4000}
+    scenario = scenario_of(realisations, death={"rate": 1}, initial=initial, **sections)
+    tables = tables_of(scenario, survivors(scenario, rate, together))
+    return stored(folder, scenario, *[tables] * len(scenario.points()))

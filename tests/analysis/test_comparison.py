@@ -1,0 +1,104 @@
+"""Comparing stored ensembles, drawn here from the exact law of pure death, with the solvers."""
+
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from abm.errors import InputError
+from abm.store import Results
+from analysis.comparison import compare, comparing
+from analysis.reference import solve
+from analysis.scatter import split_scatter
+from tests.support.made_up import dying, scenario_of, stored, survivors, tables_of
+
+
+def test_binomial_survivors_agree_in_mean_and_variance(tmp_path):
+    found = compare(dying(tmp_path / "out", 32).folder)
+    assert (found.means.differs, found.variances.differs) == (False, False)
+    chance = np.exp(-found.bins["time"].to_numpy()) / 4
+    assert found.bins["theory_variance"].to_numpy() == approx(
+        4000 * chance * (1 - chance), rel=0.01
+    )
+    later = found.distance.iloc[1:]
+    assert later["distance"].mean() == approx(later["noise"].mean(), rel=0.6)
+
+
+def test_a_death_rate_five_percent_too_high_is_found(tmp_path):
+    found = compare(dying(tmp_path / "out", 32, rate=1.05), variances=False)
+    assert found.means.differs
+    assert found.distance["distance"].iloc[-1] == approx(1 - np.exp(-0.05), abs=0.015)
+    assert "differ from the jump-growth solver's by more than sampling error" in str(found)
+
+
+@pytest.mark.parametrize("solver", ["jump-growth", "langevin"])
+def test_organisms_that_die_in_fours_have_the_right_mean_and_the_wrong_variance(tmp_path, solver):
+    found = compare(dying(tmp_path / "out", 32, together=4), solver)
+    assert (found.means.differs, found.variances.differs) == (False, True)
+    overall = found.variances.tests.iloc[0]
+    assert overall["found"] == approx(4, abs=4 * overall["error"])
+
+
+def test_one_realisation_gives_a_distance_but_no_verdict(tmp_path):
+    found = compare(dying(tmp_path / "out", 1))
+    assert (found.means.differs, found.variances.differs) == (None, None)
+    assert 0 < found.distance["distance"].max() < 0.2
+
+
+def test_a_solvers_own_folder_has_no_verdict(tmp_path):
+    results = solve(dying(tmp_path / "run", 4).scenario).save(tmp_path / "solved")
+    found = compare(results, "diffusion")
+    assert (found.means.differs, found.notes) == (None, ())
+    assert found.distance["distance"].max() < 1e-3
+
+
+def cut_short(folder, stopped):
+    """Ten realisations of which the last ends at time 0.5."""
+    scenario = dying(folder / "whole", 10).scenario
+    tables = tables_of(scenario, survivors(scenario))
+    tables = {n: t[(t["realisation"] < 9) | (t["time"] <= 0.5)] for n, t in tables.items()}
+    path = stored(folder / "out", scenario, tables).folder / "run.json"
+    path.write_text(
+        json.dumps(json.loads(path.read_text()) | {"finished": False, "stopped": stopped})
+    )
+    with pytest.warns(UserWarning, match="unfinished"):
+        return Results(path.parent)
+
+
+def test_a_realisation_still_under_way_is_left_out(tmp_path):
+    found = compare(cut_short(tmp_path, []))
+    assert (found.realisations, found.distance["time"].max()) == (9, 1)
+    assert "9 of 10 realisations" in str(found)
+
+
+def test_the_comparison_ends_where_a_realisation_exploded(tmp_path):
+    found = compare(cut_short(tmp_path, [{"point": 0, "realisation": 9, "message": "Too many."}]))
+    assert (found.realisations, found.distance["time"].max()) == (10, 0.5)
+    assert found.means.differs is False
+
+
+def test_costly_variances_are_cut_short_or_left_out_and_it_says_so(tmp_path, monkeypatch):
+    results = dying(tmp_path / "out", 8)
+    monkeypatch.setattr(comparing, "MOST_KEPT", 2 * 4**2)
+    assert "only up to time 0.5" in compare(results).variances.text
+    monkeypatch.setattr(comparing, "MOST_KEPT", 0)
+    assert "would take minutes" in compare(results).variances.text
+    assert compare(results, variances=True).variances.differs is False
+
+
+def test_a_sweep_is_compared_a_point_at_a_time(tmp_path):
+    results = dying(tmp_path / "out", 8, sweep={"death.rate": [1, 2]})
+    assert [compare(results.at(k), variances=False).means.differs for k in (0, 1)] == [False, True]
+    with pytest.raises(InputError, match=r"results\.at"):
+        compare(results)
+    with pytest.raises(InputError, match="Did you mean langevin"):
+        compare(results.at(0), "langevine")
+
+
+def test_the_scatter_of_agents_is_split_into_its_two_parts(tmp_path):
+    scenario = scenario_of(400, run={"method": "tau-leap", "agents": 100})
+    counts = 5 * np.random.default_rng(1).poisson(200, (400, 5, 1, 4)) * [1, 0, 0, 0]
+    found = split_scatter(stored(tmp_path / "out", scenario, tables_of(scenario, counts)))
+    assert found["demographic"].mean() == approx(1000**-0.5, rel=0.005)
+    assert found["sampling"].mean() == approx((4 / 1000) ** 0.5, rel=0.06)

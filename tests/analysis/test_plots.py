@@ -1,0 +1,71 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from abm.errors import InputError
+from analysis import plots
+from analysis.page import new_figure
+from tests.support.made_up import scenario_of, tables_of
+
+NAMES = ["<b>", r"$\x$", "_a"]
+SCENARIO = scenario_of(3, species=[{"name": n} for n in NAMES], output={"bin_width": 0.5})
+COUNTS = np.arange(1.0, 4)[:, None, None, None] * np.arange(1, 6)[:, None, None] * np.ones((3, 8))
+
+
+def table(name, counts=COUNTS):
+    rows = pd.DataFrame(tables_of(SCENARIO, counts)[name])
+    return rows.assign(species=np.array(NAMES)[rows["species"]])
+
+
+@pytest.fixture
+def ax(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)  # any use of it now fails
+    return new_figure()[1][0]
+
+
+def test_the_spectrum_is_the_mean_count_per_unit_of_log_weight(ax):
+    assert plots.spectrum(table("spectra"), time=0.26, ax=ax) is ax
+    weight, density = ax.lines[0].get_data()
+    assert weight == approx(np.exp(np.arange(8) / 2 + 0.25))
+    assert density == approx([3 * 2 * 2 / 0.5] * 8)
+
+
+def test_the_heat_map_is_relative_to_each_bins_mean(ax):
+    plots.heat_map(table("spectra"), realisation=2, limit=10, ax=ax)
+    assert np.array(ax.collections[0].get_array())[:, 0] == approx(np.arange(1, 6) / 3)
+
+
+def test_yield_is_drawn_as_a_rate(ax):
+    totals = table("totals").assign(**{"yield": lambda rows: 7 * rows["time"]})
+    plots.species_totals(totals, value="yield", ax=ax)
+    assert ax.lines[0].get_ydata() == approx([7] * 4)
+
+
+def test_growth_curves_integrate_the_growth_rate(ax):
+    weight = np.geomspace(1, 50, 200)
+    rates = pd.DataFrame({"species": "_a", "weight": weight, "growth_rate": 2 * weight**0.5})
+    age, found = plots.growth_curves(rates, SCENARIO, ax=ax).lines[0].get_data()
+    assert found == approx((1 + age) ** 2, rel=1e-4)
+
+
+def test_names_stay_text(ax):
+    plots.species_spectra(table("spectra"), ax=ax)
+    ax.figure.draw_without_rendering()  # \x is not mathematics, and would raise
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["community", *NAMES]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("plot", [plots.spectrum, plots.species_spectra, plots.heat_map])
+def test_an_empty_sea_is_said_to_be_empty(ax, plot):
+    plot(table("spectra", 0 * COUNTS), ax=ax)
+    assert [text.get_text() for text in ax.texts] == ["no organisms"]
+
+
+def test_a_sweep_or_an_unknown_species_is_refused(ax):
+    with pytest.raises(InputError, match="one point"):
+        plots.totals(table("totals").assign(point=lambda rows: rows["realisation"]), ax=ax)
+    with pytest.raises(InputError, match="Did you mean _a"):
+        plots.totals(table("totals"), species="_aa", ax=ax)
