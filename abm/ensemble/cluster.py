@@ -5,14 +5,18 @@ import logging
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from abm.ensemble.batch import Batch, Piece, perform, scenario_of
 from abm.ensemble.workers import WorkerDiedError, Workers
 from abm.errors import InputError
 from abm.store.info import versions
+from abm.store.writer import RESUME_ADVICE
 
 CONNECT_SECONDS = 10
+
+_GONE = f"The Dask scheduler has gone, or has cancelled the work. {RESUME_ADVICE}"
 
 
 @contextlib.contextmanager
@@ -33,8 +37,16 @@ def connected(client: Any) -> Iterator[Any]:
         opened = distributed.Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {client}: {error}") from None
-    with opened:
+    try:
         yield opened
+    finally:
+        # Closing a client that has lost its scheduler logs a traceback, which would bury the cause.
+        noise = logging.getLogger("distributed.client")
+        was_disabled, noise.disabled = noise.disabled, True
+        try:
+            opened.close()
+        finally:
+            noise.disabled = was_disabled
 
 
 class ClusterWorkers(Workers):
@@ -71,28 +83,27 @@ class ClusterWorkers(Workers):
             future.release()
 
     def _count_threads(self) -> int:
+        if self._client.status != "running":
+            raise ConnectionError(_GONE)
         if time.monotonic() > self._counted + 1:
-            if self._client.status == "closed":
-                raise ConnectionError(
-                    "The Dask scheduler has gone. What was stored is safe: go on with --resume "
-                    "(resume=True in Python)."
-                )
-            with contextlib.suppress(OSError, RuntimeError, AttributeError):  # while it reconnects
+            try:
                 self._threads = sum(self._client.nthreads().values())
+            except OSError:
+                raise ConnectionError(_GONE) from None
             self._counted = time.monotonic()
         return self._threads
 
     def _collect(self, future: Any, batch: Batch) -> None:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         if future not in self._futures:
             return
         try:
             outcome: Piece | BaseException = future.result()
-        except (KilledWorker, CancelledError) as error:
-            outcome = WorkerDiedError(type(error).__name__)
+        except KilledWorker:  # Dask has already tried others
+            outcome = WorkerDiedError("on the cluster")
+        except CancelledError:
+            outcome = ConnectionError(_GONE)
         except BaseException as error:
             outcome = error
         self._futures.discard(future)

@@ -11,7 +11,7 @@ from abm.ensemble.batch import Batch, Piece
 from abm.ensemble.workers import WorkerDiedError, Workers
 from abm.store.checkpoints import Checkpoint
 from abm.store.parts import Position, Span
-from abm.store.writer import Writer
+from abm.store.writer import RESUME_ADVICE, Writer
 
 POLL_SECONDS = 0.05
 RECALL_SECONDS = 0.45  # for workers to hand back what they have after Ctrl-C
@@ -103,8 +103,7 @@ class Foreman:
         if self._deaths[span.point, span.start] >= MOST_DEATHS:
             raise ChildProcessError(
                 f"{MOST_DEATHS} workers died in turn ({death}) at realisation "
-                f"{span.start.realisation}, perhaps for want of memory. What was stored is safe: "
-                "go on with --resume (resume=True in Python) and fewer workers."
+                f"{span.start.realisation}, perhaps for want of memory. {RESUME_ADVICE}"
             )
         log.warning("A worker died (%s). Its batch will be run again.", death)
         self._backlog.put_back(span)

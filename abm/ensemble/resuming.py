@@ -7,14 +7,14 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.scenario import Scenario
-from abm.store.info import MIXED, stored_scenario, versions
+from abm.store.info import ENSEMBLES, stored_scenario, versions
 
 _FREE = ("description", "solver", "run.realisations")  # no row that is stored depends on these
 
 
 def check_resumable(folder: Path, info: dict[str, Any], scenario: Scenario) -> None:
     """Refuse anything that would make the tables differ from those of an undisturbed run."""
-    if info["source"] not in ("exact", "tau-leap", MIXED):
+    if info["source"] not in ENSEMBLES:
         raise InputError(f"{folder} holds the {info['source']} solver's results, not an ensemble.")
     stored = stored_scenario(folder, info)
     faults = list(_differences(stored.to_dict(), scenario.to_dict(), ""))

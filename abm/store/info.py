@@ -13,6 +13,7 @@ from abm.scenario import Scenario
 FORMAT = 1
 INFO = "run.json"
 MIXED = "exact and tau-leap"  # the source of a sweep over run.method
+ENSEMBLES = ("exact", "tau-leap", MIXED)  # the sources that can be resumed
 
 _KINDS = {"source": str, "finished": bool, "stopped": list, "versions": dict, "scenario": dict}
 

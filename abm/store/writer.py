@@ -18,7 +18,7 @@ from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.store import journal
 from abm.store.checkpoints import Checkpoint, StoredCheckpoint, checkpoint_path
-from abm.store.info import INFO, encode_info, new_info, read_info
+from abm.store.info import ENSEMBLES, INFO, encode_info, new_info, read_info
 from abm.store.journal import PRIVATE, table_files
 from abm.store.parts import BLANK, FILE_BYTES, GROUP_BYTES, Encoder, Position, Span, parquet_writer
 from abm.store.results import Results
@@ -26,6 +26,7 @@ from abm.store.sweeps import swept_columns
 from abm.tables import TABLES
 
 REPORT = "report.html"
+RESUME_ADVICE = "What was stored is safe: go on with --resume (resume=True in Python)."
 
 
 class Writer:
@@ -147,18 +148,18 @@ def writing(
         ) from None
     except OSError as error:
         raise InputError(f"Cannot write to {path}: {error.strerror or error}.") from None
+    writer = Writer(path)
     try:
         journal.recover(path)
         _check(path, overwrite, resume)
-        yield Writer(path)
+        yield writer
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        raise OSError(
-            error.errno,
-            f"There is no room left to write {path} ({error.strerror}). What was stored is safe: "
-            "make room, then go on with --resume (resume=True in Python).",
-        ) from None
+        message = f"There is no room left to write {path} ({error.strerror})."
+        if writer.info.get("source") in ENSEMBLES:
+            message += f" Make room. {RESUME_ADVICE}"
+        raise OSError(error.errno, message) from None
     finally:
         lock.release()
         if is_new and not (path / INFO).exists():

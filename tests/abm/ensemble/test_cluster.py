@@ -41,6 +41,17 @@ def test_a_worker_with_another_version_is_refused(client, monkeypatch):
         run(pond(), client=client)
 
 
+def test_cancelled_work_ends_the_run_with_advice(client, monkeypatch):
+    def cancelled(*arguments, submit=client.submit, **options):
+        future = submit(*arguments, **options, resources={"that no worker has": 1})
+        future.cancel()
+        return future
+
+    monkeypatch.setattr(client, "submit", cancelled)
+    with pytest.raises(ConnectionError, match="--resume"):
+        run(pond(), client=client)
+
+
 def test_a_worker_killed_midway_changes_nothing(client, request, monkeypatch):
     here = run(pond(SWEPT), workers=1)
     request.getfixturevalue("short_turns")

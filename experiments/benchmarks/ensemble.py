@@ -1,0 +1,94 @@
+"""How ensembles scale: with cores, with the number of realisations, and in memory."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+import psutil
+
+from abm.ensemble import run
+from abm.ensemble.local import local_cores
+from abm.scenario import Scenario, load_scenario
+
+ONE_CORE_SECONDS = 40  # the length of the ensemble on which two workers race one
+
+
+def main() -> None:
+    """Print each measurement."""
+    run(_small(1), progress=False)  # compiling is not what is measured
+    _two_workers()
+    _many_realisations()
+    _memory()
+
+
+def _small(realisations: int) -> Scenario:
+    """Figure 2 in a twentieth of its volume, which starts with 100 organisms."""
+    whole = load_scenario("datta-fig2")
+    changes = {"run.duration": 1, "run.record_every": 0.1, "run.realisations": realisations}
+    return whole.replace(changes, volume=whole.volume / 20)
+
+
+def _timed(scenario: Scenario, workers: int | None) -> tuple[float, int]:
+    """The seconds that a run takes, and the files that it leaves."""
+    start = time.perf_counter()
+    results = run(scenario, workers=workers, progress=False)
+    return time.perf_counter() - start, len(list(results.folder.rglob("*.parquet")))
+
+
+def _two_workers() -> None:
+    if local_cores() < 2:
+        print("Two workers against one: this machine has one core.")
+        return
+    each = _timed(load_scenario("datta-fig2", {"run.realisations": 8}), 1)[0] / 8
+    count = 2 * max(1, round(ONE_CORE_SECONDS / each / 2))
+    scenario = load_scenario("datta-fig2", {"run.realisations": count})
+    one, two = (_timed(scenario, workers)[0] for workers in (1, 2))
+    print(
+        f"{count:,} realisations of datta-fig2: {one:.1f} s on one worker, {two:.1f} s on two, "
+        f"{one / two:.2f} times as fast (target 1.8)"
+    )
+
+
+def _many_realisations() -> None:
+    print(f"10,000 realisations of 100 organisms, 11 records each, on {local_cores()} cores:")
+    feeding = _small(10_000)
+    for scenario in (feeding.replace(predation=None, plankton=None), feeding):
+        sample = run(scenario.replace({"run.realisations": 20}), progress=False).totals
+        events = sample.groupby("realisation")["events"].last().mean()
+        seconds, files = _timed(scenario, None)
+        print(f"  with about {events:,.0f} events each: {seconds:.1f} s, {files} files")
+
+
+def _memory() -> None:
+    usual = {"run.duration": 1, "run.record_every": 0.005, "output.individuals": True}
+    cases: dict[str, dict[str, Any]] = {
+        "32 realisations, 201 records": {},
+        "320 realisations, 201 records": {"run.realisations": 320},
+        "32 realisations, 2,001 records": {"run.record_every": 0.0005},
+    }
+    print("Peak memory of one worker on datta-fig2, with every organism recorded:")
+    for name, changes in cases.items():
+        print(f"  {name}: {_peak_bytes({**usual, **changes}) / 1e6:.0f} MB")
+
+
+def _peak_bytes(changes: dict[str, Any]) -> int:
+    """The most memory that a fresh `jumpgrowth run` is seen to hold."""
+    settings = [f"--set={key}={str(value).lower()}" for key, value in changes.items()]
+    command = [sys.executable, "-m", "experiments", "run", "datta-fig2", "--workers=1", *settings]
+    peak = 0
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        psutil.Popen([*command, "-o", folder], stderr=subprocess.DEVNULL) as process,
+    ):
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(command)} ended with status {process.returncode}")
+    return peak
+
+
+if __name__ == "__main__":
+    main()
