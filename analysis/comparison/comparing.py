@@ -1,6 +1,7 @@
 """Holding stored results against the solution of their own scenario."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,8 +36,9 @@ class Comparison:
     """How an ensemble stands to a solver. Printing it gives the findings in words.
 
     `distance` has, for each time, the absolute differences in biomass summed over species and bins
-    as a share of the total, and the `noise` that sampling alone would give. `bins` has each bin's
-    mean count and its variance, beside the theory's.
+    as a share of the total, and the `noise` that sampling alone would give; both are NaN
+    where there are no organisms. `bins` has each bin's mean count and its variance, beside the
+    theory's. `notes` say what was left out, and repeat the solver's warnings.
     """
 
     solver: str
@@ -78,7 +80,12 @@ def compare(
         seed = ((scenario.run.seed or 0) + 1) % 2**63
         scenario = scenario.replace({"run.realisations": wanted, "run.seed": seed})
     logging.getLogger("jumpgrowth").info("Solving with %s.", solver)
-    solution = solve(scenario, solver)
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        solution = solve(scenario, solver)
+    for doubt in doubts:
+        warnings.warn(doubt.message, stacklevel=2)
+    notes += tuple(dict.fromkeys(str(d.message) for d in doubts if d.category is UserWarning))
 
     def read(source: Any) -> Iterator[Floats]:
         return realisations(source, scenario, times, last + 1 if source is results else np.inf)
@@ -202,7 +209,10 @@ def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
     variance = sample.variance[..., BIOMASS] / sample.size
     if theory.size > 1:
         variance = variance + theory.variance[..., BIOMASS] / theory.size
-    total = np.maximum(np.maximum(found.sum(axis=(1, 2)), expected.sum(axis=(1, 2))), 1e-300)
+    total = np.maximum(found.sum(axis=(1, 2)), expected.sum(axis=(1, 2)))
+    # A solver's count never quite reaches 0, which is no difference from an extinct ensemble.
+    organisms = np.maximum(sample.mean, theory.mean)[..., COUNT].sum(axis=(1, 2))
+    total[organisms * sample.size < 1] = np.nan
     apart = np.abs(found - expected).sum(axis=(1, 2))
     # The mean size of a normal error, given that a few realisations understate its deviation.
     half = max(sample.size - 1, 1) / 2
@@ -221,6 +231,8 @@ def _size(sample: Sample, theory: Sample, distance: pd.DataFrame) -> str:
                 sample.moments.mean_error[whole], np.nan_to_num(theory.moments.mean_error[whole])
             )
             gaps.append(f"{name} {gap}" + f" ± {percent(error / expected)}" * (sample.size > 1))
+    if distance["distance"].isna().all():
+        return "Neither has any organisms."
     worst = distance.loc[distance["distance"].idxmax()]
     text = f"Totals over the run, relative to the solver's: {', '.join(gaps)}. " * bool(gaps)
     text += (

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 from abm.arrays import Floats
@@ -17,6 +18,8 @@ from analysis.moments import Moments
 ALLOWANCE = 0.05  # the theories' own relative error, on their coarser grids
 FEWEST_REALISATIONS = 8
 PIECES = 4  # of the run, and of the range of weights
+
+Mask = NDArray[np.bool_]
 
 
 def judge_variances(
@@ -42,7 +45,9 @@ def judge_variances(
     usable = (counts >= ENOUGH) & (scale > 0.02 * counts)
     usable[0] = False
     if not usable.any():
-        return Verdict(None, f"Variances were not compared: no bin holds {ENOUGH} that vary.")
+        return Verdict(
+            None, f"Variances were not compared: no bin has {ENOUGH} organisms and varies."
+        )
     table, groups = _groups(scenario, times, usable, counts)
     found, error = _ratios(*ensemble, scale, usable, groups)
     expected, freedom = np.ones(len(groups)), sample.size - 1
@@ -69,7 +74,7 @@ def judge_variances(
 
 
 def _groups(
-    scenario: Scenario, times: Floats, usable: Floats, counts: Floats
+    scenario: Scenario, times: Floats, usable: Mask, counts: Floats
 ) -> tuple[pd.DataFrame, Floats]:
     """All the usable cells, those of each window and those of each band: [group, cell]."""
     when, _, where = np.nonzero(usable)
@@ -86,7 +91,7 @@ def _groups(
 
 
 def _ratios(
-    sample: Sample, realisations: Iterable[Floats], scale: Floats, usable: Floats, groups: Floats
+    sample: Sample, realisations: Iterable[Floats], scale: Floats, usable: Mask, groups: Floats
 ) -> tuple[Floats, Floats]:
     """Each group's mean of variance over scale, and its jackknife error across realisations."""
     n, moments, mean = sample.size, Moments(), sample.mean[..., COUNT][usable]

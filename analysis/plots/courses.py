@@ -102,7 +102,7 @@ def cohort_growth(
             (line,) = ax.plot(tracer.index, tracer["weight"], **look)
             for side in (-1, 1):
                 edge = tracer["weight"] + side * tracer["sd"]
-                ax.plot(tracer.index, edge, **look | {"linewidth": 0.7})
+                ax.plot(tracer.index, edge, **look)[0].set_linewidth(0.7)
             entries += [(line, solution.solver)] * (position == 0)
     style.legend(ax, entries)
     return ax

@@ -41,8 +41,7 @@ def spectrum(
     if not any((table["mean"] > 0).any() for table in [found, *(table for _, table in curves)]):
         return style.say_empty(ax)
     weight, width = style.centres(found)
-    shown = found if (found["mean"] > 0).any() else pd.concat([table for _, table in curves])
-    floor = _frame(ax, shown, value)
+    floor = _frame(ax, pd.concat([found, *(table for _, table in curves)]), value)
     several = found["realisations"].max() > 1
     (dots,) = ax.plot(weight, style.positive(found["mean"] / width), "o", ms=3, c=style.ENSEMBLE)
     entries: list[tuple[Any, str]] = [(dots, "mean" if several else "this run")]
@@ -50,15 +49,12 @@ def spectrum(
         low, high = (np.maximum(found[q] / width, floor / 2) for q in ("q5", "q95"))
         band = ax.fill_between(weight, low, high, color=style.ENSEMBLE, alpha=0.2, lw=0)
         entries.append((band, "90% of realisations"))
-    top = ax.get_ylim()[1]
     for solver, table in curves:
         weight, width = style.centres(table)
         density = table["mean"].to_numpy() / width
         entries += [
             (ax.plot(weight, style.positive(density), **style.solver_line(solver))[0], solver)
         ]
-        top = max(top, 2 * density.max(initial=0))
-    ax.set_ylim(floor, top)
     style.legend(ax, entries)
     return ax
 
@@ -198,10 +194,11 @@ def _frame(ax: Axes, table: pd.DataFrame, value: str, headroom: float = 2) -> fl
     density = table["mean"].to_numpy() / width
     # A solver's tail runs on far below one organism.
     organisms = table["mean"].to_numpy() / (weight if value == "biomass" else 1)
-    held = organisms >= min(0.01, 1e-3 * organisms.max())
+    held = organisms >= min(0.02, 0.01 * organisms.max())
     if value == "biomass":
         held &= density >= 1e-7 * density.max()
     ax.set_xlim(table["weight_low"][held].min() / 1.2, table["weight_high"][held].max() * 1.2)
     ax.set_ylim(density[held].min() / 2, density.max() * headroom)
     style.plain_ticks(ax.xaxis)
+    style.plain_ticks(ax.yaxis)
     return density[held].min() / 2

@@ -34,6 +34,10 @@ class Subject:
     with_variances: list[Comparison] = field(default_factory=list)
 
     @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for one in self.comparisons for note in one.notes))
+
+    @property
     def solutions(self) -> list[Solution]:
         return [one.solution for one in self.comparisons]
 
@@ -109,7 +113,12 @@ def totals(page: Page, subject: Subject, level: int) -> None:
     for ax, value in zip(axes, ("count", "biomass"), strict=True):
         plots.totals(subject.results, subject.solutions, value=value, ax=ax)
     share_legend(figure)
-    page.figure(figure, "The whole community over time. Plankton and reservoirs are in no total.")
+    page.figure(
+        figure,
+        "The whole community over time. Plankton and reservoirs are in no total."
+        + " A realisation that ended early counts only while it lasted."
+        * (subject.ends.nunique() > 1),
+    )
     if subject.comparisons:
         figure, (ax,) = new_figure(height=3)
         plots.distance(subject.comparisons, ax=ax)

@@ -93,7 +93,7 @@ def _study(results: Results, solvers: list[str]) -> Subject:
 
 
 def _findings(subject: Subject) -> list[str]:
-    lines = list(subject.comparisons[0].notes) if subject.comparisons else []
+    lines = subject.notes
     for one in subject.comparisons:
         lines += [f"Against {one.solver}:", f"  {one.means}", f"  {one.size}"]
         lines += [f"  {one.variances}"] * (one in subject.with_variances)
@@ -102,8 +102,8 @@ def _findings(subject: Subject) -> list[str]:
 
 def _draw(page: Page, subject: Subject, level: int) -> None:
     page.heading("Verdict", level)
-    for note in subject.comparisons[0].notes if subject.comparisons else ():
-        page.paragraph(note)
+    if subject.notes:
+        page.note("Bear in mind", subject.notes)
     for one in subject.comparisons:
         _verdict(page, f"Means against {one.solver}", one.means, one.size)
     for one in subject.with_variances:

@@ -46,6 +46,15 @@ def test_one_realisation_gives_a_distance_but_no_verdict(tmp_path):
     assert 0 < found.distance["distance"].max() < 0.2
 
 
+def test_an_extinct_ensemble_is_no_distance_from_a_vanishing_solution(tmp_path):
+    scenario = dying(tmp_path / "slow", 8).scenario.replace({"death.rate": 80})
+    found = compare(
+        stored(tmp_path / "out", scenario, tables_of(scenario, survivors(scenario, 80)))
+    )
+    assert found.means.differs is False
+    assert found.distance["distance"].isna().tolist() == [False, True, True, True, True]
+
+
 def test_a_solvers_own_folder_has_no_verdict(tmp_path):
     results = solve(dying(tmp_path / "run", 4).scenario).save(tmp_path / "solved")
     found = compare(results, "diffusion")
