@@ -6,7 +6,7 @@ from abm.arrays import Floats
 from abm.processes import reproduction, start
 from abm.processes.arrivals import PowerLaw
 from analysis.reference.community import Community
-from analysis.reference.grid import starting_laws
+from analysis.reference.grid import recruits_law, starting_laws
 
 Within = tuple[float, float] | None
 
@@ -46,7 +46,7 @@ class Arrivals:
         self.allowed = grid.inside * (grid.overlap(*within) if within else 1.0)
         self.recruits = self.egg = self.newborn = np.zeros(grid.inside.shape)
         if given := scenario.recruitment:
-            law = PowerLaw(*(given.weights or (given.weight,) * 2), given.exponent)
+            law = recruits_law(given)
             shares = start.species_shares(scenario, biology, given.species)
             self.recruits = given.rate * shares[:, None] * spread([law] * community.count)
         if scenario.reproduction:

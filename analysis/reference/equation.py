@@ -128,7 +128,7 @@ class Equation:
         return state
 
     def scarcity(self, state: Floats) -> Floats:
-        """The numbers below which a cell matters to neither the count nor the biomass of its row."""
+        """The numbers below which a cell matters to neither its row's count nor its biomass."""
         w = self.grid.w
         even = np.minimum(state.sum(axis=1, keepdims=True), (state @ w)[:, None] / w)
         return even * (SCARCE / self.grid.size) + 1e-200
@@ -199,7 +199,7 @@ class Equation:
         change, ledger = self.local(life.deaths, losses, life.growth, stencil, everyone)
         entrants = self.distant(motion.far, everyone, change, ledger)
         laid = np.vecdot(life.eggs, present[:count])[:, None]
-        births, spawned = laid * self.arrivals.egg, 0.0
+        births, spawned = laid * self.arrivals.egg, np.zeros(1)
         if community.offspring:
             spawned = state[:count] @ community.offspring.number
             births += spawned * self.arrivals.allowed

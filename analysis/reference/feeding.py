@@ -1,9 +1,10 @@
 """Who meets whom: the pair rates between cells, and the sums over them."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv
 
-from abm.arrays import Floats, Record
+from abm.arrays import Floats, Integers, Record
 from abm.processes import predation
 from abm.processes.biology import Biology
 from analysis.reference import loops
@@ -19,7 +20,9 @@ class Feeding:
     the common small ones.
     """
 
-    def __init__(self, grid: Grid, biology: Biology, eats: Floats, edible: Floats) -> None:
+    def __init__(
+        self, grid: Grid, biology: Biology, eats: NDArray[np.bool_], edible: Floats
+    ) -> None:
         self.grid = grid
         self.runs = np.zeros((*eats.shape, 3), np.int64)  # where in `rates`; first prey; last + 1
         pieces, used = [], 0
@@ -67,7 +70,7 @@ class Feeding:
         return rates
 
 
-def _pair_rates(grid: Grid, species: Record, points: Floats, cells: Floats) -> Floats:
+def _pair_rates(grid: Grid, species: Record, points: Floats, cells: Integers) -> Floats:
     y = grid.x[cells, None] - grid.x
     width = (grid.widths[cells, None] + grid.widths) / 2
     low, high = species["kernel_low"], species["kernel_high"]

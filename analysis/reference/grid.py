@@ -11,6 +11,7 @@ from abm.processes import reproduction, start
 from abm.processes.arrivals import PowerLaw, power_law_quantile
 from abm.processes.biology import Biology
 from abm.scenario import Scenario
+from abm.scenario.community import Recruitment
 
 WIDEST = 0.05  # the default spacing where nothing asks for less
 USUAL_CELLS = 1800  # over all species: the default spacing widens to keep near this
@@ -100,7 +101,7 @@ class Grid:
         reach = self.w[self.first], self.w[self.stop[species] - 1]
         below, share = self.bracket(np.clip(weights, *reach))
         lower = np.bincount(below, numbers * (1 - share), self.size)
-        return lower + np.bincount(below + 1, numbers * share, self.size)
+        return np.add(lower, np.bincount(below + 1, numbers * share, self.size), dtype=float)
 
     def spread(self, species: int, law: PowerLaw, within: tuple[float, float] | None) -> Floats:
         """The share of a power law in each cell, counting only the weights `within` a range."""
@@ -142,12 +143,18 @@ def _single_weights(scenario: Scenario, biology: Biology, spacing: float) -> Flo
     """The weights at which organisms start or arrive with less spread than a cell has."""
     laws = [law for _, _, law in starting_laws(scenario, biology)]
     if arrivals := scenario.recruitment:
-        laws.append(PowerLaw(*(arrivals.weights or (arrivals.weight,) * 2), arrivals.exponent))
+        laws.append(recruits_law(arrivals))
     found = [[_mean(law) for law in laws if math.log(law.high / law.low) < 0.999 * spacing]]
     found += [entry.weight.tolist() for entry in start.listed(scenario, biology)]
     if scenario.reproduction:
         found += [[reproduction.egg_weight(s, s["log_maturity"]) for s in biology.species[:-1]]]
     return np.concatenate(found)
+
+
+def recruits_law(recruitment: Recruitment) -> PowerLaw:
+    """The weights of recruits."""
+    low, high = recruitment.weights or (recruitment.weight or 0.0,) * 2
+    return PowerLaw(low, high, recruitment.exponent)
 
 
 def starting_laws(scenario: Scenario, biology: Biology) -> list[tuple[int, int, PowerLaw]]:

@@ -23,8 +23,8 @@ class Linearised:
         self.size = len(self.row)
         if self.size > MOST_UNKNOWNS:
             raise InputError(
-                f"solver.spacing: cells of {equation.grid.spacing:.3g} make {self.size:,} unknowns, "
-                f"and a dense matrix is kept for at most {MOST_UNKNOWNS:,}. Set it to "
+                f"solver.spacing: cells of {equation.grid.spacing:.3g} make {self.size:,} "
+                f"unknowns, and a dense matrix is kept for at most {MOST_UNKNOWNS:,}. Set it to "
                 f"{1.1 * equation.grid.spacing * self.size / MOST_UNKNOWNS:.2g} or more."
             )
         self.place = np.full(equation.free.shape, self.size)  # one past the last if not free

@@ -50,7 +50,7 @@ class Fluctuations:
             self.totals[f"{name}_variance"] = np.maximum(variance, 0).ravel()
 
     def covariance(self, time: float | None = None) -> pd.DataFrame:
-        """The covariance of the counts in every pair of bins at a record time, by default the last."""
+        """The covariance of the counts in the bins at a record time, by default the last."""
         at = len(self._times) - 1 if time is None else int(np.abs(self._times - time).argmin())
         if time is not None and not math.isclose(self._times[at], time, rel_tol=1e-9):
             raise InputError(f"{time:g} is not a record time. The nearest is {self._times[at]:g}.")
@@ -73,8 +73,8 @@ class SteadyFluctuations(Fluctuations):
         self._jacobian, self._noise = into @ jacobian @ back, into @ linear.noise(state) @ into.T
         if (growth := eigvals(self._jacobian).real.max()) >= 0:
             raise InputError(
-                f"The steady state is not stable (a disturbance grows at the rate {growth:.3g}), so "
-                "its fluctuations have no steady size. Use linear_noise without steady=True."
+                f"The steady state is not stable (a disturbance grows at the rate {growth:.3g}), "
+                "so its fluctuations have no steady size. Use linear_noise without steady=True."
             )
         covariance = solve_continuous_lyapunov(self._jacobian, -self._noise)
         views = _views(linear)

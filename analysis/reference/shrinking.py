@@ -20,7 +20,8 @@ class Jumps(NamedTuple):
         """The chance [cell, node] of landing on each node, shared so as to keep mass."""
         below, share = grid.bracket(grid.w[:, None] * self.ratios)
         pairs = (below + grid.size * np.arange(grid.size)[:, None]).ravel()
-        found = np.bincount(pairs, (self.chances * (1 - share)).ravel(), grid.size**2)
+        found = np.zeros(grid.size**2)
+        found += np.bincount(pairs, (self.chances * (1 - share)).ravel(), grid.size**2)
         found += np.bincount(pairs + 1, (self.chances * share).ravel(), grid.size**2)
         return found.reshape(grid.size, grid.size)
 
@@ -88,7 +89,7 @@ def offspring(species: Record, grid: Grid, parent: Jumps) -> Offspring:
     number *= parent.chances @ spent
     square *= parent.chances @ spent**2
     # Rounding at random adds f(1 − f) to the square, f being the fractional part of m.
-    z = np.linspace(*np.log(grid.w[[1, -2]] / grid.w[[-2, 1]]), 2 * grid.size)
+    z = (grid.x[-2] - grid.x[1]) * np.linspace(-1, 1, 2 * grid.size)
     clutch = spent[:, None] * np.exp(np.clip(-z, -700, 30))
     rounding = parent.chances @ (clutch % 1 * (1 - clutch % 1)) / (parent.chances @ clutch)
     square += number * np.interp(grid.x - grid.x[:, None], z, rounding)

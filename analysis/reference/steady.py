@@ -96,11 +96,17 @@ def settle(linear: Linearised) -> tuple[Floats, Floats]:
     duration = equation.community.scenario.run.duration
     equation.effort = equation.community.effort_at(duration)
     stepper = Stepper(equation, equation.start(), tolerance=1e-2)
+    found = None
     for until in duration * np.array([1.0, 3.0, 9.0]):
         # A mean lies nearer than any one state to the steady state that waves go round.
         stepper.advance((stepper.time + until) / 2)
-        if found := _newton(linear, _mean_until(stepper, until)):
+        guess = _mean_until(stepper, until)
+        found = _newton(linear, guess) or found
+        # A state without some species is steady too, so it stands only if no better one turns up.
+        if found and (found[0].sum(axis=1) >= 1e-3 * guess.sum(axis=1)).all():
             return found
+    if found:
+        return found
     raise InputError(
         f"Newton's method found no steady state for {equation.solver}, from the course up to time "
         f"{stepper.time:g}. There may be none, as when a population grows without bound or nothing "

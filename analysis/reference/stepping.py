@@ -15,10 +15,15 @@ TOLERANCE = 3e-3
 MOST_STEPS = 200_000  # between two records
 STIFF = 0.7  # a cell that empties more often than this in one step is stepped implicitly
 
-# ROS34PW2 of Rang & Angermann (2005): third order whatever stands in for the Jacobian.
+# The Rosenbrock-W method ROS34PW2: third order whatever stands in for the Jacobian.
 _GAMMA = 0.435866521508459
-_ALPHAS = [[], [0.87173304301691801], [0.84457060015369423, -0.11299064236484185], [0, 0, 1]]
-_GAMMAS = [
+_ALPHAS: list[list[float]] = [
+    [],
+    [0.87173304301691801],
+    [0.84457060015369423, -0.11299064236484185],
+    [0, 0, 1],
+]
+_GAMMAS: list[list[float]] = [
     [],
     [-0.87173304301691801],
     [-0.90338057013044082, 0.054180672388095326],
@@ -45,7 +50,7 @@ class Stepper:
             self._may_be_stiff[:, equation.nursery[0] - 2 : equation.nursery[1] + 2] = False
             self._may_be_stiff[equation.count] = equation.free[equation.count]
 
-    def advance(self, until: float, watch: Callable[[Floats, float], None] | None = None) -> None:
+    def advance(self, until: float, watch: Callable[[Floats, float], object] | None = None) -> None:
         """Go on to a time. `watch` is given the state halfway through each step, and its length."""
         flow = None
         for _ in range(MOST_STEPS):

@@ -42,8 +42,8 @@ def by_paper(scenario: Scenario, spacing: float = 0.01, step: float = 1e-4) -> F
     kernel = np.exp(-0.5 * ((y - 1) / 0.3) ** 2) / (0.3 * math.sqrt(2 * math.pi))
     moved = (np.log1p(0.2 * np.exp(-y)) / spacing).astype(int)
     # The prey that move a predator by the same number of brackets make one convolution.
-    groups = [(jump, np.flatnonzero(moved == jump)) for jump in np.unique(moved) if jump]
-    groups = [(jump, at[0], kernel[at]) for jump, at in groups]
+    runs = [(jump, np.flatnonzero(moved == jump)) for jump in np.unique(moved) if jump]
+    groups = [(jump, at[0], kernel[at]) for jump, at in runs]
 
     numbers = np.exp(-1.3 * x) * -math.expm1(-1.3 * spacing) / 1.3 * (x < 4 - spacing / 2)
     numbers[plankton:] *= scenario.reservoir[0].coefficient or 0

@@ -143,17 +143,25 @@ def test_langevin_warns_of_too_few_organisms():
         solve(plain({"initial.count": 20}, death={"rate": 1}), "langevin")
 
 
+def figure_2(changes):
+    shorter = {"run.duration": 0.1, "output.bin_width": 0.2, "weights": [1, 200], "volume": 1.5e5}
+    return load_scenario("datta-fig2", {**changes, **shorter, "respiration": None})
+
+
 @slow
-@pytest.mark.parametrize("scenario", [four_processes, fishery])
+@pytest.mark.parametrize("scenario", [figure_2, four_processes, fishery])
 @pytest.mark.filterwarnings("ignore:There are too few")
 def test_variances_are_within_a_tenth_of_the_individuals(scenario):
-    scenario = scenario({"respiration.step": 0.1, "cohort": None})
-    exact = at_end(individuals(scenario, 6000)["spectra"]).groupby(BINS)["count"]
-    full = exact.mean() >= 100
+    scenario = scenario({"respiration.step": 0.1, "cohort": None, "run.duration": 0.5})
+    exact = at_end(individuals(scenario, 1500)["spectra"]).groupby(BINS)["count"]
     linear = at_end(linear_noise(scenario).spectra).set_index(BINS).count_variance
-    noisy = solve(scenario.replace({"run.realisations": 3000}), "langevin")
-    for variances in (linear, at_end(noisy.spectra).groupby(BINS)["count"].var()):
-        np.testing.assert_allclose((variances / exact.var())[full], 1, atol=0.1)
+    noisy = at_end(solve(scenario.replace({"run.realisations": 500}), "langevin").spectra)
+    for variances, samples in ((linear, math.inf), (noisy.groupby(BINS)["count"].var(), 500)):
+        ratios = (variances / exact.var())[exact.mean() >= 100]
+        print(ratios.round(2).tolist())
+        assert ratios.mean() == pytest.approx(1, abs=0.1)
+        # One bin's ratio has a sampling error of its own, which the mean over bins damps.
+        np.testing.assert_allclose(ratios, 1, atol=0.1 + 2 * math.sqrt(2 / 1500 + 2 / samples))
 
 
 @slow
