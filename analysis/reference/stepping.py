@@ -102,8 +102,12 @@ class Stepper:
         error = np.maximum(step * np.abs((_THIRD - _SECOND) @ flat).reshape(start.shape), -state)
         size = np.maximum(start, np.abs(state))
         by_cell = np.mean((error / (size + equation.scarcity(size)))[equation.free])
-        by_row = (error @ self.measures) / (size @ self.measures + 1e-200)
-        norm = np.maximum(by_cell, by_row.mean(axis=0).max()) / self.tolerance
+        wholes = size @ self.measures + 1e-200
+        by_row = (error @ self.measures / wholes).mean(axis=0).max()
+        # Near a steady state, steps grow until they ring. Holding the error well below the change
+        # itself keeps that ringing far inside the tolerance.
+        moved = (np.abs(state - start) @ self.measures / wholes).mean(axis=0).max()
+        norm = np.maximum(by_cell, by_row) / min(self.tolerance, 0.2 * moved + self.tolerance / 50)
         return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
 
 

@@ -158,7 +158,6 @@ def test_variances_are_within_a_tenth_of_the_individuals(scenario):
     noisy = at_end(solve(scenario.replace({"run.realisations": 500}), "langevin").spectra)
     for variances, samples in ((linear, math.inf), (noisy.groupby(BINS)["count"].var(), 500)):
         ratios = (variances / exact.var())[exact.mean() >= 100]
-        print(ratios.round(2).tolist())
         assert ratios.mean() == pytest.approx(1, abs=0.1)
         # One bin's ratio has a sampling error of its own, which the mean over bins damps.
         np.testing.assert_allclose(ratios, 1, atol=0.1 + 2 * math.sqrt(2 / 1500 + 2 / samples))

@@ -66,6 +66,7 @@ def test_set_s_sits_on_its_power_law_and_returns_to_it(start):
     np.testing.assert_allclose(end["count"], expected, rtol=2e-3)
 
 
+@slow
 def test_ten_decades_of_realistic_prey_hold_the_slope_of_equation_21():
     width = 0.5 * math.log(100)
     gamma = datta.exponent(0.1, 100, width)
@@ -197,6 +198,7 @@ def test_jump_growth_solves_the_north_sea(north_sea):
     assert (at_end(totals).biomass > 1e9).all()
 
 
+@slow
 def test_von_foerster_gives_mizers_north_sea(north_sea):
     # mizer's run is first order and has not converged: doubling its 800 sizes raises Sprat by 5%,
     # so about as much again remains. Every other species moves by less than 4%.
