@@ -57,7 +57,7 @@ def size_at_age(results: Folder, *, by: str = "age") -> pd.DataFrame:
             )
 
         spreads = " ".join(f"{x} {x}_error {x}_sd {x}_sd_error" for x in ("weight", "length"))
-        return estimated(sums(pool), statistic, f"{by} organisms {spreads}")
+        return estimated(pool, sums(pool), statistic, f"{by} organisms {spreads}")
 
     return at_each_point(opened(results), sizes)
 
@@ -87,6 +87,7 @@ def age_at_maturity(results: Folder) -> pd.DataFrame:
         if not any(one.maturity_weight for one in pool.scenario.all_species()):
             raise InputError("Nothing matures: no species has a maturity_weight.")
         return estimated(
+            pool,
             sums(pool),
             lambda s: s.assign(**mean_and_sd(s, "age", "matured")),
             "tagged matured immature age age_error age_sd",
@@ -127,7 +128,9 @@ def lifetime_offspring(results: Folder) -> pd.DataFrame:
         pool = Pool(point)
         pool.need_individuals("Lifetime offspring")
         columns = "tagged unfinished offspring offspring_error offspring_sd childless"
-        return estimated(sums(pool, pool.need_events("Lifetime offspring")), statistic, columns)
+        return estimated(
+            pool, sums(pool, pool.need_events("Lifetime offspring")), statistic, columns
+        )
 
     return at_each_point(opened(results), offspring)
 
@@ -169,6 +172,6 @@ def mass_ratios(results: Folder, *, role: str = "predator") -> pd.DataFrame:
         if role == "predator":
             pool.need_events("A predator's mass ratio")
         columns = "meals ratio ratio_error width ratio_by_mass ratio_by_mass_error"
-        return estimated(sums(pool), statistic, columns)
+        return estimated(pool, sums(pool), statistic, columns)
 
     return at_each_point(opened(results), ratios)

@@ -69,7 +69,7 @@ def _from_fates(pool: Pool) -> pd.DataFrame:
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
         return table[index.get_level_values("step") % fine == 0]
 
-    return estimated(sums(), statistic, _COLUMNS)
+    return estimated(pool, sums(), statistic, _COLUMNS)
 
 
 def _from_records(pool: Pool) -> pd.DataFrame:
@@ -107,7 +107,7 @@ def _from_records(pool: Pool) -> pd.DataFrame:
         }
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
-    return estimated(sums(), statistic, _COLUMNS)
+    return estimated(pool, sums(), statistic, _COLUMNS)
 
 
 def _by_step(sums: pd.DataFrame, steps: int, names: str) -> tuple[pd.MultiIndex, Floats]:

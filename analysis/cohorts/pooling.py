@@ -73,6 +73,7 @@ class Pool:
 
 
 def estimated(
+    pool: Pool,
     sums: Iterable[pd.DataFrame],
     statistic: Callable[[pd.DataFrame], pd.DataFrame],
     columns: str,
@@ -82,7 +83,15 @@ def estimated(
     if found is None:
         return pd.DataFrame(columns=[*KEYS, *columns.split()])
     both = found[0].join(found[1].add_suffix("_error"))[columns.split()]
-    return both.reset_index(level=KEYS).reset_index(drop=True)
+    listed: dict[str, Any] = {
+        "cohort": pool.scenario.cohort,
+        "species": pool.scenario.all_species(),
+    }
+    places = {key: {one.name: k for k, one in enumerate(listed[key])} for key in KEYS}
+    table = both.reset_index(level=KEYS)
+    return table.sort_values(
+        KEYS, key=lambda names: names.map(places[names.name]), ignore_index=True
+    )
 
 
 def mean_and_sd(sums: pd.DataFrame, name: str, count: str = "n") -> dict[str, pd.Series]:

@@ -1,11 +1,12 @@
 """Plots against time: totals, yield and cohorts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from abm.errors import InputError, suggestion
 from analysis.plots import style
@@ -14,6 +15,8 @@ from analysis.summary import summarise
 
 if TYPE_CHECKING:
     from analysis.reference.solving import Solution
+
+MOST_BANDS = 3  # species; more would hide each other
 
 
 def totals(
@@ -95,15 +98,16 @@ def cohort_growth(
         raise InputError('Tracers have no ages: use size_at_age(by="time") and weights.')
     rows, cohort = _of_cohort(sizes, cohort)
     ax = style.axes(ax, clock, value)
-    entries = _curves(ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd")
+    entries = _curves(
+        ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd", "." if solutions else ".-"
+    )
     for solution in solutions:
-        look = style.solver_line(solution.solver)
-        for position, tracer in enumerate(_tracers(solution, cohort)):
-            (line,) = ax.plot(tracer.index, tracer["weight"], **look)
-            for side in (-1, 1):
+        entries.append(_key(solution.solver, rows))
+        for tracer, look in _tracers(solution, cohort, rows):
+            ax.plot(tracer.index, tracer["weight"], **look)
+            for side in (-1, 1) if rows["species"].nunique() <= MOST_BANDS else ():
                 edge = tracer["weight"] + side * tracer["sd"]
                 ax.plot(tracer.index, edge, **look)[0].set_linewidth(0.7)
-            entries += [(line, solution.solver)] * (position == 0)
     style.legend(ax, entries)
     return ax
 
@@ -119,11 +123,13 @@ def cohort_count(
     need(sizes, ["time", "organisms"])
     rows, cohort = _of_cohort(sizes, cohort)
     ax = style.axes(ax, "time", "members alive")
-    entries = _curves(ax, rows, "time", "organisms", 0 * rows["organisms"], "mean")
+    entries = _curves(
+        ax, rows, "time", "organisms", 0 * rows["organisms"], "mean", "." if solutions else ".-"
+    )
     for solution in solutions:
-        for position, tracer in enumerate(_tracers(solution, cohort)):
-            (line,) = ax.plot(tracer.index, tracer["count"], **style.solver_line(solution.solver))
-            entries += [(line, solution.solver)] * (position == 0)
+        entries.append(_key(solution.solver, rows))
+        for tracer, look in _tracers(solution, cohort, rows):
+            ax.plot(tracer.index, tracer["count"], **look)
     if 0 < 300 * rows["organisms"].min() < rows["organisms"].max():
         ax.set_yscale("log")
         ax.set_ylim(rows["organisms"].min() / 3, rows["organisms"].max() * 3)
@@ -164,28 +170,39 @@ def _of_cohort(table: pd.DataFrame, cohort: str | None) -> tuple[pd.DataFrame, s
 
 
 def _curves(
-    ax: Axes, table: pd.DataFrame, x: str, y: str, reach: pd.Series, label: str
+    ax: Axes, table: pd.DataFrame, x: str, y: str, reach: pd.Series, label: str, marks: str = ".-"
 ) -> list[tuple[Any, str]]:
-    """A line and a band for each species, and their entries in the legend."""
+    """A curve for each species, with its band if they are few, and their entries in the legend."""
     palette, entries = style.colours(list(table["species"].unique())), []
     for name, rows in table.groupby("species", sort=False):
-        (line,) = ax.plot(rows[x], rows[y], ".-", color=palette[name], ms=4, lw=1.2)
-        low, high = np.maximum(rows[y] - reach[rows.index], 0), rows[y] + reach[rows.index]
-        handle = (_band(ax, rows[x], low, high, palette[name]), line) if reach.any() else line
+        handle: Any = ax.plot(rows[x], rows[y], marks, color=palette[name], ms=4, lw=1.2)[0]
+        if reach.any() and len(palette) <= MOST_BANDS:
+            low, high = np.maximum(rows[y] - reach[rows.index], 0), rows[y] + reach[rows.index]
+            handle = (_band(ax, rows[x], low, high, palette[name]), handle)
         entries.append((handle, name if len(palette) > 1 else label))
     return entries
 
 
-def _tracers(solution: "Solution", cohort: str) -> list[pd.DataFrame]:
-    """Count, weight and sd by time for each species, pooled over any realisations."""
+def _key(solver: str, table: pd.DataFrame) -> tuple[Line2D, str]:
+    """A solver's entry in the legend. Among several species only its dashes tell it apart."""
+    look = style.solver_line(solver)
+    if table["species"].nunique() > 1:
+        look["color"] = style.INK
+    return Line2D([], [], **look), solver
+
+
+def _tracers(
+    solution: "Solution", cohort: str, table: pd.DataFrame
+) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """For each species in the table: count, weight and sd by time, and how to draw them."""
+    palette = style.colours(list(table["species"].unique()))
     rows = solution.cohorts[solution.cohorts["cohort"] == cohort]
     count, weight = rows["count"], rows["mean_weight"]
     rows = rows.assign(first=count * weight, second=count * (rows["weight_variance"] + weight**2))
-    tracers = []
-    for _, own in rows.groupby("species", sort=False):
-        sums = own.groupby("time")[["count", "first", "second"]].sum()
+    for name, colour in palette.items():
+        sums = rows[rows["species"] == name].groupby("time")[["count", "first", "second"]].sum()
         mean = sums["first"] / sums["count"]
         sd = np.sqrt(np.maximum(sums["second"] / sums["count"] - mean**2, 0))
         each = sums["count"] / solution.totals["realisation"].nunique()
-        tracers.append(pd.DataFrame({"count": each, "weight": mean, "sd": sd}))
-    return tracers
+        look = style.solver_line(solution.solver) | ({"color": colour} if len(palette) > 1 else {})
+        yield pd.DataFrame({"count": each, "weight": mean, "sd": sd}), look

@@ -90,7 +90,7 @@ def species_spectra(
                 weight, density, marks, c=colour, ms=4, lw=1.2 + thick, zorder=3 - thick
             )
             entries.append((line, name))
-    _frame(ax, found, value, headroom=5)
+    _frame(ax, pd.concat([found, whole]), value)
     style.legend(ax, entries, outside=True)
     return ax
 
@@ -188,7 +188,7 @@ def _by_time_and_bin(data: Any, filters: Any) -> pd.DataFrame:
     return found.pivot_table("mean", "time", _BINS)
 
 
-def _frame(ax: Axes, table: pd.DataFrame, value: str, headroom: float = 2) -> float:
+def _frame(ax: Axes, table: pd.DataFrame, value: str) -> float:
     """Fit the axes to the bins that hold something, and return the foot of the y axis."""
     weight, width = style.centres(table)
     density = table["mean"].to_numpy() / width
@@ -198,7 +198,7 @@ def _frame(ax: Axes, table: pd.DataFrame, value: str, headroom: float = 2) -> fl
     if value == "biomass":
         held &= density >= 1e-7 * density.max()
     ax.set_xlim(table["weight_low"][held].min() / 1.2, table["weight_high"][held].max() * 1.2)
-    ax.set_ylim(density[held].min() / 2, density.max() * headroom)
+    ax.set_ylim(density[held].min() / 2, density.max() * 2)
     style.plain_ticks(ax.xaxis)
     style.plain_ticks(ax.yaxis)
     return density[held].min() / 2

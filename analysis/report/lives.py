@@ -59,10 +59,11 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
         plots.cohort_growth(by_time, subject.solutions, cohort=name, ax=left)
         plots.cohort_count(by_time, subject.solutions, cohort=name, ax=right)
         title(left, name)
+        share_legend(figure)
         page.figure(
             figure,
             f"The weight and the number of the living members of {name}. "
-            + "A solver's tracer is drawn as its mean, with thin lines one standard deviation away."
+            + "Dots are this run and lines the tracers; thin lines are one standard deviation away."
             * bool(subject.solutions),
         )
         if (cohort.born or measured) and (curves["cohort"] == name).any():
@@ -71,6 +72,8 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
             figure, (left, right) = new_figure(2)
             plots.cohort_growth(by_age, cohort=name, value=value, ax=left)
             plots.survival_curve(curves, cohort=name, ax=right)
+            if curves.loc[curves["cohort"] == name, "species"].nunique() > 1:
+                share_legend(figure)
             page.figure(figure, f"The {value} at age and the survival of {name}.")
     if len(results.scenario.cohort) > MOST_COHORTS:
         page.paragraph(f"Only the first {MOST_COHORTS} cohorts are drawn.")
