@@ -27,7 +27,7 @@ from analysis.sources import Folder, last_times, opened
 from analysis.summary import summarise
 
 MOST_LANGEVIN = 64  # realisations
-MOST_WORK = 4e6  # for linear noise, in linearisations × cells²: some ten seconds
+MOST_WORK = 4e6  # for linear noise, in linearisations × cells², which is a matter of seconds
 MOST_KEPT = 30_000_000  # of its covariances
 
 
@@ -127,7 +127,7 @@ def compare(
         theory_variance=expected.ravel(),
     )
     distance = _distance(times, sample, theory)
-    size = _size(sample, theory, distance)
+    size = _size(sample, theory, distance) + (_parting(distance) if means.differs else "")
     return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
 
 
@@ -218,6 +218,15 @@ def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
     half = max(sample.size - 1, 1) / 2
     noise = np.sqrt(2 / np.pi * variance * half).sum(axis=(1, 2)) / poch(half, 0.5)
     return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
+
+
+def _parting(distance: pd.DataFrame) -> str:
+    """When the spectra part for good, which may be well before a test can be sure of it."""
+    apart = (distance["distance"] > 2 * distance["noise"]).to_numpy()
+    lasting = distance["time"][np.logical_and.accumulate(apart[::-1])[::-1]]
+    if len(lasting) < 2:
+        return ""
+    return f" They are over twice that far apart from time {lasting.iloc[0]:g} on."
 
 
 def _size(sample: Sample, theory: Sample, distance: pd.DataFrame) -> str:

@@ -46,6 +46,16 @@ def test_one_realisation_gives_a_distance_but_no_verdict(tmp_path):
     assert 0 < found.distance["distance"].max() < 0.2
 
 
+def test_it_says_when_the_spectra_part(tmp_path):
+    scenario = dying(tmp_path / "true", 32).scenario
+    counts = survivors(scenario) * np.array([1, 1, 1.2, 1.2, 1.2])[:, None, None]
+    found = compare(
+        stored(tmp_path / "out", scenario, tables_of(scenario, counts)), variances=False
+    )
+    assert found.means.since == 0.5
+    assert found.size.endswith("apart from time 0.5 on.")
+
+
 def test_an_extinct_ensemble_is_no_distance_from_a_vanishing_solution(tmp_path):
     scenario = dying(tmp_path / "slow", 8).scenario.replace({"death.rate": 80})
     found = compare(
