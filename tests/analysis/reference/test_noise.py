@@ -102,6 +102,7 @@ def test_langevin_has_the_moments_of_immigration_and_death():
     assert_variance(counts, variance)
 
 
+@slow
 def test_the_langevin_variance_is_second_order_in_the_step(monkeypatch):
     # Noise is linear in the normal draws, so feeding them in one at a time gives the variance
     # without sampling error.

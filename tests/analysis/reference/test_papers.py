@@ -158,6 +158,7 @@ def test_one_species_without_switching_matches_southwell_section_4():
     np.testing.assert_allclose(found[away], expected[away], rtol=5e-3)
 
 
+@slow
 def test_one_species_with_switching_matches_southwell_equation_63():
     state = southwell.SteadyState(width=0.7, community=0.16, prey_community=0.048)
     power = 1 + state.search_exponent - state.exponents.community_exponent
