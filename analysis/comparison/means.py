@@ -148,15 +148,21 @@ class MeansTest:
             )
             tests = pd.concat([tests, patterns])
 
-        resolution, whole = "", sample.averages.whole
+        resolution, blind, whole = "", False, sample.averages.whole
         if testable[whole] and expected[whole] > 0:
             share = LEVEL / tests["family"].nunique() / np.sum(tests["family"] == 0)
             reach = stats.t.isf(share / 2, freedom) * max(error[whole], least[whole])
+            blind = reach > expected[whole]
             resolution = (
                 f"With {n:,} realisations, the total count would have to be off by about "
                 f"{percent(reach / expected[whole] + ALLOWANCE)} for that to show."
             )
-        return decide(tests.drop(columns="records"), "means", f"the {solver} solver's", resolution)
+        tests = tests.drop(columns="records")
+        verdict = decide(tests, "means", f"the {solver} solver's", resolution)
+        if blind and not verdict.differs:
+            text = f"{n:,} realisations give no verdict: even twice the count might not show."
+            return Verdict(None, f"{text} Raise run.realisations.", tests=verdict.tests)
+        return verdict
 
     def _counting(self, spectra: Floats) -> Floats:
         """The variance of each average at one record, if bins held Poisson numbers of agents."""

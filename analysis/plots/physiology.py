@@ -51,6 +51,8 @@ def growth_curves(
             continue
         weight, growth = weight[growing], growth[growing]
         ages = cumulative_trapezoid(weight / growth, np.log(weight), initial=0)
+        if not growing.all():  # it stays at the weight where growth stops
+            ages, weight = np.append(ages, 1e3 * (ages[-1] + 1)), np.append(weight, weight[-1])
         entries.append((ax.plot(ages, weight, c=palette[name])[0], name))
         curves.append((ages, weight))
         if weight[0] < (maturity := species["maturity_weight"]) <= weight[-1]:

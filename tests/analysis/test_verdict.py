@@ -137,7 +137,8 @@ def test_a_count_that_never_varies_is_judged_too():
     assert means(fixed * 0).differs
 
 
-def test_one_realisation_or_a_few_organisms_give_no_verdict():
+def test_too_few_realisations_or_organisms_give_no_verdict():
     random = np.random.default_rng(7)
     assert means(counting(random, 1)).differs is None
+    assert means(counting(random, 2)).differs is None
     assert means(random.poisson(MEAN / 1000, (5, *MEAN.shape)), MEAN[None] / 1000).differs is None
