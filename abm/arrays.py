@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[Any]  # an array with named fields
 Record: TypeAlias = Any  # one element of such an array
 Real: TypeAlias = Any  # a float in compiled code; a float or an array of them in Python

@@ -13,7 +13,7 @@ from abm.scenario import Scenario
 from abm.tables import TABLES
 
 BYTES_PER_ORGANISM = 110
-EVENTS_A_SECOND = 2e7  # on one core of a recent processor; only the order matters
+EVENTS_A_SECOND = 7e6  # on one core of a recent processor; only the order matters
 LONG_SECONDS = 60
 
 
@@ -22,12 +22,11 @@ def check_memory(scenario: Scenario, workers: int = 1) -> None:
     organisms, each = initial_agents(plan_for(scenario)), BYTES_PER_ORGANISM
     if scenario.output.individuals:
         each += 3 * TABLES["individuals"].itemsize
-    at_once = min(workers, scenario.run.realisations)
-    needed, present = organisms * each * at_once, psutil.virtual_memory().total
+    needed, present = organisms * each * workers, psutil.virtual_memory().total
     if needed > present:
         raise InputError(
             f"initial has {organisms:.3g} organisms in this volume, which need "
-            f"{needed / 2**30:.3g} GiB with {at_once} at work at once; this machine has "
+            f"{needed / 2**30:.3g} GiB with {workers} at work at once; this machine has "
             f"{present / 2**30:.3g} GiB. Lower volume, use fewer workers, or let one agent stand "
             "for many with run.agents."
         )
@@ -35,7 +34,7 @@ def check_memory(scenario: Scenario, workers: int = 1) -> None:
 
 
 def advice(scenario: Scenario, workers: int = 1) -> str | None:
-    """An estimate of the cost of a long exact run, from the rates at time 0. None if it is short."""
+    """The likely cost of a long exact run, from the rates at time 0. None if it is short."""
     run = scenario.run
     if run.method != "exact":
         return None
@@ -54,10 +53,8 @@ def advice(scenario: Scenario, workers: int = 1) -> str | None:
     leaping = rate - pace.total_rate(plan, outlook, outlook.trifles)
     leaping += leap / pace.step_length(plan, state, outlook)
     if rate > 5 * leaping:
-        message += (
-            f' With run.method = "tau-leap" it would be about {float(f"{rate / leaping:.1g}"):,.0f} '
-            "times as fast."
-        )
+        gain = float(f"{rate / leaping:.1g}")
+        message += f' With run.method = "tau-leap" it would be about {gain:,.0f} times as fast.'
     return message
 
 

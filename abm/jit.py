@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, event
-from numba.extending import intrinsic, overload, register_jitable
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so it can do without reference counts, which would otherwise
 # cost more than an event does. It follows that kernels cannot slice or return arrays.
-FLAGS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+FLAGS: Any = {"error_model": "numpy", "_nrt": False}
+
+# An unsigned index spares the compiler a test for counting from the end.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 
 def kernel(function: F) -> F:
@@ -36,7 +40,7 @@ def entry(function: F, **flags: Any) -> F:
     Every call must pass the types of the first. They are not checked again, because checking
     takes longer than a short call does.
     """
-    if numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     name = function.__qualname__
     # Numba looks for edits only in the function's own file, but names its cache by this.
@@ -60,29 +64,6 @@ def entry(function: F, **flags: Any) -> F:
 def vectorised_entry(function: F) -> F:
     """An `entry` whose sums may be reordered, so that they run on vector registers."""
     return entry(function, fastmath={"reassoc", "contract"})
-
-
-def prefetch(array: Any, place: int) -> None:
-    """Ask the processor to start loading `array[place]`. It has no other effect."""
-
-
-@overload(prefetch, jit_options={"forceinline": True, **FLAGS}, strict=False)
-def _compiled_prefetch(*_: Any) -> Callable[..., None]:
-    return lambda array, place: _llvm_prefetch(array, numba.uint64(place))
-
-
-@intrinsic
-def _llvm_prefetch(_: Any, array: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for_writing, keep_near, is_data = map(cgutils.int32_t, (1, 3, 1))
-        builder.call(function, [address, for_writing, keep_near, is_data])
-        return context.get_dummy_value()
-
-    return numba.void(array, place), generate
 
 
 @functools.cache

@@ -11,7 +11,8 @@ from abm.engine import checkpoint as checkpoints
 from abm.engine.plan import plan_for
 from abm.engine.simulation import Simulation
 from abm.engine.tagging import Tagger
-from abm.engine.workspace import Overpopulated
+from abm.engine.warm_up import warm_up
+from abm.engine.workspace import Halted
 from abm.errors import InputError
 from abm.recorder import Recorder
 from abm.scenario import Scenario
@@ -67,29 +68,19 @@ class Realisation:
                     self._recorded += 1
                 if time.monotonic() > deadline or recorder.waiting_bytes() > STRETCH_BYTES:
                     return
-        except Overpopulated:
-            self.stopped = f"Realisation {self._number} stopped: {explosion(simulation)}"
+        except Halted as reason:
+            self.stopped = f"Realisation {self._number} stopped: {reason}"
 
     def take(self) -> dict[str, Records]:
         """The rows recorded since the last call, by table."""
         return self._recorder.take()
 
     def checkpoint(self) -> dict[str, np.ndarray]:
-        """Arrays from which a new `Realisation` goes on. Call `take` first."""
+        """Arrays from which a new `Realisation` goes on. Call `take` first; store them at once."""
         marks = {"recorded": np.array(self._recorded), "tagged": np.array(self._tagger.done_until)}
         return checkpoints.saved(self.simulation) | marks
 
 
-def explosion(simulation: Simulation) -> str:
-    """Why a simulation could not go on."""
-    return (
-        f"the population passed run.max_organisms = {simulation.plan.scenario.run.max_organisms:,} "
-        f"at time {simulation.time:.6g}. Check that deaths can keep up with births, or raise the limit."
-    )
-
-
 def prepare(scenario: Scenario) -> None:
     """Check that the engine can run a scenario, and compile or load the code that it needs."""
-    from abm.engine.warm_up import warm_up
-
     warm_up(plan_for(scenario))

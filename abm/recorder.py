@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Records
+from abm.arrays import Flags, Floats, Integers, Records
 from abm.engine.census import AGENTS, census
 from abm.engine.simulation import Simulation
 from abm.engine.state import COUNT, MASS
@@ -32,6 +32,10 @@ class Recorder:
             self._keep("individuals", self._individuals())
         if simulation.clock["reported_tags"]:
             self._keep("cohorts", self._cohorts())
+
+    def spectrum(self) -> Records:
+        """The present state as rows of `spectra`, which are not kept."""
+        return self._spectra(np.array([self._simulation.time]), census(self._simulation)[None])
 
     def take(self) -> dict[str, Records]:
         """The rows recorded since the last call, by table."""
@@ -77,7 +81,7 @@ class Recorder:
         rows["count"], rows["biomass"] = sums[..., COUNT], sums[..., MASS]
         return rows.ravel()
 
-    def _living(self, wanted: Floats) -> Integers:
+    def _living(self, wanted: Flags) -> Integers:
         """The rows of the living among the wanted, in order of identity."""
         population = self._simulation.state.population
         rows = np.flatnonzero((population.weight > 0) & wanted)

@@ -3,6 +3,8 @@
 import numpy as np
 
 from abm.arrays import Floats, Integers, Records
+from abm.engine.machine import scaled
+from abm.engine.random import fraction_of
 from abm.jit import entry, kernel, routine
 
 # A column of the table yields `own` below its threshold and `other` above it.
@@ -11,7 +13,7 @@ COLUMN = np.dtype([("threshold", "f8"), ("own", "u4"), ("other", "u4")])
 
 @routine
 def fill(table: Records, weights: Floats, first: int, size: int, stack: Integers) -> int:
-    """Lay out the choices [first, first + size) from `table[first]` on. Returns the columns used."""
+    """Lay out the choices [first, first + size) from `table[first]` on; count the columns."""
     total, used = 0.0, 0
     for choice in range(first, first + size):
         if weights[choice] > 0:
@@ -51,10 +53,9 @@ def fill_many(table: Records, weights: Floats, sizes: Integers, stack: Integers)
 
 
 @kernel
-def choose(table: Records, first: int, columns: float, uniform: float) -> np.uint32:
-    """A choice, with a chance in proportion to its weight."""
-    spot = uniform * columns
-    place = np.int64(spot)
-    column = table[first + np.uint64(place)]
+def choose(table: Records, first: int, columns: int, word: np.uint64) -> int:
+    """A choice made by a random word, with a chance in proportion to its weight."""
+    place, rest = scaled(word, columns)
+    column = table[first + place]
     own, other = column["own"], column["other"]
-    return own if spot - place < column["threshold"] else other
+    return own if fraction_of(rest) < column["threshold"] else other

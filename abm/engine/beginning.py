@@ -14,12 +14,13 @@ from abm.engine.state import (
     LOG_ENTRY,
     POPULATION_TYPES,
     Books,
+    Channels,
     Index,
     Population,
     State,
 )
 from abm.errors import InputError
-from abm.processes.arrivals import power_law_quantile
+from abm.processes.arrivals import PowerLaw
 from abm.processes.start import Listed, Stock
 from abm.scenario import Scenario
 from abm.tables import BOOKED, NOBODY
@@ -83,8 +84,9 @@ def first_state(plan: Plan, seed: int, realisation: int) -> State:
         stream_of(generator),
         population,
         Index(plan.ladder, plan.classes.copy(), np.zeros(0, np.uint32)),
-        channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),
+        Channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),
         plan.biology,
+        plan.arrivals,
         plan.recruit_shares,
         plan.first_fields.copy(),
         Books(np.zeros((species, BOOKED, 2)), np.zeros(species), log, plan.birth_tags),
@@ -97,9 +99,7 @@ def _organisms(plan: Plan, generator: np.random.Generator) -> Iterator[Listed]:
         species = plan.biology.species[stock.species]
         for shares, multiplicity in _draws(plan, stock, generator):
             maturity = draw_maturities(plan, species, len(shares), generator)
-            weight = power_law_quantile(*stock.weights, shares) * (
-                maturity if stock.relative else 1
-            )
+            weight = stock.weights.quantile(shares) * (maturity if stock.relative else 1)
             weight = np.minimum(weight, np.nextafter(species["max_weight"], 0))
             same = np.ones(len(shares), int)
             yield Listed(stock.species * same, weight, maturity, 0.0 * same, multiplicity)
@@ -134,4 +134,4 @@ def draw_maturities(
     if (traits := plan.scenario.traits) is None:
         return np.full(size, species["maturity_weight"])
     low, high = np.exp([species["log_maturity_low"], species["log_maturity_high"]])
-    return power_law_quantile(low, high, traits.exponent, generator.random(size))
+    return PowerLaw(low, high, traits.exponent).quantile(generator.random(size))

@@ -6,7 +6,7 @@ from abm.arrays import Floats
 from abm.engine.ladder import Ladder, rung
 from abm.engine.simulation import Simulation
 from abm.engine.state import COUNT, MASS, Population
-from abm.jit import entry
+from abm.jit import entry, unsigned
 
 AGENTS = 2
 
@@ -21,13 +21,15 @@ def census(simulation: Simulation) -> Floats:
         _count(population, plan.bins, 0, spans[-1][1], sums)
         return sums
     parts = np.zeros((len(spans), *shape))
-    blocks.each(spans, lambda block, *span: _count(population, plan.bins, *span, parts[block]))
+    blocks.each(
+        spans, lambda block, start, stop: _count(population, plan.bins, start, stop, parts[block])
+    )
     return parts.sum(axis=0)
 
 
 @entry
 def _count(population: Population, bins: Ladder, start: int, stop: int, sums: Floats) -> None:
-    for row in range(np.uint64(start), np.uint64(stop)):
+    for row in range(unsigned(start), unsigned(stop)):
         weight = population.weight[row]
         if weight > 0:
             species, home = population.species[row], rung(bins, weight)

@@ -8,9 +8,9 @@ from abm.arrays import Record
 from abm.engine.index import class_of, link, unlink
 from abm.engine.population import enrol, retire, within_range
 from abm.engine.random import Stream, uniform
-from abm.engine.state import MASS, State
-from abm.jit import entry, kernel, routine
-from abm.processes.arrivals import power_law_quantile
+from abm.engine.state import MASS, NURSERY, State
+from abm.jit import entry, kernel, routine, signed, unsigned
+from abm.processes.arrivals import power_law_quantile, quantile_terms
 from abm.tables import NOBODY, Cause
 
 REPLACED, DISPLACED, LEFT = int(Cause.REPLACED), int(Cause.DISPLACED), int(Cause.LEFT)
@@ -46,8 +46,10 @@ def depart(state: State, row: int, cause: int, by: int, by_weight: float) -> Non
 @kernel
 def reweigh(state: State, row: int, species: int, home: Record, weight: float, cause: int) -> None:
     """Change the weight of an organism in the class `home`."""
-    population, place = state.population, np.uint64(row)
-    state.books.ledger[np.uint64(species), np.uint64(cause), MASS] += weight - population.weight[place]
+    population, place = state.population, unsigned(row)
+    state.books.ledger[unsigned(species), unsigned(cause), MASS] += (
+        weight - population.weight[place]
+    )
     population.weight[place] = weight
     # Moving to the end of the same class is harmless, and cheaper than a branch that is hard to
     # predict.
@@ -70,15 +72,10 @@ def reweigh(state: State, row: int, species: int, home: Record, weight: float, c
 @kernel
 def replacement(state: State, leaver: int, time: float) -> int:
     """Enrol the newborn that takes a leaver's place in the nursery. It has the leaver's traits."""
-    rules, population = state.rules[0], state.population
-    weight = power_law_quantile(
-        rules["nursery_low"],
-        rules["nursery_high"],
-        rules["nursery_exponent"],
-        uniform(state.random),
-    )
+    population = state.population
+    weight = power_law_quantile(state.arrivals[NURSERY], uniform(state.random))
     species, maturity = population.species[leaver], population.origin[leaver]["maturity_weight"]
-    return enrol(state, REPLACED, time, np.int64(species), weight, maturity, NOBODY, 1.0)
+    return enrol(state, REPLACED, time, signed(species), weight, maturity, NOBODY, 1.0)
 
 
 @kernel
@@ -100,11 +97,11 @@ def _enter_nursery(state: State, row: int, home: Record) -> None:
 def displace(state: State, members: int) -> None:
     """Remove a random one of the nursery's members."""
     place, which = int(uniform(state.random) * members), state.rules[0]["first_nursery_class"]
-    while place >= state.index.classes[which]["count"]:
-        place -= state.index.classes[which]["count"]
+    while place >= state.by_size.classes[which]["count"]:
+        place -= state.by_size.classes[which]["count"]
         which += 1
-    home = state.index.classes[which]
-    row = np.int64(state.index.members[home["start"] + place])
+    home = state.by_size.classes[which]
+    row = signed(state.by_size.members[home["start"] + place])
     unlink(state, row, home)
     retire(state, row, DISPLACED, state.clock[0]["time"], NOBODY, np.nan)
 
@@ -113,7 +110,7 @@ def displace(state: State, members: int) -> None:
 def draw_maturity(species: Record, exponent: float, stream: Stream) -> float:
     """A maturity weight within one class of a continuous trait."""
     low, high = math.exp(species["log_maturity_low"]), math.exp(species["log_maturity_high"])
-    return power_law_quantile(low, high, exponent, uniform(stream))
+    return power_law_quantile(quantile_terms(low, high, exponent), uniform(stream))
 
 
 @entry

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Record, Records
+from abm.arrays import Flags, Floats, Integers, Record, Records
 from abm.engine import alias
 from abm.engine import state as names
 from abm.engine.grid import Grid
@@ -32,6 +32,7 @@ _KINDS = {
     RECRUIT: (NOBODY, "recruitment"),
 }
 _ROUNDING = np.array([1 - 1e-9, 1 + 1e-9])
+_FINE = 24  # dishes to a kernel's width
 _TAIL = 7.0  # a reservoir's spawning is followed to this many standard deviations
 
 _Group = tuple[int, Integers, Integers | int, Floats]  # kind, actors, targets, [least, most] rates
@@ -68,8 +69,10 @@ class Catalogue:
         """Channels for one realisation. Their bounds are still to be set by `rebound`."""
         size = len(self._channels)
         table, batch = np.zeros(size, alias.COLUMN), np.zeros(BATCH, PROPOSAL)
-        workspace = np.zeros((BATCH, 4)), np.zeros(size), np.zeros(size, np.int64)
-        return Channels(self._channels.copy(), table, batch, *workspace, self._all_dishes, self._menus)
+        workspace = np.zeros(5 * BATCH, np.uint64), np.zeros(size), np.zeros(size, np.int64)
+        return Channels(
+            self._channels.copy(), table, batch, *workspace, self._all_dishes, self._menus
+        )
 
     def rebound(self, channels: Records, fields: Floats) -> None:
         """Set the channels' bounds to hold under these fields."""
@@ -77,18 +80,18 @@ class Catalogue:
         _span_fields(fields, self._present, self._nodes, spans)
         _scale(channels, self._rates, self._fields, spans, fields[names.PLANKTON, 0].min())
 
-    def _over_species(self, bounds: list[Floats], present: Floats) -> Floats:
+    def _over_species(self, bounds: list[Floats], present: Flags) -> Floats:
         """The widest of the species' bounds, counting only the species that can be there."""
         stacked = np.array(bounds)
         least = np.where(present, stacked[:, 0], np.inf).min(axis=0)
         most = np.where(present, stacked[:, 1], 0.0).max(axis=0)
         return np.stack([np.minimum(least, most), most])
 
-    def _has_role(self, role: str) -> Floats:
+    def _has_role(self, role: str) -> Flags:
         roles = np.append(self._biology.prescribed[role], False)
         return roles[self._classes["reservoir"]]
 
-    def _could_land(self, least: Floats, most: Floats) -> Floats:
+    def _could_land(self, least: Floats, most: Floats) -> Flags:
         """Whether a source's member, jumping to a log weight between these, matters."""
         low, high = np.log(self._scenario.weights)
         return (most >= low) & (least < high) & self._has_role("is_source")
@@ -135,7 +138,7 @@ class Catalogue:
         first = np.maximum(low - spectrum["log_high"], everyone["kernel_low"].min())
         last = np.minimum(high - spectrum["log_low"], everyone["kernel_high"].max())
         last = np.maximum(first, last)
-        fine = min(everyone["kernel_width"].min() / 16, 0.04)
+        fine = min(everyone["kernel_width"].min() / _FINE, 0.04, 0.2 / (abs(spectrum["slope"]) + 1))
         count = int(np.clip((last - first).max() / fine, 8, 512))
         edges = first + (last - first) * np.linspace(0, 1, count + 1)
         near, far = edges[:, :-1], edges[:, 1:]
@@ -190,7 +193,8 @@ class Catalogue:
         for channel in overflowing:
             raise InputError(
                 f"{_KINDS[channel['kind']][1]} has a rate too large to represent near the weight "
-                f"{self._classes[channel['actor']]['low']:.3g}. Check its exponents, or narrow weights."
+                f"{self._classes[channel['actor']]['low']:.3g}. "
+                "Check its exponents, or narrow weights."
             )
 
     def _lay_menus(self) -> None:
@@ -239,7 +243,7 @@ def _own_bounds(species: Record, points: Floats, low: Floats, high: Floats) -> d
 
 
 @entry
-def _span_fields(fields: Floats, present: Floats, nodes: Integers, spans: Floats) -> None:
+def _span_fields(fields: Floats, present: Flags, nodes: Integers, spans: Floats) -> None:
     """The least and the greatest of each field over each class."""
     for which in range(len(spans)):
         for home in range(spans.shape[1]):

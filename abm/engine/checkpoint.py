@@ -16,7 +16,7 @@ def _in_place(simulation: Simulation) -> Iterator[tuple[str, np.ndarray]]:
     yield from {
         "clock": state.clock,
         "random": state.random,
-        "classes": state.index.classes,
+        "classes": state.by_size.classes,
         "channels": state.channels.all,
         "table": state.channels.table,
         "proposals": state.channels.proposals,
@@ -30,13 +30,13 @@ def _in_place(simulation: Simulation) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def saved(simulation: Simulation) -> dict[str, np.ndarray]:
-    """A copy of everything that has changed since time 0, bar the log, which must be taken."""
+    """Views of everything that has changed since time 0, bar the log, which must be taken."""
     rows = simulation.clock["rows"]
-    arrays = dict(_in_place(simulation), members=simulation.state.index.members)
+    arrays = dict(_in_place(simulation), members=simulation.state.by_size.members)
     arrays |= {
         name: column[:rows] for name, column in simulation.state.population._asdict().items()
     }
-    return {name: array.copy() for name, array in arrays.items()}
+    return arrays
 
 
 def restore(simulation: Simulation, arrays: Mapping[str, Any]) -> None:
@@ -50,6 +50,6 @@ def restore(simulation: Simulation, arrays: Mapping[str, Any]) -> None:
     population = Population(*(np.zeros(rows + rows // 8 + 256, kind) for kind in POPULATION_TYPES))
     for name, column in population._asdict().items():
         column[:rows] = arrays[name]
-    index = simulation.state.index._replace(members=np.array(arrays["members"], np.uint32))
-    simulation.state = simulation.state._replace(population=population, index=index)
+    index = simulation.state.by_size._replace(members=np.array(arrays["members"], np.uint32))
+    simulation.state = simulation.state._replace(population=population, by_size=index)
     simulation.time = float(simulation.clock["time"])

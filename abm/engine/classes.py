@@ -11,13 +11,13 @@ from abm.processes.prescribed import shape_bounds
 from abm.scenario import Scenario
 from abm.tables import NOBODY
 
+KERNEL_SHARE = 0.6
 MOST_CLASSES = 300  # in one range, since the channels grow as its square
 
 
 def size_classes(scenario: Scenario, biology: Biology) -> Records:
     """The simulated classes from light to heavy, then the slices of each reservoir."""
-    # Narrow classes give tight bounds on the kernel; wide ones are left and entered less often.
-    width = min(max(0.6 * biology.species["kernel_width"].min(), 0.1), 0.3)
+    width = _width(biology)
     nursery = scenario.nursery.weights if scenario.nursery else ()
     simulated = _classes(
         _edges(np.unique(np.clip([*scenario.weights, *nursery], *scenario.weights)), width)
@@ -31,6 +31,15 @@ def size_classes(scenario: Scenario, biology: Biology) -> Records:
         if spectrum["is_predator"] or spectrum["is_source"]
     ]
     return np.concatenate([simulated, *slices], dtype=SIZE_CLASS)
+
+
+def _width(biology: Biology) -> float:
+    """Narrow classes give tight bounds on the rates, and wide ones tight bounds on the counts."""
+    species = biology.species
+    names = [name for name in species.dtype.names or () if name.endswith("_exponent")]
+    exponents = [species[name] for name in names if name != "length_exponent"]
+    steepest = np.abs(np.concatenate([[1.0], *exponents, biology.prescribed["slope"]])).max()
+    return min(max(KERNEL_SHARE * species["kernel_width"].min(), 0.1), 0.3, 1.5 / steepest)
 
 
 def _edges(stops: Floats, width: float) -> Floats:

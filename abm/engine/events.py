@@ -10,8 +10,8 @@ from abm.engine.changes import arrive, depart, draw_maturity, reweigh
 from abm.engine.population import log_growth, tags_of, within_range
 from abm.engine.random import normal, uniform
 from abm.engine.rates import draw_efficiency, kept_for_growth
-from abm.engine.state import DIE, FISH, LAY, RESPIRE, SPAWN, State
-from abm.jit import kernel, routine
+from abm.engine.state import DIE, FISH, LAY, RECRUITS, RESPIRE, SPAWN, State
+from abm.jit import kernel, routine, unsigned
 from abm.processes.arrivals import power_law_quantile
 from abm.processes.reproduction import NEVER, egg_weight
 from abm.processes.spawning import clutch_size
@@ -36,7 +36,7 @@ class Actor(NamedTuple):
 def eat(state: State, actor: Actor, home: Record, prey: int, prey_weight: float) -> None:
     """The predator's side of a meal. `prey` is an identity, or NOBODY for prescribed food."""
     row, which, weight = actor
-    species = state.biology.species[np.uint64(which)]
+    species = state.biology.species[unsigned(which)]
     gain = draw_efficiency(species, state.random) * prey_weight
     if row == NOBODY:
         _land(state, home, weight + gain)
@@ -47,7 +47,7 @@ def eat(state: State, actor: Actor, home: Record, prey: int, prey_weight: float)
     if tags_of(state, row):
         now = state.clock[0]["time"]
         log_growth(state, row, MEAL, now, weight, weight + gain, prey, prey_weight, gain)
-    state.books.events[np.uint64(which)] += 1
+    state.books.events[unsigned(which)] += 1
     reweigh(state, row, which, home, weight + gain, GROWN)
 
 
@@ -147,11 +147,6 @@ def recruit(state: State) -> None:
         maturity = draw_maturity(
             state.biology.species[species], rules["trait_exponent"], state.random
         )
-    weight = power_law_quantile(
-        rules["recruit_low"],
-        rules["recruit_high"],
-        rules["recruit_exponent"],
-        uniform(state.random),
-    )
+    weight = power_law_quantile(state.arrivals[RECRUITS], uniform(state.random))
     state.books.events[species] += 1
     arrive(state, RECRUITED, species, weight, maturity, NOBODY)

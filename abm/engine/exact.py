@@ -6,8 +6,6 @@ exactly the process that was asked for. A lower bound spares most evaluations of
 
 import math
 
-import numpy as np
-
 from abm.arrays import Record
 from abm.engine.events import Actor, act, eat, hatch, kill, recruit
 from abm.engine.population import species_of
@@ -15,7 +13,7 @@ from abm.engine.proposals import propose, rebuild
 from abm.engine.random import uniform
 from abm.engine.rates import forage_rate, hunt_rate, locate, own_rate
 from abm.engine.state import BATCH, FORAGE, HEADROOM, HUNT, RECRUIT, State
-from abm.jit import entry, kernel
+from abm.jit import entry, kernel, signed, unsigned
 from abm.processes.prescribed import density
 from abm.tables import NOBODY
 
@@ -73,7 +71,7 @@ def _settle(state: State) -> None:
 @kernel
 def _attempt(state: State, proposal: Record) -> None:
     """Fire a proposed event if it is accepted."""
-    kind, home = proposal["kind"], state.index.classes[proposal["actor"]]
+    kind, home = proposal["kind"], state.by_size.classes[proposal["actor"]]
     if kind == RECRUIT:
         recruit(state)
         return
@@ -96,8 +94,8 @@ def _attempt(state: State, proposal: Record) -> None:
 def _member(state: State, home: Record, slot: int) -> Actor:
     """Whoever is in a slot of a class. An empty slot gives a weight of 0."""
     if slot < home["count"]:
-        row = np.int64(state.index.members[home["start"] + slot])
-        return Actor(row, species_of(state, row), state.population.weight[np.uint64(row)])
+        row = signed(state.by_size.members[home["start"] + slot])
+        return Actor(row, species_of(state, row), state.population.weight[unsigned(row)])
     outsider = len(state.biology.species) - 1
     if home["reservoir"] != NOBODY:
         return Actor(NOBODY, outsider, _weight_in_reservoir(state, home))
@@ -135,8 +133,8 @@ def _forage(state: State, proposal: Record, actor: Actor) -> float:
 def _hunt(state: State, proposal: Record, actor: Actor, home: Record) -> tuple[int, float]:
     """Kill a simulated prey and return its identity and weight; a weight of 0 if it escapes."""
     channel = state.channels.all[proposal["channel"]]
-    prey_home = state.index.classes[channel["target"]]
-    prey = _member(state, prey_home, np.uint32(proposal["prey"] * prey_home["slots"]))
+    prey_home = state.by_size.classes[channel["target"]]
+    prey = _member(state, prey_home, unsigned(signed(proposal["prey"] * prey_home["slots"])))
     if not 0 < prey.weight < actor.weight:
         return NOBODY, 0.0
     if not proposal["is_sure"]:
@@ -150,8 +148,10 @@ def _hunt(state: State, proposal: Record, actor: Actor, home: Record) -> tuple[i
 
 @kernel
 def _happens(state: State, proposal: Record, actor: Actor) -> bool:
-    x, kind = math.log(actor.weight), np.int64(proposal["kind"])
-    log_maturity = 0.0 if actor.row == NOBODY else state.population.origin[actor.row]["log_maturity"]
+    x, kind = math.log(actor.weight), signed(proposal["kind"])
+    log_maturity = (
+        0.0 if actor.row == NOBODY else state.population.origin[actor.row]["log_maturity"]
+    )
     spot = locate(state.fields, state.rules[0], x)
     rate = own_rate(state.biology, state.fields, kind, actor.species, x, spot, log_maturity)
     return proposal["luck"] * state.channels.all[proposal["channel"]]["bound"] < rate

@@ -16,7 +16,7 @@ from abm.engine.blocks import Blocks
 from abm.engine.grid import Convolution, Grid
 from abm.engine.rates import locate
 from abm.engine.state import Population, State
-from abm.jit import entry
+from abm.jit import entry, unsigned
 from abm.processes import death, fishing, predation, reproduction, respiration, spawning
 from abm.processes.biology import Biology
 from abm.processes.prescribed import regrown
@@ -110,7 +110,9 @@ class Fields:
         spans = blocks.spans(rows) if stride == 1 else [(0, rows)]
         parts = np.zeros((len(spans), *self._search.shape))
         arguments = state.population, state.fields, state.rules, stride
-        blocks.each(spans, lambda block, *span: _deposit(*arguments, *span, parts[block]))
+        blocks.each(
+            spans, lambda block, start, stop: _deposit(*arguments, start, stop, parts[block])
+        )
         return parts.sum(axis=0) * (stride / self._scenario.volume)
 
     def graze(self, fields: Floats, grazing: Floats, elapsed: float) -> None:
@@ -200,4 +202,4 @@ def _deposit(
             node, share = locate(fields, rules[0], math.log(population.weight[row]))
             species, many = population.species[row], population.multiplicity[row]
             number[species, node] += many * (1 - share)
-            number[species, node + np.uint64(1)] += many * share
+            number[species, node + unsigned(1)] += many * share

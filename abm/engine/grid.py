@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abm.arrays import Floats, Integers, Real, Record
-from abm.jit import vectorised_entry
+from abm.jit import unsigned, vectorised_entry
 from abm.processes.biology import Biology
 from abm.processes.predation import preference, preference_turns
 from abm.processes.prescribed import density
@@ -45,7 +45,8 @@ class Grid:
         nodes = self.node_below(x)
         upper = amounts * (x - self.x[nodes]) / self.spacing
         size = len(self.x)
-        return np.bincount(nodes, amounts - upper, size) + np.bincount(nodes + 1, upper, size)
+        shared = np.bincount(np.r_[nodes, nodes + 1], np.r_[amounts - upper, upper], size)
+        return shared.astype(float)
 
     def kernel(self, species: Record) -> Floats:
         """The mean of the feeding kernel about each whole number of nodes below a predator."""
@@ -109,6 +110,6 @@ def _correlate(
             first = max(support[row, 0], given[row, 0] - node)
             last = max(min(support[row, 1], given[row, 1] - node), 0)
             total = 0.0
-            for step in range(np.uint64(first), np.uint64(last)):
-                total += kernels[row, step] * values[row, np.uint64(node) + step]
+            for step in range(unsigned(first), unsigned(last)):
+                total += kernels[row, step] * values[row, unsigned(node) + step]
             sums[row, node] = total

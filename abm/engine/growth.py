@@ -8,13 +8,11 @@ Rates are taken at the midpoint of the way, so the error is of second order in t
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from abm.arrays import Floats, Record, Records
 from abm.engine.random import Stream, poisson, positive, uniform
 from abm.engine.rates import Spot, draw_efficiency, field, kept_for_growth, locate
 from abm.engine.state import FEASTS, GAIN, LOSS, MEALS, SPREAD
-from abm.jit import kernel, routine
+from abm.jit import kernel, routine, signed, unsigned
 from abm.processes.biology import Biology
 
 
@@ -34,7 +32,7 @@ def grow(
 ) -> tuple[float, float, float]:
     """The weight gained, the weight lost, and the number of events that they stand for."""
     fields, rules, points = waters.fields, waters.rules[0], waters.biology.points
-    species = waters.biology.species[np.uint64(which)]
+    species = waters.biology.species[unsigned(which)]
     gained, lost, events = 0.0, 0.0, 0.0
     while True:
         x = math.log(weight)
@@ -50,7 +48,7 @@ def grow(
         gain, loss = gain * weight, loss * weight
         weight += gain - loss
         gained, lost, events = gained + gain, lost + loss, events + count
-        if quiet == duration:
+        if quiet == duration or not 0 < weight < species["max_weight"]:
             return gained, lost, events
         feast = weight * _feast(waters, which, halfway, stream)
         feast *= kept_for_growth(species, points, math.log(weight), log_maturity)
@@ -96,7 +94,7 @@ def _glide(
 @routine
 def _feast(waters: Waters, which: int, spot: Spot, stream: Stream) -> float:
     """What one feast adds before any goes to eggs, as a share of the weight."""
-    node, share = np.int64(spot[0]), spot[1]
+    node, share = signed(spot[0]), spot[1]
     above = share * waters.fields[FEASTS, which, node + 1]
     if uniform(stream) * field(waters.fields, FEASTS, which, spot) < above:
         node += 1

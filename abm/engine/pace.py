@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from abm.arrays import Floats
+from abm.arrays import Flags, Floats
 from abm.engine.fields import Outlook
 from abm.engine.plan import Plan
 from abm.engine.state import State
-from abm.processes.reproduction import egg_weight
 
 # What a leap costs, counted in exact events: so much for each organism, and so much besides.
 COST_PER_ORGANISM, COST_PER_LEAP = 1.0, 3000.0
@@ -34,21 +33,18 @@ def _fastest_species(rates: Floats, amounts: Floats) -> float:
     return float(((rates * amounts).sum(axis=1)[totals > 0] / totals[totals > 0]).max(initial=0.0))
 
 
-def _occupied(plan: Plan, state: State, outlook: Outlook) -> Floats:
+def _occupied(plan: Plan, state: State, outlook: Outlook) -> Flags:
     """By [species, node], where organisms are or may soon arrive."""
     scenario, grid = plan.scenario, plan.grid
     occupied = outlook.number[:-1] > 0
     if not plan.fields.follow_population:  # `number` is then a sample, which misses the rare
-        classes = state.index.classes[state.index.classes["count"] > 0]
+        classes = state.by_size.classes[state.by_size.classes["count"] > 0]
         occupied[:, grid.node_below(np.log(classes["high"]))] = True
         occupied[:, grid.node_below(np.log(classes["low"])) + 1] = True
     if scenario.reproduction:
-        species = plan.biology.species[:-1]
-        eggs = grid.node_below(np.log(egg_weight(species, species["log_maturity"])))
-        occupied[np.arange(len(species)), eggs + 1] |= occupied.any(axis=1)
+        occupied[np.arange(len(occupied)), plan.egg_nodes + 1] |= occupied.any(axis=1)
     if scenario.recruitment:
-        rules = plan.rules[0]
-        first, last = grid.node_below(np.log([rules["recruit_low"], rules["recruit_high"]]))
+        first, last = grid.node_below(np.log(plan.recruit_weights[:2]))
         occupied[plan.shares > 0, first : last + 2] = True
     if plan.biology.prescribed["is_source"].any():
         occupied[:, grid.node_below(math.log(scenario.weights[0])) + 1] = True

@@ -13,9 +13,12 @@ from abm.engine.ladder import ladder_of
 from abm.engine.state import BIRTH_TAG, EFFORT, RULES
 from abm.errors import InputError
 from abm.processes import start
+from abm.processes.arrivals import PowerLaw, quantile_terms
 from abm.processes.biology import biology_of
 from abm.processes.fishing import effort_schedule
+from abm.processes.reproduction import egg_weight
 from abm.scenario import Scenario
+from abm.scenario.community import Nursery, Recruitment
 from abm.tables import NOBODY
 
 
@@ -33,6 +36,8 @@ class Plan:
         simulated = self.classes[self.classes["reservoir"] == NOBODY]
         self.ladder = ladder_of(np.append(simulated["low"], simulated["high"][-1]))
         self.grid = Grid(scenario, biology)
+        eggs = egg_weight(biology.species[:-1], biology.species["log_maturity"][:-1])
+        self.egg_nodes = self.grid.node_below(np.log(eggs))
         self.catalogue = Catalogue(scenario, biology, self.classes, self.grid)
         self.fields = Fields(scenario, biology, self.grid)
         self.effort_times, self.efforts = effort_schedule(scenario)
@@ -45,10 +50,20 @@ class Plan:
         )
         self.recruit_shares = np.cumsum(self.shares) / np.cumsum(self.shares)[-1]
         self.rules = self._rules()
+        self.recruit_weights = self._weights(scenario.recruitment)
+        laws = self._weights(scenario.nursery), self.recruit_weights
+        self.arrivals = np.array([quantile_terms(*law) for law in laws])
         self.birth_tags = self._birth_tags()
         self.record_times = scenario.run.record_times()
         self.bin_edges = scenario.bin_edges()
         self.bins = ladder_of(self.bin_edges)
+
+    def _weights(self, section: Nursery | Recruitment | None) -> PowerLaw:
+        if section is None:
+            return PowerLaw(1.0, 1.0, 0.0)
+        span = section.weights or [getattr(section, "weight", 0.0)] * 2
+        low, high = np.clip(span, *self.scenario.weights).tolist()
+        return PowerLaw(low, high, section.exponent)
 
     def _rules(self) -> Records:
         scenario, rules = self.scenario, np.zeros(1, RULES)
@@ -58,16 +73,12 @@ class Plan:
             scenario.run.max_organisms,
         )
         rules["field_origin"], rules["field_spacing"] = self.grid.x[0], self.grid.spacing
+        rules["nodes_per_unit"] = 1 / self.grid.spacing
         if nursery := scenario.nursery:
             rules["nursery_low"], rules["nursery_high"] = np.clip(
                 nursery.weights, *scenario.weights
             )
-            rules["nursery_exponent"] = nursery.exponent
             rules["first_nursery_class"] = self.classes["is_nursery"].argmax()
-        if arrivals := scenario.recruitment:
-            span = np.clip(arrivals.weights or [arrivals.weight or 0.0] * 2, *scenario.weights)
-            rules["recruit_low"], rules["recruit_high"] = span
-            rules["recruit_exponent"] = arrivals.exponent
         if scenario.traits:
             rules["continuous_traits"], rules["trait_exponent"] = True, scenario.traits.exponent
         return rules

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.engine.random import fraction_of
 from abm.engine.state import COUNT, HEADROOM, MASS, State
-from abm.jit import entry, kernel, routine
+from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import NOBODY, Cause
 
 TAGGED, MATURED = int(Cause.TAGGED), int(Cause.MATURED)
@@ -18,7 +18,7 @@ def take_row(state: State) -> int:
     clock, population = state.clock[0], state.population
     if clock["free_rows"]:
         clock["free_rows"] -= 1
-        row = np.int64(population.free[clock["free_rows"]])
+        row = signed(population.free[clock["free_rows"]])
     else:
         row = clock["rows"]
         clock["rows"] += 1
@@ -27,7 +27,7 @@ def take_row(state: State) -> int:
     clock["alive"] += 1
     if clock["alive"] > min(len(population.weight) - HEADROOM, state.rules[0]["most_organisms"]):
         clock["unsettled"] = True
-    return int(row)
+    return row
 
 
 @kernel
@@ -89,7 +89,7 @@ def retire(state: State, row: int, cause: int, time: float, by: int, by_weight: 
 @kernel
 def species_of(state: State, row: int) -> int:
     """The organism's species. If there is only one, this does not touch its row."""
-    return np.int64(state.population.species[np.uint64(row)]) if len(state.books.events) > 1 else 0
+    return signed(state.population.species[unsigned(row)]) if len(state.books.events) > 1 else 0
 
 
 @kernel
@@ -101,7 +101,9 @@ def tags_of(state: State, row: int) -> int:
 @kernel
 def within_range(state: State, species: int, weight: float) -> bool:
     """Whether an organism of this weight is simulated."""
-    return (weight >= state.rules[0]["low"]) & (weight < state.biology.species[np.uint64(species)]["max_weight"])
+    return (weight >= state.rules[0]["low"]) & (
+        weight < state.biology.species[unsigned(species)]["max_weight"]
+    )
 
 
 @routine

@@ -11,37 +11,42 @@ import numpy as np
 
 from abm.arrays import Record
 from abm.engine import alias
-from abm.engine.random import exponential, fill_uniform
+from abm.engine.machine import prefetch, scaled
+from abm.engine.random import exponential_of, fill_bits, fraction_of
 from abm.engine.state import BATCH, FORAGE, HEADROOM, HUNT, RECRUIT, RESPIRE, State
-from abm.jit import kernel, prefetch, routine
+from abm.jit import kernel, routine, signed, unsigned
 from abm.tables import NOBODY
 
+WASTE = 0.015  # the share of all proposals that one unit of slack may cost in one class
 CACHED_ROWS = 10_000  # a smaller population stays in the processor's caches by itself
 
 
 @kernel
 def propose(state: State) -> None:
-    """Draw the next batch."""
-    clock, channels, classes = state.clock[0], state.channels, state.index.classes
-    uniforms, columns = channels.uniforms, clock["columns"]
-    fill_uniform(state.random, uniforms)
-    for place in range(np.uint64(BATCH)):
-        chosen = alias.choose(channels.table, np.uint32(0), columns, uniforms[place, 0])
-        channels.proposals[place]["channel"] = chosen
-    for place in range(np.uint64(BATCH)):
-        proposal = channels.proposals[place]
+    """Draw the next batch. Each loop waits on one table only, so that its passes overlap."""
+    clock, channels, classes = state.clock[0], state.channels, state.by_size.classes
+    words, batch, size = channels.words, channels.proposals, unsigned(BATCH)
+    columns, mean_wait = clock["columns"], clock["mean_wait"]
+    fill_bits(state.random, words)
+    for place in range(size):
+        batch[place]["channel"] = alias.choose(channels.table, unsigned(0), columns, words[place])
+    for place in range(size):
+        proposal, word = batch[place], words[place + unsigned(BATCH)]
         channel = channels.all[proposal["channel"]]
-        spot = uniforms[place, 1] * classes[channel["actor"]]["slots"]
-        slot = np.int64(spot)
-        chosen = alias.choose(channels.menus, channel["menu"], channel["columns"], uniforms[place, 2])
-        dish = channels.dishes[chosen]
         proposal["kind"], proposal["actor"] = channel["kind"], channel["actor"]
-        proposal["slot"], proposal["luck"], proposal["dish"] = slot, spot - slot, chosen
-        proposal["prey"] = dish["ratio"] + uniforms[place, 3] * dish["width"]
-        proposal["is_sure"] = spot - slot < channel["sure"] * dish["sure"]
-    mean_wait = clock["mean_wait"]
-    for place in range(np.uint64(BATCH)):
-        channels.proposals[place]["wait"] = exponential(state.random) * mean_wait
+        proposal["dish"] = alias.choose(channels.menus, channel["menu"], channel["columns"], word)
+    for place in range(size):
+        proposal = batch[place]
+        slot, rest = scaled(words[place + unsigned(2 * BATCH)], classes[proposal["actor"]]["slots"])
+        proposal["slot"], proposal["luck"] = slot, fraction_of(rest)
+        proposal["wait"] = (
+            exponential_of(words[place + unsigned(3 * BATCH)], state.random) * mean_wait
+        )
+    for place in range(size):
+        proposal, word = batch[place], words[place + unsigned(4 * BATCH)]
+        dish, sure = channels.dishes[proposal["dish"]], channels.all[proposal["channel"]]["sure"]
+        proposal["prey"] = dish["ratio"] + fraction_of(word) * dish["width"]
+        proposal["is_sure"] = proposal["luck"] < sure * dish["sure"]
     clock["cursor"] = 0
     if clock["rows"] > CACHED_ROWS:
         _fetch_rows(state)
@@ -50,16 +55,16 @@ def propose(state: State) -> None:
 @kernel
 def _fetch_rows(state: State) -> None:
     """Start loading what the batch will read, first the members of classes and then their rows."""
-    channels, index, population = state.channels, state.index, state.population
-    for place in range(np.uint64(BATCH)):
+    channels, index, population = state.channels, state.by_size, state.population
+    for place in range(unsigned(BATCH)):
         proposal = channels.proposals[place]
         proposal["member"] = index.classes[proposal["actor"]]["start"] + proposal["slot"]
         prefetch(index.members, proposal["member"])
         if proposal["kind"] == HUNT:
             prey = index.classes[channels.all[proposal["channel"]]["target"]]
-            proposal["dish"] = prey["start"] + np.uint32(proposal["prey"] * prey["slots"])
+            proposal["dish"] = prey["start"] + signed(proposal["prey"] * prey["slots"])
             prefetch(index.members, proposal["dish"])
-    for place in range(np.uint64(BATCH)):
+    for place in range(unsigned(BATCH)):
         proposal = channels.proposals[place]
         row = index.members[proposal["member"]]
         prefetch(population.weight, row)
@@ -86,7 +91,7 @@ def _is_leaped(channel: Record, home: Record) -> bool:
 @routine
 def rebuild(state: State) -> None:
     """Set new bounds on the counts, and make the table of channels."""
-    clock, classes, channels = state.clock[0], state.index.classes, state.channels
+    clock, classes, channels = state.clock[0], state.by_size.classes, state.channels
     size = len(channels.all)
     # Loose bounds waste proposals and tight ones waste rebuilds, so steer between the two.
     if clock["misses"] > clock["most_misses"]:
@@ -114,8 +119,8 @@ def rebuild(state: State) -> None:
 @kernel
 def _set_bounds(state: State) -> None:
     """Let each count rise by a few standard deviations, unless an empty slot there costs much."""
-    clock, classes = state.clock[0], state.index.classes
-    simulated, total = len(state.index.ladder.edges) - 1, 0.0
+    clock, classes = state.clock[0], state.by_size.classes
+    simulated, total = len(state.by_size.ladder.edges) - 1, 0.0
     for place in range(simulated):
         classes[place]["bound"], classes[place]["cost"] = classes[place]["count"], 0.0
     for place in range(len(state.channels.all)):
@@ -132,7 +137,8 @@ def _set_bounds(state: State) -> None:
     for place in range(simulated):
         home = classes[place]
         spare = math.sqrt(home["count"] + 1.0) + home["count"] / 256
-        if home["cost"] * spare > 0.05 * total:
-            spare = 0.05 * total / home["cost"]
+        if home["cost"] * spare > WASTE * total:
+            spare = WASTE * total / home["cost"]
         wanted = home["count"] + np.floor(clock["slack"] * spare)
-        home["bound"] = home["slots"] = min(wanted, home["capacity"] - HEADROOM)
+        home["bound"] = min(wanted, home["capacity"] - HEADROOM)
+        home["slots"] = home["bound"]

@@ -72,13 +72,11 @@ def uniform(stream: Stream) -> float:
 
 
 @kernel
-def fill_uniform(stream: Stream, uniforms: Floats) -> None:
-    """Fill rows of four with uniform numbers, keeping the stream in registers meanwhile."""
+def fill_bits(stream: Stream, words: Stream) -> None:
+    """Fill an array with random words, keeping the stream in registers meanwhile."""
     a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
-    for row in range(np.uint64(len(uniforms))):
-        for column in range(4):
-            word, a, b, c, counter = _step(a, b, c, counter)
-            uniforms[row, column] = fraction_of(word)
+    for place in range(np.uint64(len(words))):
+        words[place], a, b, c, counter = _step(a, b, c, counter)
     stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
 
 
@@ -120,8 +118,13 @@ _NORMAL_WIDTH, _NORMAL_HEIGHT = _ziggurat(
 @kernel
 def exponential(stream: Stream) -> float:
     """Exponential with mean 1."""
+    return exponential_of(bits(stream), stream)
+
+
+@kernel
+def exponential_of(word: np.uint64, stream: Stream) -> float:
+    """The same from a random word, drawing more only once in fifty times."""
     while True:
-        word = bits(stream)
         layer = word & _U(255)
         x = fraction_of(word) * _EXP_WIDTH[layer]
         if x < _EXP_WIDTH[layer + _U(1)]:
@@ -131,6 +134,7 @@ def exponential(stream: Stream) -> float:
         below, above = _EXP_HEIGHT[layer], _EXP_HEIGHT[layer + _U(1)]
         if below + uniform(stream) * (above - below) < math.exp(-x):
             return x
+        word = bits(stream)
 
 
 @kernel

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from abm.arrays import Floats, Record
 from abm.engine.random import Stream, beta
 from abm.engine.state import (
@@ -21,34 +19,34 @@ from abm.engine.state import (
     SURPLUS,
     State,
 )
-from abm.jit import kernel, routine
+from abm.jit import kernel, routine, signed, unsigned
 from abm.processes.biology import Biology
 from abm.processes.death import death_rate, frailty
 from abm.processes.fishing import catch_rate
 from abm.processes.predation import efficiency_shapes, preference, search_rate
 from abm.processes.prescribed import density
-from abm.processes.reproduction import NEVER, allocation, eggs_per_energy
+from abm.processes.reproduction import NEVER, SMOOTH, allocation, eggs_per_energy
 from abm.processes.respiration import upkeep
 from abm.processes.spawning import spawning_rate
 
-Spot = tuple[np.uint64, float]  # the node below a weight, and the share of the way to the next
+Spot = tuple[int, float]  # the node below a weight, and the share of the way to the next
 
 
 @kernel
 def locate(fields: Floats, rules: Record, x: float) -> Spot:
     """Where the log weight x falls on the fields' grid."""
-    position = (x - rules["field_origin"]) / rules["field_spacing"]
+    position = (x - rules["field_origin"]) * rules["nodes_per_unit"]
     position = min(max(position, 0.0), fields.shape[2] - 1.000001)
-    node = np.int64(position)
-    return np.uint64(node), position - node
+    node = signed(position)
+    return unsigned(node), position - node
 
 
 @kernel
 def field(fields: Floats, which: int, species: int, spot: Spot) -> float:
     """A field, interpolated between its nodes."""
     node, share = spot
-    below = fields[which, np.uint64(species), node]
-    return below + share * (fields[which, np.uint64(species), node + np.uint64(1)] - below)
+    below = fields[which, unsigned(species), node]
+    return below + share * (fields[which, unsigned(species), node + unsigned(1)] - below)
 
 
 @kernel
@@ -56,7 +54,10 @@ def kept_for_growth(species: Record, points: Floats, x: float, log_maturity: flo
     """1 − ψ."""
     if species["maturation_shape"] == NEVER:
         return 1.0
-    return 1 - allocation(species, points, x - log_maturity)
+    z = x - log_maturity
+    if species["maturation_shape"] == SMOOTH and species["maturation_steepness"] * z < -40:
+        return 1.0  # ψ is below the last digit, and most organisms are this small
+    return 1 - allocation(species, points, z)
 
 
 @kernel
@@ -111,12 +112,15 @@ def own_rate(
     if kind == SPAWN:
         return spawning_rate(species, x)
     if kind == STARVE:
-        return frailty(species, x) * field(fields, DEFICIT, which, spot)
+        deficit = field(fields, DEFICIT, which, spot)
+        return frailty(species, x) * deficit if deficit * species["starvation_rate"] else 0.0
     if kind == FISH:
         return catch_rate(species, x, log_maturity) * field(fields, EFFORT, which, spot)
     kept = kept_for_growth(species, points, x, log_maturity)
     if kind == RESPIRE:
         steps = upkeep(species, x) / species["respiration_step"]
         return kept * steps * field(fields, PAID, which, spot)
+    if kept == 1:
+        return 0.0
     clutches = eggs_per_energy(species, log_maturity) / species["clutch_size"]
     return (1 - kept) * clutches * field(fields, SURPLUS, which, spot)

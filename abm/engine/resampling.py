@@ -67,7 +67,7 @@ class Quota:
         rows = np.flatnonzero(population.weight)
         position = np.log(population.weight[rows] / self._low) / self.width
         position += population.species[rows].astype(int) * self._cells
-        order = np.argsort(position, kind="stable")
+        order = np.argsort(position, kind="stable")  # any other sort would break ties by processor
         rows, cells = rows[order], position[order].astype(np.int64)
         fair = (np.bincount(cells, population.multiplicity[rows]) / self.each)[cells]
         many = population.multiplicity[rows]

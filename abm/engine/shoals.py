@@ -1,7 +1,7 @@
 """Leaps for agents that each stand for many organisms.
 
 Such an agent follows the path of one of its members, so growth keeps its spread. It meets the rest
-of the community through the fields: it feeds on their biomass, and loses members to their predators.
+of the community through the fields: it feeds on their biomass, and loses members to predators.
 """
 
 import math
@@ -21,8 +21,7 @@ from abm.engine.resampling import Quota
 from abm.engine.state import COUNT, MASS, State, record
 from abm.engine.sweep import Share, grown_until, post, sweep
 from abm.engine.workspace import Workspace
-from abm.jit import entry, kernel
-from abm.processes.arrivals import PowerLaw, power_law_quantile
+from abm.jit import entry, kernel, signed
 from abm.processes.reproduction import egg_survival, egg_weight
 from abm.tables import NOBODY
 
@@ -63,8 +62,10 @@ def _arrivals(
     size = int(min(total, math.ceil(agents)))
     newcomers = np.zeros(size, NEWCOMER)
     if size:
-        newcomers["multiplicity"] = np.diff(np.round(np.linspace(0, total, size + 1)))
-        newcomers["birth_time"] = (np.arange(size) + generator.random(size)) / size * duration
+        newcomers["multiplicity"] = total // size + (np.arange(size) < total % size)
+        newcomers["birth_time"] = (
+            (generator.permutation(size) + generator.random(size)) / size * duration
+        )
     return newcomers
 
 
@@ -77,16 +78,16 @@ def _eggs(
     generator: np.random.Generator,
 ) -> list[Records]:
     population, broods = state.population, []
-    layers = np.flatnonzero(clutches)
-    for which in np.unique(population.species[layers]):
+    layers = np.flatnonzero(clutches > 0)
+    kinds = population.species[layers]
+    for which in np.flatnonzero(np.bincount(kinds)):
         species: Record = plan.biology.species[which]
-        parents = layers[population.species[layers] == which]
+        parents = layers[kinds == which]
         laid = np.cumsum(clutches[parents])
         rate = laid[-1] * species["clutch_size"] / (duration * plan.scenario.volume)
         mean = laid[-1] * egg_survival(rate, species["max_recruitment"])
         # Enough agents to fill the cells that the eggs grow through before the next leap.
-        node = plan.grid.node_below(math.log(egg_weight(species, species["log_maturity"])))
-        cells = state.fields[names.GAIN, which, node] * duration / quota.width
+        cells = state.fields[names.GAIN, which, plan.egg_nodes[which]] * duration / quota.width
         brood = _arrivals(quota.each * min(0.25 + cells, 8), mean, duration, generator)
         parents = parents[np.searchsorted(laid, laid[-1] * generator.random(len(brood)))]
         brood["cause"], brood["species"] = BORN, which
@@ -103,13 +104,12 @@ def _recruits(
 ) -> list[Records]:
     if (recruitment := plan.scenario.recruitment) is None:
         return []
-    rules, groups = plan.rules[0], []
-    weights = PowerLaw(rules["recruit_low"], rules["recruit_high"], recruitment.exponent)
+    weights, groups = plan.recruit_weights, []
     for which in np.flatnonzero(plan.shares):
         mean = recruitment.rate * plan.scenario.volume * duration * plan.shares[which]
         group = _arrivals(quota.most_for(weights), mean, duration, generator)
         group["cause"], group["species"], group["parent"] = RECRUITED, which, NOBODY
-        group["weight"] = power_law_quantile(*weights, generator.random(len(group)))
+        group["weight"] = weights.quantile(generator.random(len(group)))
         species = plan.biology.species[which]
         group["maturity_weight"] = draw_maturities(plan, species, len(group), generator)
         groups.append(group)
@@ -137,7 +137,7 @@ def _live_block(
     """Grow and thin the agents of one block, and note the clutches that each is expected to lay."""
     population, posted = state.population, 0
     for row in range(start, stop):
-        before, which = population.weight[row], np.int64(population.species[row])
+        before, which = population.weight[row], signed(population.species[row])
         left = until - grown_until(state, row)
         if before == 0 or left <= 0:
             continue
@@ -158,7 +158,7 @@ def _live_block(
 def _own_step(state: State, row: int, left: float) -> float:
     """The small grow fastest, so each agent divides the leap as finely as it needs."""
     population, fields, rules = state.population, state.fields, state.rules[0]
-    which, x = np.int64(population.species[row]), math.log(population.weight[row])
+    which, x = signed(population.species[row]), math.log(population.weight[row])
     spot = locate(fields, rules, x)
     pace = field(fields, names.GAIN, which, spot) + field(fields, names.LOSS, which, spot)
     if pace * left > rules["accuracy"]:
@@ -173,7 +173,7 @@ def _live(
 ) -> tuple[float, float, int]:
     """One agent's own step. Returns its gain, its clutches, and its fate if no member is left."""
     population, biology, fields = state.population, state.biology, state.fields
-    which, weight = np.int64(population.species[row]), population.weight[row]
+    which, weight = signed(population.species[row]), population.weight[row]
     many, log_maturity = population.multiplicity[row], population.origin[row]["log_maturity"]
     gain, loss, events = grow(waters, which, log_maturity, weight, duration, share.stream)
     halfway = weight + (gain - loss) / 2

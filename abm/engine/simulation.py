@@ -18,9 +18,10 @@ from abm.engine.plan import Plan
 from abm.engine.resampling import Quota
 from abm.engine.state import EFFORT, State
 from abm.engine.sweep import grow_block, sweep, thin_nursery
-from abm.engine.workspace import Workspace
+from abm.engine.workspace import Halted, Workspace
 
 PROPOSALS = 500_000  # between returns to Python: a few hundredths of a second
+CRAWL, MOST_STALLS = 1e-10, 70  # so many stretches in a row, each this share of the run, end it
 QUIET_EVENTS = 100_000  # exact events after which it is worth asking again whether to leap
 
 
@@ -31,7 +32,7 @@ class Simulation(Workspace):
         super().__init__(first_state(plan, seed, realisation), threads)
         self.plan = plan
         self.clock = self.state.clock[0]
-        self.time = 0.0
+        self.time, self._stalls = 0.0, 0
         self._may_leap = plan.scenario.run.method == "tau-leap"
         self._quota = Quota(plan) if plan.scenario.run.agents else None
         shape = self.state.fields.shape[1:]
@@ -53,21 +54,33 @@ class Simulation(Workspace):
 
         Exact steps also stop at `pause`. Leaps do not, since that would change the run.
         """
-        clock = self.clock
+        started, alive = self.time, self.clock["alive"]
         try:
-            if self.time >= clock["step_end"]:
-                self._begin_step(until)
-            if self._quota:
-                shoals.leap(self.plan, self._quota, self, self._waters(), clock["step_end"])
-                return
-            stop = min(clock["step_end"], until, math.inf if clock["leaping"] else pause)
-            status = exact.run_events(self.state, stop, PROPOSALS)
-            if status == exact.NEEDS_ROOM:
-                self.make_room()
-            if status == exact.REACHED and stop == until and clock["leaping"]:
-                self._grow(until)
+            self._stretch(until, pause)
         finally:
-            self.time = float(clock["time"])
+            self.time = float(self.clock["time"])
+        crawled = self.time - started < CRAWL * self.plan.scenario.run.duration
+        steady = abs(self.clock["alive"] - alive) < alive / 100 + 100
+        self._stalls = self._stalls + 1 if crawled and steady and self.time < until else 0
+        if self._stalls > MOST_STALLS:
+            raise Halted(
+                f"at time {self.time:.6g} its events come so fast that reaching run.duration would "
+                'take years. Check the rates and their exponents, or try run.method = "tau-leap".'
+            )
+
+    def _stretch(self, until: float, pause: float) -> None:
+        clock = self.clock
+        if self.time >= clock["step_end"]:
+            self._begin_step(until)
+        if self._quota:
+            shoals.leap(self.plan, self._quota, self, self._waters(), clock["step_end"])
+            return
+        stop = min(clock["step_end"], until, math.inf if clock["leaping"] else pause)
+        status = exact.run_events(self.state, stop, PROPOSALS)
+        if status == exact.NEEDS_ROOM:
+            self.make_room()
+        if status == exact.REACHED and stop == until and clock["leaping"]:
+            self._grow(until)
 
     def edited(self) -> None:
         """Take note that the population was changed from outside."""
@@ -80,44 +93,44 @@ class Simulation(Workspace):
         plan, clock, now = self.plan, self.clock, self.time
         season = np.searchsorted(plan.effort_times, now, side="right")
         end = plan.effort_times[season] if season < len(plan.effort_times) else math.inf
-        follows = plan.fields.follow_population
-        if now == 0 and not follows and not self._may_leap:
-            clock["step_end"] = end
-            return
         self.state.fields[EFFORT, :-1] = plan.efforts[season - 1, :, None]
         leaping = False
-        if follows or self._may_leap:
-            outlook = self._refresh()
-            step = pace.step_length(plan, self.state, outlook)
-            leaping = self._may_leap and (
-                self._quota is not None or pace.leap_pays(plan, self.state, outlook, step)
-            )
-            if leaping:  # equal leaps that end just at `until`
-                end = min(end, until)
-                step = (end - now) / math.ceil((end - now) / step)
-            elif not follows:
-                events = pace.total_rate(plan, outlook, outlook.events) * step
-                step *= min(max(QUIET_EVENTS / (events + 1), 1), 10)
-            if now + step * (1 + 1e-9) < end:
-                end = max(now + step, math.nextafter(now, math.inf))
+        if plan.fields.follow_population or self._may_leap:
+            end, leaping = self._choose_step(end, until)
         if self._quota is None:
-            if leaping or clock["grown_until"] < now and clock["leaping"]:
-                if not clock["leaping"]:
-                    clock["grown_until"], clock["first_new_id"] = now, clock["next_id"]
+            if leaping and not clock["leaping"]:
+                clock["grown_until"], clock["first_new_id"] = now, clock["next_id"]
+            if leaping or self._growth_lags():
                 self._grow((now + end) / 2 if leaping else now)
             plan.catalogue.rebound(self.state.channels.all, self.state.fields)
         clock["step_end"], clock["leaping"] = end, leaping
         clock["stale"] = clock["unsettled"] = True
 
+    def _choose_step(self, latest: float, until: float) -> tuple[float, bool]:
+        """Refresh the fields, and return the end of the next step and whether it is a leap."""
+        plan, now, outlook = self.plan, self.time, self._refresh()
+        step = pace.step_length(plan, self.state, outlook)
+        leaping = self._may_leap and (
+            self._quota is not None or pace.leap_pays(plan, self.state, outlook, step)
+        )
+        if leaping:  # equal leaps that end just at `until`
+            latest = min(latest, until)
+            step = (latest - now) / np.ceil((latest - now) / step)
+        elif not plan.fields.follow_population:
+            events = pace.total_rate(plan, outlook, outlook.events) * step
+            step *= min(max(QUIET_EVENTS / (events + 1), 1), 10)
+        if now + step * (1 + 1e-9) >= latest:
+            return latest, leaping
+        return max(now + step, math.nextafter(now, math.inf)), leaping
+
+    def _growth_lags(self) -> bool:
+        return self.clock["leaping"] and self.clock["grown_until"] < self.time
+
     def _refresh(self) -> Outlook:
         fields = self.plan.fields
         self._graze()
         number: Floats = fields.number(self.state, self.blocks)
-        if (
-            fields.follow_population
-            and self.clock["grown_until"] < self.time
-            and self.clock["leaping"]
-        ):
+        if fields.follow_population and self._growth_lags():
             # The deaths are now half a step ahead of the growth, and were as far behind after the
             # last sweep. The mean of the two has them level.
             number = (number + self.swept_number) / 2

@@ -22,22 +22,22 @@ HEADROOM = 8
 
 CLOCK = record(
     floats="""
-        time last_proposal mean_wait columns slack step_end grown_until grazed_until
+        time last_proposal mean_wait slack step_end grown_until grazed_until
         brood brood_weight brood_maturity
     """,
     integers="""
         rows free_rows alive next_id first_new_id logged misses most_misses
         brood_species brood_parent brood_cause nursery_size reported_tags detailed_tags
     """,
-    places="cursor",
+    places="cursor columns",
     # `unsettled`: something needs attention before the next event. `stale`: the bounds on the
     # counts must be set anew. `cramped`: the classes must be laid out anew.
     flags="unsettled stale cramped leaping",
 )
 RULES = record(
     floats="""
-        volume low nursery_low nursery_high nursery_exponent recruit_low recruit_high recruit_exponent
-        trait_exponent field_origin field_spacing accuracy
+        volume low nursery_low nursery_high trait_exponent field_origin field_spacing
+        nodes_per_unit accuracy
     """,
     integers="most_organisms first_nursery_class salt",
     flags="continuous_traits",
@@ -61,11 +61,11 @@ class Population(NamedTuple):
 POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
 
 # The classes of the simulated range come first. The others are slices of reservoirs, whose members
-# are drawn when needed, and whose `bound` never changes.
+# are drawn when needed, and whose `bound` never changes. A proposal picks one of `slots` places.
 SIZE_CLASS = record(
-    floats="low high bound slots most_dense cost",
+    floats="low high bound most_dense cost",
     integers="reservoir",
-    places="start count capacity",
+    places="start count slots capacity",
     flags="is_nursery",
 )
 
@@ -82,7 +82,7 @@ FORAGE, HUNT, SPAWN, RESPIRE, DIE, STARVE, FISH, LAY, RECRUIT = range(9)
 # A channel is one kind of event for the actors of one class. `target` is the class of the prey
 # (HUNT) or the prescribed spectrum (FORAGE). `bound` is at least the rate of any one actor, or
 # pair, and `sure` is the share of it that the rate never falls below.
-CHANNEL = record(floats="bound sure most_hungry columns", places="kind actor target menu")
+CHANNEL = record(floats="bound sure most_hungry", places="kind actor target menu columns")
 # A dish is a narrow band of prey-to-predator weight ratios, on the menu of one FORAGE channel.
 DISH = record(floats="ratio width bound sure")
 # `prey` is the prey's weight over the predator's (FORAGE), or a uniform number (HUNT). `luck` is
@@ -99,7 +99,7 @@ class Channels(NamedTuple):
     all: Records
     table: Records
     proposals: Records  # the batch, of which `clock.cursor` are used
-    uniforms: Floats  # workspace
+    words: Stream  # workspace
     rates: Floats  # workspace
     stack: Integers  # workspace
     dishes: Records
@@ -118,6 +118,7 @@ LOG_ENTRY = record(
 )
 BIRTH_TAG = record(floats="start end low high fraction", integers="species bit")
 COUNT, MASS = range(2)
+NURSERY, RECRUITS = range(2)
 
 
 class Books(NamedTuple):
@@ -136,9 +137,10 @@ class State(NamedTuple):
     rules: Records
     random: Stream
     population: Population
-    index: Index
+    by_size: Index
     channels: Channels
     biology: Biology
+    arrivals: Floats  # [NURSERY or RECRUITS]: the `quantile_terms` of newcomers' weights
     recruit_shares: Floats  # cumulative, by species
     fields: Floats
     books: Books

@@ -18,7 +18,7 @@ from abm.engine.population import log_growth, retire, tags_of, within_range
 from abm.engine.random import Stream, branch, uniform
 from abm.engine.state import MASS, State, record
 from abm.engine.workspace import Workspace
-from abm.jit import entry, kernel
+from abm.jit import entry, kernel, signed, unsigned
 from abm.processes.reproduction import NEVER
 from abm.tables import BOOKED, NOBODY, Cause
 
@@ -39,7 +39,7 @@ class Share(NamedTuple):
 def sweep(
     space: Workspace, waters: Waters, until: float, work: Callable[..., int], *extra: Any
 ) -> None:
-    """Call `work(state, waters, share, start, stop, until, *extra)` on all blocks, and follow up."""
+    """Call `work(state, waters, share, start, stop, until, *extra)` by block, and follow up."""
     state = space.state
     clock = state.clock[0]
     spans, species = space.blocks.spans(clock["rows"]), len(state.books.events)
@@ -82,7 +82,7 @@ def _nursery_step(state: State, leap: float) -> float:
 def grown_until(state: State, row: int) -> float:
     """The time up to which an organism has grown: its birth, if that was since the last sweep."""
     clock = state.clock[0]
-    if state.population.identity[np.uint64(row)] >= clock["first_new_id"]:
+    if state.population.identity[unsigned(row)] >= clock["first_new_id"]:
         return state.population.origin[row]["birth_time"]
     return clock["grown_until"]
 
@@ -105,12 +105,12 @@ def post(share: Share, place: int, row: int, before: float, gain: float, time: f
 @kernel
 def _feed(state: State, waters: Waters, share: Share, row: int, duration: float) -> float:
     """Grow one organism and book it. Returns its gain."""
-    population, place = state.population, np.uint64(row)
+    population, place = state.population, unsigned(row)
     which, log_maturity = population.species[place], 0.0
     if waters.biology.species[which]["maturation_shape"] != NEVER:
         log_maturity = population.origin[place]["log_maturity"]
     weight = population.weight[place]
-    gain, loss, events = grow(waters, np.int64(which), log_maturity, weight, duration, share.stream)
+    gain, loss, events = grow(waters, signed(which), log_maturity, weight, duration, share.stream)
     population.weight[place] = max(weight + gain - loss, 1e-300)
     share.ledger[which, GROWN, MASS] += gain
     share.ledger[which, RESPIRED, MASS] -= loss
@@ -125,7 +125,7 @@ def grow_block(
     """Grow the organisms of one block. Returns how many need following up."""
     population, posted = state.population, 0
     for row in range(start, stop):
-        before = population.weight[np.uint64(row)]
+        before = population.weight[unsigned(row)]
         if before == 0:
             continue
         since = grown_until(state, row)
@@ -133,7 +133,7 @@ def grow_block(
             posted = post(share, posted, row, before, 0.0, since)
             continue
         gain = _feed(state, waters, share, row, until - since)
-        species, after = population.species[np.uint64(row)], population.weight[np.uint64(row)]
+        species, after = population.species[unsigned(row)], population.weight[unsigned(row)]
         if tags_of(state, row) or not within_range(state, species, after):
             posted = post(share, posted, row, before, gain, until)
     return posted
@@ -173,7 +173,7 @@ def _follow_up(
 def thin_nursery(space: Workspace) -> None:
     """Displace as many from the nursery as grew or shrank into it during a sweep."""
     space.make_room()
-    classes = space.state.index.classes
+    classes = space.state.by_size.classes
     members = int(classes["count"][classes["is_nursery"]].sum())
     while (members := _thin_nursery(space.state, members)) > space.state.clock[0]["nursery_size"]:
         space.make_room()

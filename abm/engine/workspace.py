@@ -10,12 +10,12 @@ from abm.engine.state import HEADROOM, LOG_ENTRY, Population, State
 LOG_SIZE = 4096
 
 
-class Overpopulated(Exception):
-    """The population has passed `run.max_organisms`."""
+class Halted(Exception):
+    """A realisation cannot go on. The message says why."""
 
 
 class Workspace:
-    """A state, and the threads that work on it. Enlarging replaces `state`: do not hold on to it."""
+    """A state and the threads that work on it. Enlarging replaces `state`: do not keep it."""
 
     def __init__(self, state: State, threads: int) -> None:
         self.state = state
@@ -27,7 +27,10 @@ class Workspace:
         """Make sure that any one event fits, and so many more rows and log entries."""
         clock, limit = self.state.clock[0], self.state.rules[0]["most_organisms"]
         if clock["alive"] > limit:
-            raise Overpopulated
+            raise Halted(
+                f"the population passed run.max_organisms = {limit:,} at time {clock['time']:.6g}. "
+                "Check that deaths can keep up with births, or raise the limit."
+            )
         needed = clock["alive"] + rows + HEADROOM
         if needed > len(self.state.population.weight):
             self._enlarge(int(needed + min(needed // 2 + 64, needed // 8 + 2**18)))

@@ -1,7 +1,7 @@
 """How organisms enter with no parent: at the start, as recruits, and into the nursery."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import exprel
@@ -23,6 +23,11 @@ class PowerLaw(NamedTuple):
         heavy_end = self.high if rise > 0 else self.low
         return rise * math.log(heavy_end) + math.log(span * exprel(-abs(rise) * span))
 
+    def quantile(self, share: Real) -> Floats:
+        """The inverse of `share_below`."""
+        with np.errstate(divide="ignore"):
+            return power_law_quantile(quantile_terms(*self), share)
+
     def share_below(self, weight: Real) -> Floats:
         """The distribution function."""
         if self.low == self.high:
@@ -34,14 +39,21 @@ class PowerLaw(NamedTuple):
 
 
 @kernel
-def power_law_quantile(low: Real, high: Real, exponent: float, share: Real) -> Real:
+def quantile_terms(low: float, high: float, exponent: float) -> tuple[float, ...]:
+    """What `power_law_quantile` needs to know of a `PowerLaw`, and may be worked out once."""
+    rise = 1 - exponent if abs(1 - exponent) > 1e-12 else -1e-12
+    reach = math.expm1(-abs(rise) * math.log(high / low))
+    # The upper limit keeps rounding from carrying a weight out of its half-open range.
+    return low, max(high * (1 - 2.0**-52), low), reach, 1 / rise
+
+
+@kernel
+def power_law_quantile(terms: Any, share: Real) -> Real:
     """The weight below which `share` of a `PowerLaw` lies."""
-    rise, span = 1 - exponent, np.log(high / low)
-    if abs(rise) < 1e-9:
-        weight = low * np.exp(share * span)
-    elif rise < 0:
-        weight = low * np.exp(np.log1p(share * np.expm1(rise * span)) / rise)
+    low, high, reach, power = terms[0], terms[1], terms[2], terms[3]
+    # Working from the end that holds the most keeps steep laws from overflowing.
+    if power < 0:
+        weight = low * np.exp(np.log1p(share * reach) * power)
     else:
-        weight = high * np.exp(np.log1p((1 - share) * np.expm1(-rise * span)) / rise)
-    # Rounding must not carry a weight out of its half-open range.
-    return np.maximum(np.minimum(weight, high * (1 - 2.0**-52)), low)
+        weight = high * np.exp(np.log1p((1 - share) * reach) * power)
+    return np.maximum(np.minimum(weight, high), low)

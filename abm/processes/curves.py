@@ -56,7 +56,8 @@ def extremes(rate: Callable[[Floats], Real], low: Real, high: Real, turns: Any =
     at_low, at_high = rate(low) + np.zeros(low.shape), rate(high) + np.zeros(low.shape)
     result = np.stack([np.minimum(at_low, at_high), np.maximum(at_low, at_high)])
     turns = np.sort(np.asarray(turns, dtype=float))
-    first, last = np.searchsorted(turns, low), np.searchsorted(turns, high, side="right")
+    first = np.asarray(np.searchsorted(turns, low))
+    last = np.asarray(np.searchsorted(turns, high, side="right"))
     inside = last > first
     if inside.any():
         values = np.append(rate(turns), 0.0)

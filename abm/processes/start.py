@@ -15,7 +15,7 @@ class Stock(NamedTuple):
     """A fixed number of one species, whose weights are drawn independently."""
 
     species: int
-    count: int
+    count: int  # type: ignore[assignment]
     weights: PowerLaw
     relative: bool  # whether the weights are multiples of the organism's maturity weight
 

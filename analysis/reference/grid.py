@@ -8,7 +8,7 @@ import numpy as np
 from abm.arrays import Floats, Integers
 from abm.errors import InputError
 from abm.processes import reproduction, start
-from abm.processes.arrivals import PowerLaw, power_law_quantile
+from abm.processes.arrivals import PowerLaw
 from abm.processes.biology import Biology
 from abm.scenario import Scenario
 from abm.scenario.community import Recruitment
@@ -136,7 +136,7 @@ def _neighbours(values: Floats) -> Floats:
 
 def _mean(law: PowerLaw) -> float:
     shares = (np.arange(64) + 0.5) / 64
-    return law.low if law.low == law.high else float(power_law_quantile(*law, shares).mean())
+    return law.low if law.low == law.high else float(law.quantile(shares).mean())
 
 
 def _single_weights(scenario: Scenario, biology: Biology, spacing: float) -> Floats:
