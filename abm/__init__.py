@@ -4,6 +4,13 @@ from abm.lazy import exports
 
 _HOMES = {
     "InputError": "abm.errors",
+    "Organism": "abm.organism",
+    "Results": "abm.store",
+    "SizeSpectrumModel": "abm.model",
+    "new_scenario": "abm.scenario",
+    "run": "abm.ensemble",
+    "scenario_from_species": "abm.scenario",
+    "species_parameters": "abm.scenario",
     "Scenario": "abm.scenario",
     "load_scenario": "abm.scenario",
     "presets": "abm.scenario",

@@ -1,0 +1,177 @@
+"""A scenario as a Mesa model."""
+
+import itertools
+import math
+import secrets
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Records
+from abm.cost import check_memory
+from abm.engine import tagging
+from abm.engine.plan import plan_for
+from abm.engine.simulation import Simulation
+from abm.engine.workspace import Halted
+from abm.errors import InputError, suggestion
+from abm.organism import Organism
+from abm.recorder import Recorder
+from abm.roster import Roster
+from abm.scenario import ScenarioLike, load_scenario
+from abm.scenario.consistency import MOST_COHORTS
+from abm.tables import TABLES, to_arrow
+
+
+class SizeSpectrumModel(mesa.Model):
+    """One realisation, stepped from record to record. Left alone, it is the ensemble's.
+
+    `settings` is the scenario, with its seed; Mesa has its own meanings for `scenario` and `time`.
+    A subclass that defines `step` calls `super().step()`, or `advance`, to let time pass. Organisms
+    that the engine made become agents of `organism_class`, as `organism_class(model, weight)`, when
+    `agents` is next read.
+    """
+
+    organism_class: ClassVar[type[Organism]] = Organism
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "datta-fig2",
+        *,
+        seed: int | None = None,
+        realisation: int = 0,
+        threads: int = 1,
+    ) -> None:
+        settings = load_scenario(scenario, None if seed is None else {"run.seed": seed})
+        if settings.run.seed is None:
+            settings = settings.replace({"run.seed": secrets.randbits(63)})
+        assert settings.run.seed is not None
+        check_memory(settings)
+        self.settings = settings
+        self.cohort_names = [cohort.name for cohort in settings.cohort]
+        self._simulation = Simulation(plan_for(settings), settings.run.seed, realisation, threads)
+        self.roster = Roster(self._simulation)
+        self._tagger = tagging.Tagger(self._simulation)
+        self._tagger.catch_up()
+        self._recorder = Recorder(self._simulation, realisation)
+        self._records_made = 0
+        self._tables: dict[str, list[Records]] = {name: [] for name in TABLES}
+        self._other_ids = itertools.count(-1, -1)
+        # Mesa's generators are the user's: drawing from them leaves the engine's stream alone.
+        super().__init__(rng=np.random.default_rng([settings.run.seed, realisation, 1]))
+
+    @property
+    def agents(self) -> Any:
+        """All agents. Reading this makes one for each organism that has none yet."""
+        self._complete()
+        return super().agents
+
+    @property
+    def agents_by_type(self) -> Any:
+        """The agents of each class."""
+        self._complete()
+        return super().agents_by_type
+
+    @property
+    def agent_types(self) -> Any:
+        """The classes of the agents."""
+        self._complete()
+        return super().agent_types
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Register an agent. Those that are no organisms get negative ids, so that none clash."""
+        super().register_agent(agent)
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # or Mesa 3.3 would never free the model
+        if not isinstance(agent, Organism):
+            agent.unique_id = next(self._other_ids)
+
+    def remove_all_agents(self) -> None:
+        """Remove every agent. A nursery refills itself."""
+        self._complete()
+        super().remove_all_agents()
+
+    @property
+    def simulated_time(self) -> float:
+        """The time that the organisms have reached."""
+        return self._simulation.time
+
+    @property
+    def count(self) -> float:
+        """The number of organisms, found without making agents."""
+        population = self.roster.population
+        return float(population.multiplicity[population.weight > 0].sum())
+
+    @property
+    def biomass(self) -> float:
+        """Their total weight, found without making agents."""
+        population = self.roster.population
+        return float((population.multiplicity * population.weight).sum())
+
+    def spectrum(self) -> pd.DataFrame:
+        """The rows of the `spectra` table for the present moment."""
+        return self._frame(self._recorder.spectrum())
+
+    def step(self) -> None:
+        """Advance to the next record time. `running` turns False at `run.duration`."""
+        self._record_if_due()
+        self._advance_to(self._next_record())
+
+    def advance(self, duration: float) -> None:
+        """Let any length of time pass."""
+        if not 0 <= duration < math.inf:
+            raise InputError(f"The duration must be finite and not negative, not {duration}.")
+        self._advance_to(float(f"{self.simulated_time + duration:.15g}"))
+
+    def tag(self, agents: Iterable[Organism], name: str, *, events: bool = False) -> None:
+        """Add organisms to a cohort, new or not. With `events`, log its meals and spawnings."""
+        organisms = list(agents)
+        if not all(isinstance(agent, Organism) and agent.model is self for agent in organisms):
+            raise InputError("Only organisms of this model can be tagged.")
+        if name not in self.cohort_names:
+            if len(self.cohort_names) == MOST_COHORTS:
+                raise InputError(f"A model can hold no more than {MOST_COHORTS} cohorts.")
+            self.cohort_names.append(name)
+        bit, rows = self.cohort_names.index(name), [a._row for a in organisms if a.alive]
+        tagging.open_cohort(self._simulation, bit, events)
+        tagging.tag(self._simulation, bit, np.unique(np.array(rows, dtype=np.int64)))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """What has been recorded so far, as an ensemble would store it."""
+        if name not in TABLES:
+            raise InputError(f"{name!r} is not a table. {suggestion(name, TABLES)}")
+        self._record_if_due()
+        for table, rows in self._recorder.take().items():
+            self._tables[table].append(rows)
+        return self._frame(np.concatenate([np.zeros(0, TABLES[name]), *self._tables[name]]))
+
+    def _frame(self, rows: Records) -> pd.DataFrame:
+        return to_arrow(rows, self.roster.species_names, self.cohort_names).to_pandas()
+
+    def _complete(self) -> None:
+        self.roster.complete(lambda weight: self.organism_class(self, weight))
+
+    def _next_record(self) -> float:
+        times = self._simulation.plan.record_times
+        beyond = self._records_made + 1 - len(times)
+        return float(times[-1] + beyond * times[1] if beyond > 0 else times[self._records_made])
+
+    def _record_if_due(self) -> None:
+        # Recording waits for the next step, so that it sees the edits and tags made before it.
+        if self.simulated_time >= self._next_record():
+            self._recorder.record()
+            self._records_made += 1
+
+    def _advance_to(self, end: float) -> None:
+        try:
+            while self.simulated_time < end:
+                self._record_if_due()
+                self._tagger.proceed(min(end, self._next_record()))
+        except Halted as reason:
+            self.running = False
+            raise InputError(f"The model stopped: {reason}") from None
+        finally:
+            self.roster.prune()
+        if self.simulated_time >= self.settings.run.duration:
+            self.running = False

@@ -1,0 +1,131 @@
+"""Pairs Mesa agents with the engine's rows, and passes their edits on to it."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import mesa
+import numpy as np
+
+from abm.engine.changes import ADDED, DISPLACED, REMOVED, REWEIGHED, edit
+from abm.engine.simulation import Simulation
+from abm.engine.state import Population
+from abm.errors import InputError, suggestion
+from abm.processes.start import trait_class
+from abm.tables import NOBODY
+
+
+class Roster:
+    """The agents that somebody has asked for. The other organisms are only rows."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self.species_names = simulation.plan.species_names
+        self._agents: dict[int, mesa.Agent] = {}
+        self._identities = np.zeros(0, np.int64)  # by row: whom its agent stands for
+        self._adopting: int | None = None
+        self._complete_at = -1  # the next identity when everybody last had an agent
+
+    @property
+    def population(self) -> Population:
+        """The engine's arrays as they are now."""
+        return self._simulation.state.population
+
+    def complete(self, make: Callable[[float], Any]) -> None:
+        """Give an agent to every organism that has none, oldest first."""
+        population, next_id = self.population, self._simulation.clock["next_id"]
+        if self._complete_at == next_id or self._adopting is not None:
+            return
+        self._complete_at = next_id
+        rows = np.flatnonzero((population.weight > 0) & (population.identity != self._known()))
+        for row in rows[np.argsort(population.identity[rows])].tolist():
+            self._adopting = row
+            try:
+                make(float(population.weight[row]))
+            finally:
+                self._adopting = None
+
+    def prune(self) -> None:
+        """Deregister the agents whose organisms are gone."""
+        if self._agents:
+            population, known = self.population, self._known()
+            gone = (known != NOBODY) & ((population.identity != known) | (population.weight == 0))
+            for row in np.flatnonzero(gone).tolist():
+                self._dismiss(row)
+
+    def claim(self, weight: float, species: str | None, maturity: float | None) -> tuple[int, int]:
+        """The row and the identity for a new agent: those being adopted, or a new organism's."""
+        row, self._adopting = self._adopting, None
+        if row is None:
+            which, maturity = self._traits(species, maturity)
+            row = self._edit(ADDED, NOBODY, which, self._checked(weight, which), maturity)
+        return row, int(self.population.identity[row])
+
+    def admit(self, agent: mesa.Agent, row: int, identity: int) -> None:
+        """Note a registered agent."""
+        agent.unique_id = identity
+        self._agents[row], self._known()[row] = agent, identity
+        if not self.population.weight[row]:  # a nursery that began empty has turned it away
+            self._dismiss(row)
+
+    def reweigh(self, row: int, weight: float) -> None:
+        """Set an organism's weight."""
+        species = int(self.population.species[row])
+        self._edit(REWEIGHED, row, species, self._checked(weight, species), math.nan)
+
+    def remove(self, row: int) -> None:
+        """Remove an organism and its agent."""
+        self._dismiss(row)
+        self._edit(REMOVED, row, 0, math.nan, math.nan)
+
+    def _known(self) -> np.ndarray:
+        if (missing := len(self.population.weight) - len(self._identities)) > 0:
+            self._identities = np.append(self._identities, np.full(missing, NOBODY))
+        return self._identities
+
+    def _dismiss(self, row: int) -> None:
+        self._identities[row] = NOBODY
+        mesa.Agent.remove(self._agents.pop(row))
+
+    def _edit(self, cause: int, row: int, species: int, weight: float, maturity: float) -> int:
+        simulation = self._simulation
+        simulation.make_room()
+        clock, ledger = simulation.clock, simulation.state.books.ledger
+        displaced, was_complete = ledger[:, DISPLACED].sum(), self._complete_at == clock["next_id"]
+        next_id = clock["next_id"]
+        row = edit(simulation.state, cause, row, species, weight, maturity)
+        simulation.edited()
+        if was_complete and clock["next_id"] == next_id + (cause == ADDED):
+            self._complete_at = clock["next_id"]
+        if ledger[:, DISPLACED].sum() != displaced:
+            self.prune()
+        return row
+
+    def _checked(self, weight: float, species: int) -> float:
+        plan = self._simulation.plan
+        low, high = plan.scenario.weights[0], plan.biology.species["max_weight"][species]
+        if not isinstance(weight, numbers.Real) or not low <= weight < high:
+            raise InputError(
+                f"A weight of {weight!r} is outside the simulated weights [{low:g}, {high:g}). "
+                "To take an organism out, call its remove()."
+            )
+        return float(weight)
+
+    def _traits(self, species: str | None, maturity: float | None) -> tuple[int, float]:
+        plan, names = self._simulation.plan, self.species_names
+        if maturity is not None:
+            if plan.scenario.traits is None:
+                raise InputError("maturity_weight is set by the species unless there are [traits].")
+            low, high = plan.scenario.traits.maturity_weights
+            if not low <= maturity <= high:
+                raise InputError(
+                    f"maturity_weight must lie in [{low:g}, {high:g}], not {maturity}."
+                )
+            return int(trait_class(plan.biology, np.array(maturity))), float(maturity)
+        if species is None and len(names) > 1:
+            raise InputError(f"Say which species the organism is: one of {', '.join(names)}.")
+        if species is not None and species not in names:
+            raise InputError(f"{species!r} is no species. {suggestion(str(species), names)}")
+        which = names.index(species) if species else 0
+        return which, float(plan.biology.species["maturity_weight"][which])
