@@ -1,0 +1,47 @@
+"""The exact engine against its peers, on Figure 2 of Datta et al."""
+
+import importlib.util
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from abm.scenario import Scenario, load_scenario
+from analysis.reference.solving import solve
+from experiments.benchmarks import network, peers
+from experiments.benchmarks.timing import timed
+
+
+def main() -> None:
+    """Print events a second, and our speed as a multiple of each peer's."""
+    scenario = load_scenario("datta-fig2")
+    ours = timed(scenario, realisations=32)
+    speed = ours.events / ours.seconds
+    print(f"{'jumpgrowth':<28}{speed:14,.0f} events a second")
+    large = timed(scenario.replace({"run.duration": 2}, volume=100 * scenario.volume))
+    print(f"With 100 times the organisms an event costs {speed * large.seconds / large.events:.2f} times as much.")
+
+    coarse, fine = network.figure_2(0.1), network.figure_2(0.02)
+    contests: list[tuple[str, str, Callable[[float], float], float]] = [
+        ("plain Mesa and numpy", "mesa", peers.by_plain_mesa, 0.1),
+        ("GillesPy2 C++, bins of 0.1", "gillespy2", partial(peers.by_gillespy2, coarse), 10),
+        ("rebop, bins of 0.1", "rebop", partial(peers.by_rebop, coarse), 10),
+        ("rebop, bins of 0.02", "rebop", partial(peers.by_rebop, fine), 0.5),
+    ]
+    for name, package, peer, duration in contests:
+        if importlib.util.find_spec(package) is None:
+            print(f"{name:<28}is not installed: pip install '.[peers]'")
+            continue
+        # A peer is credited with every event of the process, even those that its bins skip.
+        events = timed(scenario.replace({"run.duration": duration}), 8).events / 8
+        theirs = events / peer(duration)
+        print(f"{name:<28}{theirs:14,.0f} events a second; we are {speed / theirs:,.1f} times as fast")
+    for spacing, binned in ((0.1, coarse), (0.02, fine)):
+        print(f"Bins of {spacing} put the count up to {_error(scenario, binned):.1%} out by time 2.")
+
+
+def _error(scenario: Scenario, binned: network.Network) -> float:
+    """The greatest error of a network's mean count, against the jump-growth equation."""
+    true = solve(scenario.replace({"run.duration": 2})).totals
+    counts = network.mean_course(binned, true["time"].to_numpy()).sum(axis=0)
+    return float(np.abs(counts / true["count"] - 1).max())

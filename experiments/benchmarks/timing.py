@@ -1,0 +1,30 @@
+"""Timing one realisation as an ensemble runs it."""
+
+import time
+from typing import NamedTuple
+
+from abm.realisation import Realisation, prepare
+from abm.scenario import Scenario
+
+
+class Timing(NamedTuple):
+    """What a run took. Setting up the initial population is left out."""
+
+    seconds: float
+    events: float
+    simulated: float
+
+
+def timed(scenario: Scenario, realisations: int = 1, threads: int = 1) -> Timing:
+    """Run realisations one after another, with their recording."""
+    prepare(scenario)
+    seconds = events = 0.0
+    for number in range(realisations):
+        realisation = Realisation(scenario, number, threads)
+        started = time.perf_counter()
+        while not realisation.finished:
+            realisation.work()
+            realisation.take()
+        seconds += time.perf_counter() - started
+        events += realisation.simulation.state.books.events.sum()
+    return Timing(seconds, events, realisations * scenario.run.duration)
