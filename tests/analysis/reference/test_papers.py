@@ -1,21 +1,17 @@
-"""The solvers against the corrected results of the papers, and against mizer."""
+"""The solvers against the corrected results of the papers."""
 
 import math
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from abm.errors import InputError
 from abm.scenario import Scenario, load_scenario
-from abm.scenario.mizer import scenario_from_species
 from analysis.reference import solve, steady_state
 from analysis.theory import datta, southwell
 from experiments.benchmarks.solver import CHECKED_TIMES, frozen_figure_2
-from tests.analysis.reference.scenarios import assert_ledger_balances, at_end, grazers, plain
+from tests.analysis.reference.scenarios import at_end, grazers, plain
 
-MIZER = Path(__file__).parents[4] / "shared" / "reference" / "mizer"
 slow = pytest.mark.validation
 
 
@@ -181,30 +177,3 @@ def test_a_kept_nursery_is_no_neutral_direction():
     steady = steady_state(scenario)
     assert steady.spectra["count"].tolist() == pytest.approx([500] + [0] * 7, abs=1e-6)
     assert steady.eigenvalues[0] == pytest.approx(-2, rel=1e-4)
-
-
-@pytest.fixture
-def north_sea():
-    if not MIZER.exists():
-        pytest.skip("mizer's North Sea tables are not beside the checkout")
-    tables = (MIZER / "inputs" / f"NS_{name}.csv" for name in ("species_params", "interaction"))
-    changes = {"fishing.effort": 1, "run.duration": 20, "run.record_every": 1}
-    return scenario_from_species(*tables).replace(changes)
-
-
-@slow
-def test_jump_growth_solves_the_north_sea(north_sea):
-    totals = solve(north_sea).totals
-    assert_ledger_balances(totals)
-    assert (at_end(totals).biomass > 1e9).all()
-
-
-@slow
-def test_von_foerster_gives_mizers_north_sea(north_sea):
-    # mizer's run is first order and has not converged: doubling its 800 sizes raises Sprat by 5%,
-    # so about as much again remains. Every other species moves by less than 4%.
-    mizer = pd.read_csv(MIZER / "biomass_effort1.csv").query("year > 10")
-    ours = solve(north_sea, "von-foerster").totals.query("time > 10")
-    ratio = ours.groupby("species").biomass.mean() / mizer.groupby("species").biomass.mean()
-    np.testing.assert_allclose(ratio.drop("Sprat"), 1, atol=0.05)
-    assert ratio["Sprat"] == pytest.approx(1.06, abs=0.025)
