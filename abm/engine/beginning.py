@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.arrays import Floats, Record
 from abm.engine.plan import Plan
-from abm.engine.random import generator_for, stream_of
+from abm.engine.random import generator_for, lanes_from, stream_of
 from abm.engine.resampling import Quota
 from abm.engine.state import (
     CLOCK,
@@ -78,10 +78,12 @@ def first_state(plan: Plan, seed: int, realisation: int) -> State:
         )
     species, channels = len(plan.species_names), plan.first_channels
     log = np.zeros(HEADROOM, LOG_ENTRY)
+    stream = stream_of(generator)
     return State(
         clock,
         rules,
-        stream_of(generator),
+        stream,
+        lanes_from(stream),
         population,
         Index(plan.ladder, plan.classes.copy(), np.zeros(0, np.uint32)),
         Channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),

@@ -55,7 +55,7 @@ def reweigh(state: State, row: int, species: int, home: Record, weight: float, c
     # predict.
     unlink(state, row, home)
     stays = within_range(state, species, weight)
-    new_home = class_of(state, weight if stays else home["low"])
+    new_home = _near(state, home, weight if stays else home["low"])
     if stays & (new_home["is_nursery"] == home["is_nursery"]):
         link(state, row, new_home)
     elif stays and new_home["is_nursery"]:
@@ -67,6 +67,14 @@ def reweigh(state: State, row: int, species: int, home: Record, weight: float, c
             link(state, row, new_home)
         else:
             retire(state, row, LEFT, state.clock[0]["time"], NOBODY, np.nan)
+
+
+@kernel
+def _near(state: State, home: Record, weight: float) -> Record:
+    """`class_of`, but quicker for a weight that is likely to be in `home` or next to it."""
+    step = signed(weight >= home["high"]) - signed(weight < home["low"])
+    guess = state.by_size.classes[unsigned(home["place"] + step)]
+    return guess if (weight >= guess["low"]) & (weight < guess["high"]) else class_of(state, weight)
 
 
 @kernel

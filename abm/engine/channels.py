@@ -69,7 +69,7 @@ class Catalogue:
         """Channels for one realisation. Their bounds are still to be set by `rebound`."""
         size = len(self._channels)
         table, batch = np.zeros(size, alias.COLUMN), np.zeros(BATCH, PROPOSAL)
-        workspace = np.zeros(5 * BATCH, np.uint64), np.zeros(size), np.zeros(size, np.int64)
+        workspace = np.zeros(size), np.zeros(size, np.int64)
         return Channels(
             self._channels.copy(), table, batch, *workspace, self._all_dishes, self._menus
         )

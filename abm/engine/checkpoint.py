@@ -16,6 +16,7 @@ def _in_place(simulation: Simulation) -> Iterator[tuple[str, np.ndarray]]:
     yield from {
         "clock": state.clock,
         "random": state.random,
+        "lanes": state.lanes,
         "classes": state.by_size.classes,
         "channels": state.channels.all,
         "table": state.channels.table,
@@ -23,9 +24,7 @@ def _in_place(simulation: Simulation) -> Iterator[tuple[str, np.ndarray]]:
         "fields": state.fields,
         "ledger": state.books.ledger,
         "events": state.books.events,
-        "grazing": simulation.grazing,
-        "food": simulation.food,
-        "swept_number": simulation.swept_number,
+        **simulation.forecast.arrays(),
     }.items()
 
 

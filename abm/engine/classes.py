@@ -30,6 +30,7 @@ def size_classes(scenario: Scenario, biology: Biology) -> Records:
         for place, spectrum in enumerate(biology.prescribed)
         if spectrum["is_predator"] or spectrum["is_source"]
     ]
+    simulated["place"] = np.arange(len(simulated))
     return np.concatenate([simulated, *slices], dtype=SIZE_CLASS)
 
 

@@ -115,14 +115,18 @@ class Fields:
         )
         return parts.sum(axis=0) * (stride / self._scenario.volume)
 
-    def graze(self, fields: Floats, grazing: Floats, elapsed: float) -> None:
-        """Let the plankton be eaten and regrow."""
-        if self._regrowth is not None:
-            level = fields[names.PLANKTON, 0]
-            level[:] = np.clip(regrown(level, self._regrowth, grazing, elapsed), 0, 1)
+    def grazed(self, level: Floats, grazing: Floats, elapsed: float) -> Floats:
+        """The plankton's share of its prescribed density, after being eaten and regrowing."""
+        if self._regrowth is None:
+            return level
+        return np.clip(regrown(level, self._regrowth, grazing, elapsed), 0, 1)
 
     def refresh(self, fields: Floats, number: Floats) -> Outlook:
-        """Set the fields for this population."""
+        """Set the fields for this population.
+
+        A forecast can put a node below 0. Only sums are cut off at 0, since cutting off the nodes
+        would add organisms.
+        """
         scenario, species, weight = self._scenario, self._biology.species, self._weight
         tastes, for_plankton = self._biology.interaction, species["plankton_interaction"]
         if scenario.switching:
@@ -134,7 +138,7 @@ class Fields:
         prescribed = (plankton + self._fixed_prey) * weight
         food = prescribed + tastes @ (number * crowded * weight)
 
-        encountered = self._search * self._all.of_prey(food)
+        encountered = self._search * np.maximum(self._all.of_prey(food), 0)
         fields[names.HUNGER] = hunger = predation.hunger(encountered, self._max_intake)
         assimilated = species["efficiency"][:, None] * hunger * encountered
         surplus = assimilated - self._upkeep * weight
@@ -147,20 +151,20 @@ class Fields:
         fields[names.SURPLUS] = np.maximum(surplus, 0)
         laying = self._fecundity * fields[names.SURPLUS]
         survival = reproduction.egg_survival(
-            (number * laying).sum(axis=1), species["max_recruitment"]
+            np.maximum((number * laying).sum(axis=1), 0), species["max_recruitment"]
         )
         if not scenario.run.agents:  # agents that stand for many count their eggs themselves
             fields[names.SURPLUS] *= survival[:, None]
 
         hunters = number.copy()
         hunters[-1] = self._fixed_predators
-        pressure = self._all.of_predators(hunters * self._search * hunger)
+        pressure = np.maximum(self._all.of_predators(hunters * self._search * hunger), 0)
         fields[names.EATEN] = tastes.T @ pressure * crowded
         deaths = fields[names.EATEN] + self._death * crowded + self._frailty * fields[names.DEFICIT]
         deaths += self._catch * fields[names.EFFORT]
 
         # Simulated prey are killed one by one, unless agents stand for many of them.
-        leaped = food if scenario.run.agents else prescribed
+        leaped = np.maximum(food, 0) if scenario.run.agents else prescribed
         self._sum_meals(fields, leaped, self._search * hunger / weight)
         steps = self._kept * fields[names.LOSS] / species["respiration_step"][:, None]
         turnover = deaths + self._spawning + laying * survival[:, None]

@@ -17,10 +17,9 @@ def step_length(plan: Plan, state: State, outlook: Outlook) -> float:
     """The time in which nothing that a step holds fixed changes by more than `accuracy`."""
     run = plan.scenario.run
     if run.agents:
-        # Each agent divides the step for itself, so only the fields must keep up. They lag by half
-        # a step, an error of first order, hence the factor.
+        # Each agent divides the step for itself, so only the fields must keep up.
         biomass = outlook.number * np.exp(plan.grid.x)
-        pace = 4 * _fastest_species(outlook.growth + outlook.deaths, biomass)
+        pace = _fastest_species(outlook.growth + outlook.deaths, biomass)
     else:
         growth = outlook.growth[:-1][_occupied(plan, state, outlook)].max(initial=0.0)
         pace = max(growth, _fastest_species(outlook.turnover, outlook.number))

@@ -12,12 +12,13 @@ import numpy as np
 from abm.arrays import Record
 from abm.engine import alias
 from abm.engine.machine import prefetch, scaled
-from abm.engine.random import exponential_of, fill_bits, fraction_of
+from abm.engine.random import exponential_of, fraction_of, step_lanes
 from abm.engine.state import BATCH, FORAGE, HEADROOM, HUNT, RECRUIT, RESPIRE, State
 from abm.jit import kernel, routine, signed, unsigned
 from abm.tables import NOBODY
 
 WASTE = 0.015  # the share of all proposals that one unit of slack may cost in one class
+_FOR_CHANNEL, _FOR_PREY, _FOR_ACTOR, _FOR_WAIT = range(4 * BATCH, 8 * BATCH, BATCH)
 CACHED_ROWS = 10_000  # a smaller population stays in the processor's caches by itself
 
 
@@ -25,27 +26,28 @@ CACHED_ROWS = 10_000  # a smaller population stays in the processor's caches by 
 def propose(state: State) -> None:
     """Draw the next batch. Each loop waits on one table only, so that its passes overlap."""
     clock, channels, classes = state.clock[0], state.channels, state.by_size.classes
-    words, batch, size = channels.words, channels.proposals, unsigned(BATCH)
+    words, batch = state.lanes, channels.proposals
     columns, mean_wait = clock["columns"], clock["mean_wait"]
-    fill_bits(state.random, words)
-    for place in range(size):
-        batch[place]["channel"] = alias.choose(channels.table, unsigned(0), columns, words[place])
-    for place in range(size):
-        proposal, word = batch[place], words[place + unsigned(BATCH)]
+    step_lanes(words)
+    for place in range(BATCH):
+        word = words[_FOR_CHANNEL + place]
+        batch[place]["channel"] = alias.choose(channels.table, unsigned(0), columns, word)
+    for place in range(BATCH):
+        proposal, word = batch[place], words[_FOR_PREY + place]
         channel = channels.all[proposal["channel"]]
         proposal["kind"], proposal["actor"] = channel["kind"], channel["actor"]
         proposal["dish"] = alias.choose(channels.menus, channel["menu"], channel["columns"], word)
-    for place in range(size):
+    for place in range(BATCH):
         proposal = batch[place]
-        slot, rest = scaled(words[place + unsigned(2 * BATCH)], classes[proposal["actor"]]["slots"])
+        slot, rest = scaled(words[_FOR_ACTOR + place], classes[proposal["actor"]]["slots"])
         proposal["slot"], proposal["luck"] = slot, fraction_of(rest)
-        proposal["wait"] = (
-            exponential_of(words[place + unsigned(3 * BATCH)], state.random) * mean_wait
-        )
-    for place in range(size):
-        proposal, word = batch[place], words[place + unsigned(4 * BATCH)]
+        proposal["wait"] = exponential_of(words[_FOR_WAIT + place], state.random) * mean_wait
+    for place in range(BATCH):
+        proposal, word = batch[place], words[_FOR_PREY + place]
         dish, sure = channels.dishes[proposal["dish"]], channels.all[proposal["channel"]]["sure"]
-        proposal["prey"] = dish["ratio"] + fraction_of(word) * dish["width"]
+        # The word's high half chose the dish, so its low half leads here.
+        share = fraction_of((word << unsigned(32)) | (word >> unsigned(32)))
+        proposal["prey"] = dish["ratio"] + share * dish["width"]
         proposal["is_sure"] = proposal["luck"] < sure * dish["sure"]
     clock["cursor"] = 0
     if clock["rows"] > CACHED_ROWS:
@@ -98,6 +100,9 @@ def rebuild(state: State) -> None:
         clock["slack"] = max(clock["slack"] / 1.1, 0.5)
     elif clock["cursor"] < BATCH:
         clock["slack"] = min(clock["slack"] * 1.1, 8.0)
+    if clock["rebuilds"] % 8 == 0 or clock["misses"] > clock["most_misses"]:
+        _price_slots(state)
+    clock["rebuilds"] += 1
     _set_bounds(state)
     total = 0.0
     for place in range(size):
@@ -117,8 +122,8 @@ def rebuild(state: State) -> None:
 
 
 @kernel
-def _set_bounds(state: State) -> None:
-    """Let each count rise by a few standard deviations, unless an empty slot there costs much."""
+def _price_slots(state: State) -> None:
+    """Find the rate of proposals that one more slot would add in each class."""
     clock, classes = state.clock[0], state.by_size.classes
     simulated, total = len(state.by_size.ladder.edges) - 1, 0.0
     for place in range(simulated):
@@ -134,7 +139,15 @@ def _set_bounds(state: State) -> None:
                 rate *= classes[channel["target"]]["bound"]
             home["cost"] += rate
             total += rate * home["bound"]
-    for place in range(simulated):
+    clock["total_rate"] = total
+
+
+@kernel
+def _set_bounds(state: State) -> None:
+    """Let each count rise by a few standard deviations, unless an empty slot there costs much."""
+    clock, classes = state.clock[0], state.by_size.classes
+    total = clock["total_rate"]
+    for place in range(len(state.by_size.ladder.edges) - 1):
         home = classes[place]
         spare = math.sqrt(home["count"] + 1.0) + home["count"] / 256
         if home["cost"] * spare > WASTE * total:

@@ -18,6 +18,7 @@ from abm.jit import entry, kernel, routine
 Stream: TypeAlias = NDArray[np.uint64]
 
 _U = np.uint64
+LANES = 64
 FEW = 20.0  # counts with a smaller mean are drawn exactly
 
 
@@ -72,12 +73,35 @@ def uniform(stream: Stream) -> float:
 
 
 @kernel
-def fill_bits(stream: Stream, words: Stream) -> None:
-    """Fill an array with random words, keeping the stream in registers meanwhile."""
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
-    for place in range(np.uint64(len(words))):
-        words[place], a, b, c, counter = _step(a, b, c, counter)
-    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
+def step_lanes(lanes: Stream) -> None:
+    """Draw four words from each of `LANES` streams at once, on vector registers.
+
+    The streams' states are the first four runs of `LANES` words, and the draws the next four.
+    """
+    for lane in range(LANES):
+        a, b, c, counter = (
+            lanes[lane],
+            lanes[LANES + lane],
+            lanes[2 * LANES + lane],
+            lanes[3 * LANES + lane],
+        )
+        lanes[4 * LANES + lane], a, b, c, counter = _step(a, b, c, counter)
+        lanes[5 * LANES + lane], a, b, c, counter = _step(a, b, c, counter)
+        lanes[6 * LANES + lane], a, b, c, counter = _step(a, b, c, counter)
+        lanes[7 * LANES + lane], a, b, c, counter = _step(a, b, c, counter)
+        lanes[lane], lanes[LANES + lane], lanes[2 * LANES + lane], lanes[3 * LANES + lane] = (
+            a,
+            b,
+            c,
+            counter,
+        )
+
+
+def lanes_from(stream: Stream) -> Stream:
+    """Independent streams for `step_lanes`."""
+    branches = np.zeros((LANES, 8), np.uint64)
+    branch(stream, branches)
+    return branches.T.ravel()
 
 
 @entry

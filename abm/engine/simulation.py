@@ -9,10 +9,9 @@ import math
 
 import numpy as np
 
-from abm.arrays import Floats
 from abm.engine import exact, pace, shoals
 from abm.engine.beginning import first_state
-from abm.engine.fields import Outlook
+from abm.engine.forecast import Forecast
 from abm.engine.growth import Waters
 from abm.engine.plan import Plan
 from abm.engine.resampling import Quota
@@ -35,10 +34,7 @@ class Simulation(Workspace):
         self.time, self._stalls = 0.0, 0
         self._may_leap = plan.scenario.run.method == "tau-leap"
         self._quota = Quota(plan) if plan.scenario.run.agents else None
-        shape = self.state.fields.shape[1:]
-        # What the next refresh of the fields needs from the last.
-        self.grazing, self.food = np.zeros(shape[1]), np.zeros(shape)
-        self.swept_number = np.zeros(shape)
+        self.forecast = Forecast(plan.fields, self.state.fields.shape[1:])
         if self._quota:
             self._quota.resample(self)
             self.state.books.ledger[:] = 0
@@ -86,7 +82,7 @@ class Simulation(Workspace):
         """Take note that the population was changed from outside."""
         self.clock["stale"] = self.clock["unsettled"] = True
         if self.plan.fields.follow_population or self._may_leap:
-            self._graze()
+            self.forecast.forget_trend()
             self.clock["step_end"] = self.time
 
     def _begin_step(self, until: float) -> None:
@@ -108,7 +104,8 @@ class Simulation(Workspace):
 
     def _choose_step(self, latest: float, until: float) -> tuple[float, bool]:
         """Refresh the fields, and return the end of the next step and whether it is a leap."""
-        plan, now, outlook = self.plan, self.time, self._refresh()
+        plan, now = self.plan, self.time
+        outlook = self.forecast.refresh(self, self._growth_lags())
         step = pace.step_length(plan, self.state, outlook)
         leaping = self._may_leap and (
             self._quota is not None or pace.leap_pays(plan, self.state, outlook, step)
@@ -126,27 +123,10 @@ class Simulation(Workspace):
     def _growth_lags(self) -> bool:
         return self.clock["leaping"] and self.clock["grown_until"] < self.time
 
-    def _refresh(self) -> Outlook:
-        fields = self.plan.fields
-        self._graze()
-        number: Floats = fields.number(self.state, self.blocks)
-        if fields.follow_population and self._growth_lags():
-            # The deaths are now half a step ahead of the growth, and were as far behind after the
-            # last sweep. The mean of the two has them level.
-            number = (number + self.swept_number) / 2
-        outlook = fields.refresh(self.state.fields, number)
-        self.grazing, self.food = outlook.grazing, outlook.food
-        return outlook
-
-    def _graze(self) -> None:
-        elapsed = self.time - self.clock["grazed_until"]
-        self.plan.fields.graze(self.state.fields, self.grazing, elapsed)
-        self.clock["grazed_until"] = self.time
-
     def _waters(self) -> Waters:
         state: State = self.state
         feasts = self.plan.fields.feasts.kernels
-        return Waters(state.rules, state.biology, state.fields, self.food, feasts)
+        return Waters(state.rules, state.biology, state.fields, self.forecast.food, feasts)
 
     def _grow(self, until: float) -> None:
         sweep(self, self._waters(), until, grow_block)
@@ -155,5 +135,4 @@ class Simulation(Workspace):
             thin_nursery(self)
         if until > self.clock["time"]:
             self.make_room()
-            if self.plan.fields.follow_population:
-                self.swept_number = self.plan.fields.number(self.state, self.blocks)
+            self.forecast.note_sweep(self)

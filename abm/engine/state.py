@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.arrays import Floats, Integers, Records
 from abm.engine.ladder import Ladder
-from abm.engine.random import Stream
+from abm.engine.random import LANES, Stream
 from abm.processes.biology import Biology
 
 
@@ -22,11 +22,11 @@ HEADROOM = 8
 
 CLOCK = record(
     floats="""
-        time last_proposal mean_wait slack step_end grown_until grazed_until
+        time last_proposal mean_wait total_rate slack step_end grown_until
         brood brood_weight brood_maturity
     """,
     integers="""
-        rows free_rows alive next_id first_new_id logged misses most_misses
+        rows free_rows alive next_id first_new_id logged rebuilds misses most_misses
         brood_species brood_parent brood_cause nursery_size reported_tags detailed_tags
     """,
     places="cursor columns",
@@ -65,7 +65,7 @@ POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
 SIZE_CLASS = record(
     floats="low high bound most_dense cost",
     integers="reservoir",
-    places="start count slots capacity",
+    places="place start count slots capacity",
     flags="is_nursery",
 )
 
@@ -90,7 +90,7 @@ DISH = record(floats="ratio width bound sure")
 PROPOSAL = record(
     floats="wait luck prey", places="channel kind actor slot dish member", flags="is_sure"
 )
-BATCH = 64
+BATCH = LANES
 
 
 class Channels(NamedTuple):
@@ -99,7 +99,6 @@ class Channels(NamedTuple):
     all: Records
     table: Records
     proposals: Records  # the batch, of which `clock.cursor` are used
-    words: Stream  # workspace
     rates: Floats  # workspace
     stack: Integers  # workspace
     dishes: Records
@@ -136,6 +135,7 @@ class State(NamedTuple):
     clock: Records
     rules: Records
     random: Stream
+    lanes: Stream  # the streams of the proposals
     population: Population
     by_size: Index
     channels: Channels

@@ -19,7 +19,9 @@ def main() -> None:
     speed = ours.events / ours.seconds
     print(f"{'jumpgrowth':<28}{speed:14,.0f} events a second")
     large = timed(scenario.replace({"run.duration": 2}, volume=100 * scenario.volume))
-    print(f"With 100 times the organisms an event costs {speed * large.seconds / large.events:.2f} times as much.")
+    print(
+        f"With 100 times the organisms an event costs {speed * large.seconds / large.events:.2f} times as much."
+    )
 
     coarse, fine = network.figure_2(0.1), network.figure_2(0.02)
     contests: list[tuple[str, str, Callable[[float], float], float]] = [
@@ -35,9 +37,13 @@ def main() -> None:
         # A peer is credited with every event of the process, even those that its bins skip.
         events = timed(scenario.replace({"run.duration": duration}), 8).events / 8
         theirs = events / peer(duration)
-        print(f"{name:<28}{theirs:14,.0f} events a second; we are {speed / theirs:,.1f} times as fast")
+        print(
+            f"{name:<28}{theirs:14,.0f} events a second; we are {speed / theirs:,.1f} times as fast"
+        )
     for spacing, binned in ((0.1, coarse), (0.02, fine)):
-        print(f"Bins of {spacing} put the count up to {_error(scenario, binned):.1%} out by time 2.")
+        print(
+            f"Bins of {spacing} put the count up to {_error(scenario, binned):.1%} out by time 2."
+        )
 
 
 def _error(scenario: Scenario, binned: network.Network) -> float:

@@ -54,7 +54,10 @@ def figure_2(spacing: float) -> Network:
         if y <= 0 or abs(y - 1) > 4 * WIDTH:
             return
         kernel = math.exp(-0.5 * ((y - 1) / WIDTH) ** 2) / (WIDTH * math.sqrt(2 * math.pi))
-        rate, grown = 50 * weights[predator] * kernel * amount, weights[predator] + EFFICIENCY * prey_weight
+        rate, grown = (
+            50 * weights[predator] * kernel * amount,
+            weights[predator] + EFFICIENCY * prey_weight,
+        )
         below, share = divmod(np.interp(grown, weights, np.arange(len(weights))), 1)
         add(rate * (1 - share), (predator, *prey), (int(below),))
         if share:

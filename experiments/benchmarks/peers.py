@@ -30,8 +30,12 @@ def by_rebop(network: Network, duration: float) -> float:
         system.run(start, tmax=until, nb_steps=1, rng=1, sparse=sparse)
         return time.perf_counter() - started
 
-    trial = 100 / len(network.reactions) * min(duration, 1)
-    sparse = seconds(True, trial) < seconds(False, trial)
+    def pace(sparse: bool) -> float:
+        trial = 200 / len(network.reactions)
+        return seconds(sparse, trial) - seconds(sparse, 1e-9)
+
+    # Dense reactions each hold every bin, which is hopeless beyond a few thousand.
+    sparse = len(network.reactions) > 5000 or pace(True) < pace(False)
     return seconds(sparse, duration) - seconds(sparse, 1e-9)
 
 
@@ -57,7 +61,9 @@ def by_gillespy2(network: Network, duration: float) -> float:
     with tempfile.TemporaryDirectory() as folder:
         # Its build takes no flags, so give it a compiler that always optimises.
         compiler = Path(folder, "g++")
-        compiler.write_text(f'#!/bin/sh\nexec {shlex.quote(shutil.which("g++") or "c++")} -O2 "$@"\n')
+        compiler.write_text(
+            f'#!/bin/sh\nexec {shlex.quote(shutil.which("g++") or "c++")} -O2 "$@"\n'
+        )
         compiler.chmod(0o700)
         path = os.pathsep.join([folder, str(Path(sys.executable).parent), os.environ["PATH"]])
         with mock.patch.dict(os.environ, PATH=path):
@@ -108,7 +114,10 @@ class _PlainModel(mesa.Model):
         self.feeding -= self._pair(self.weights, old)
         if weight is None:
             self.fish.pop(place).remove()
-            self.weights, self.feeding = np.delete(self.weights, place), np.delete(self.feeding, place)
+            self.weights, self.feeding = (
+                np.delete(self.weights, place),
+                np.delete(self.feeding, place),
+            )
         else:
             self.fish[place].weight = self.weights[place] = weight
             self.feeding += self._pair(self.weights, weight)

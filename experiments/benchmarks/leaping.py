@@ -1,0 +1,42 @@
+"""Leaps on the `ocean` preset: against the exact engine, on two cores, and in memory."""
+
+import statistics
+import subprocess
+import sys
+
+from abm.scenario import load_scenario
+from experiments.benchmarks.timing import timed
+
+# Prints the most memory that a fresh process has used, in bytes, before and after a run.
+_PEAKS = """
+import resource, sys
+from abm.scenario import load_scenario
+from experiments.benchmarks.timing import timed
+
+unit = 1 if sys.platform == "darwin" else 1024
+for volume in (4, 4000):
+    timed(load_scenario("ocean", {"volume": volume, "run.duration": 0.25}))
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+"""
+
+
+def main() -> None:
+    """Print each measurement."""
+    ocean = load_scenario("ocean", {"run.duration": 1})
+    # Each is timed in turn, three times, so that a drifting machine favours neither.
+    pairs = [(timed(ocean), timed(ocean, threads=2)) for _ in range(3)]
+    one, two = (statistics.median(run.seconds for run in runs) for runs in zip(*pairs, strict=True))
+    exact = timed(ocean.replace({"run.method": "exact", "run.duration": 0.002}))
+    leaped, stepped = pairs[0][0].events / one, exact.events / exact.seconds
+    print(f"A million organisms, exactly: {stepped:16,.0f} events a second")
+    print(
+        f"A million organisms, leaping: {leaped:16,.0f}, or {leaped / stepped:,.0f} times as fast"
+    )
+    print(f"Two threads leap {one / two:.2f} times as fast as one.")
+
+    printed = subprocess.run([sys.executable, "-c", _PEAKS], capture_output=True, check=True)
+    small, large = map(int, printed.stdout.split())
+    print(
+        f"Ten million organisms take {(large - small) / 1e7:.0f} bytes each, "
+        f"or {large / 1e7:.0f} with Python and its libraries."
+    )
