@@ -13,6 +13,7 @@ _HOMES = {
     "plots": "analysis.plots",
     "rates": "analysis.reference.diagnosis",
     "solve": "analysis.reference.solving",
+    "solve_to": "analysis.reference.solving",
     "split_scatter": "analysis.scatter",
     "steady_state": "analysis.reference.steady",
     "summarise": "analysis.summary",

@@ -65,8 +65,12 @@ def suite_moments(case):
     return start * growth, start * (birth + death) / (birth - death) * growth * (growth - 1)
 
 
-@pytest.mark.parametrize("runs", [1000, pytest.param(10_000, marks=pytest.mark.validation)])
-@pytest.mark.parametrize("case", SUITE)
+# Most runs of 001-03 die out, which leaves the mean of a thousand too skewed for the suite's Z.
+@pytest.mark.parametrize(
+    ("case", "runs"),
+    [(case, 1000) for case in SUITE if case != "001-03"]
+    + [pytest.param(case, 10_000, marks=pytest.mark.validation) for case in SUITE],
+)
 def test_the_discrete_stochastic_models_test_suite(case, runs):
     start, birth, immigration, death = SUITE[case]
     scenario = scenario_of(
