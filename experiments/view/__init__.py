@@ -1,0 +1,5 @@
+"""Watching a realisation in a browser."""
+
+from experiments.view.server import serve
+
+__all__ = ["serve"]

@@ -1,0 +1,76 @@
+"""Mesa's Solara page, with the plots beside its controls."""
+
+from typing import Any
+
+import solara
+from mesa.visualization import Slider, SolaraViz
+from mesa.visualization.utils import update_counter
+
+from abm.scenario import Scenario
+from analysis.reference.solving import solve
+from experiments.view import server
+from experiments.view.panels import picture
+from experiments.view.watching import WatchedModel, adjustable
+
+# Each label goes above its slider, which a long one would otherwise squeeze to nothing.
+STYLE = """
+.v-input__slider .v-input__slot { flex-direction: column; align-items: stretch; }
+.v-input__slider .v-label { font-size: 13px; }
+.v-input__slider .v-slider { margin-top: -8px; }
+.plots { max-width: 100%; max-height: calc(100vh - 160px); object-fit: contain; }
+"""
+
+
+def sliders(scenario: Scenario) -> dict[str, Any]:
+    """Mesa's `model_params`. Percentages suit settings of any size, and 100 is exact."""
+    return {
+        key: Slider(f"{key}, % of {value or 1:.4g}", 100 if value else 0, min=0, max=300, step=5)
+        for key, value in adjustable(scenario).items()
+    }
+
+
+@solara.component
+def Plots(model: WatchedModel) -> None:
+    """The state of the run in words, and the plots. The solver works in the background."""
+    update_counter.get()
+    settings, seen = model.settings, model.snapshot
+    cohort = solara.use_reactive(model.cohort_names[0])
+    solving = solara.use_thread(
+        lambda: solve(settings), [tuple(model.changes.items())], intrusive_cancel=False
+    )
+    solved = solving.state == solara.ResultState.FINISHED
+    # Until the thread has restarted, it still holds the answer for the previous sliders.
+    fresh = solved and solving.value is not None and solving.value.scenario == settings
+    solution = solving.value if fresh else None
+    count, biomass = seen.spectrum[["count", "biomass"]].sum()
+    changed = ", ".join(f"{key} = {value:.6g}" for key, value in model.changes.items())
+    with solara.Column(gap="4px", style="padding: 8px 16px"):
+        if model.problem:
+            solara.Error(model.problem)
+        if solving.state == solara.ResultState.ERROR:
+            solara.Warning(f"The solver has no answer: {solving.error}")
+        solara.Text(
+            f"Time {seen.time:g} of {settings.run.duration:g}: {count:,.0f} organisms, "
+            f"biomass {biomass:.4g}",
+            classes=["status", "title"],
+        )
+        solara.Text(
+            f"Seed {settings.run.seed}, {settings.run.method}{changed and ', '}{changed}. "
+            "Sliders take effect on Reset."
+            + ("" if solution or solving.error else " Solving the jump-growth equation…"),
+            classes=["settings"],
+        )
+        if len(model.cohort_names) > 1:
+            solara.Select("Cohort", model.cohort_names, cohort)
+        solara.Image(picture(seen, solution, cohort.value), classes=["plots"])
+
+
+@solara.component
+def Page() -> None:
+    """One model for each browser tab."""
+    scenario = server.served[0]
+    model = solara.use_reactive(solara.use_memo(lambda: WatchedModel(scenario), []))
+    parameters = solara.use_memo(lambda: {"base": scenario, **sliders(scenario)}, [])
+    solara.Style(STYLE)
+    SolaraViz(model, model_params=parameters, name=scenario.description or "jumpgrowth")
+    Plots(model.value)
