@@ -12,11 +12,13 @@ from experiments.view import server
 from experiments.view.panels import picture
 from experiments.view.watching import WatchedModel, adjustable
 
-# Each label goes above its slider, which a long one would otherwise squeeze to nothing.
+# Each label goes above its slider, which a long one would otherwise squeeze to nothing. Mesa's
+# last card is hidden, because Mesa 3.5 gives the number of steps there as the time.
 STYLE = """
 .v-input__slider .v-input__slot { flex-direction: column; align-items: stretch; }
 .v-input__slider .v-label { font-size: 13px; }
 .v-input__slider .v-slider { margin-top: -8px; }
+.v-navigation-drawer .v-card:last-child { display: none; }
 .plots { max-width: 100%; max-height: calc(100vh - 160px); object-fit: contain; }
 """
 
@@ -24,7 +26,7 @@ STYLE = """
 def sliders(scenario: Scenario) -> dict[str, Any]:
     """Mesa's `model_params`. Percentages suit settings of any size, and 100 is exact."""
     return {
-        key: Slider(f"{key}, % of {value or 1:.4g}", 100 if value else 0, min=0, max=300, step=5)
+        key: Slider(f"{key}, % of {value or 1:.6g}", 100 if value else 0, min=0, max=300, step=5)
         for key, value in adjustable(scenario).items()
     }
 
@@ -51,7 +53,7 @@ def Plots(model: WatchedModel) -> None:
             solara.Warning(f"The solver has no answer: {solving.error}")
         solara.Text(
             f"Time {seen.time:g} of {settings.run.duration:g}: {count:,.0f} organisms, "
-            f"biomass {biomass:.4g}",
+            f"biomass {biomass:,.6g}",
             classes=["status", "title"],
         )
         solara.Text(

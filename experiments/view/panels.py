@@ -36,6 +36,9 @@ def draw(seen: Snapshot, solution: Solution | None, cohort: str) -> Figure:
     style.title(spectrum, f"Spectrum at time {seen.time:g}{key}")
     style.title(totals, f"Totals{key}")
     _cohort(seen, solutions, cohort, growth, survivors)
+    if not solution and not seen.time:
+        for ax in (totals, growth, survivors):
+            ax.set_xlim(-0.03, 1)  # a lone point would be centred among negative times
     return figure
 
 
@@ -51,6 +54,8 @@ def _cohort(
         return
     plots.cohort_growth(sizes, solutions, cohort=cohort, ax=growth)
     plots.cohort_count(sizes, solutions, cohort=cohort, ax=survivors)
+    if (key := survivors.get_legend()) and sizes["species"].nunique() == 1:
+        key.get_texts()[0].set_text("this run")
     for solution in solutions:
         # A tracer runs on far below one organism, long after the cohort has gone.
         tracer = solution.cohorts[solution.cohorts["cohort"] == cohort]

@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import threading
+import warnings
 import webbrowser
 from importlib import metadata
 
@@ -28,11 +29,13 @@ def serve(scenario: ScenarioLike, port: int = 8765, open_browser: bool = True) -
         os.environ.update(
             SOLARA_APP="experiments.view.page:Page",
             SOLARA_MODE="production",
+            SOLARA_CHECK_HOOKS="off",  # or it warns the user about Mesa's own code
             SOLARA_ASSETS_PROXY="true",  # the front end comes from the installed assets
             SOLARA_TELEMETRY_MIXPANEL_ENABLE="false",
             SOLARA_THEME_SHOW_BANNER="false",
             SOLARA_THEME_LOADER="plain",
         )
+        warnings.filterwarnings("ignore", "Cookies with samesite")  # it concerns embedded pages
         import uvicorn
         from solara.server.starlette import app
 

@@ -84,9 +84,9 @@ class WatchedModel(SizeSpectrumModel):
     Mesa's buttons cannot show an error, so one is kept in `problem` for the page.
     """
 
-    def __init__(self, base: Scenario, **percentages: float) -> None:
+    def __init__(self, base: Scenario, **kwargs: float) -> None:  # Mesa insists on this name
         own = adjustable(base)
-        wanted = {key: (own[key] or 1) * (share / 100) for key, share in percentages.items()}
+        wanted = {key: (own[key] or 1) * (share / 100) for key, share in kwargs.items()}
         self.changes = {key: value for key, value in wanted.items() if value != own[key]}
         self.problem: str | None = None
         try:

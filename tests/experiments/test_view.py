@@ -60,14 +60,14 @@ def watching(*arguments):
                 executable_path=chromium, args=["--disable-background-networking"]
             )
             page = browser.new_page(viewport={"width": 1500, "height": 950})
-            page.set_default_timeout(90_000)
+            page.set_default_timeout(120_000)
             page.route("**/*", only_local)
             page.goto(address)
             page.locator("img.plots").wait_for()
             yield page
             server.send_signal(signal.SIGINT)
             said += server.communicate(timeout=30)[0]
-        assert "Traceback" not in said, said
+        assert "Traceback" not in said and "Warning" not in said, said
         assert server.returncode == 130
         assert not refused
     finally:
