@@ -48,6 +48,11 @@ table { min-width: 60%; border-collapse: collapse; font-size: .92rem;
 th, td { padding: 5px 14px; text-align: left; border-bottom: 1px solid var(--rule); }
 th { color: var(--faint); font-weight: 600; border-bottom-width: 2px; }
 .number { text-align: right; white-space: nowrap; }
+.claims { width: 100%; }
+.claims td { width: 44%; vertical-align: top; }
+.claims .verdict { width: 12%; font-weight: 600; }
+.confirmed { color: #2a8a5c; }
+.contradicted { color: #b8500f; }
 summary { cursor: pointer; color: var(--blue); margin-top: 12px; }
 pre { padding: 14px; overflow-x: auto; font-size: .85rem; background: #f3f5f8; border-radius: 4px; }
 """
@@ -129,6 +134,16 @@ class Page:
         rows = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
         below = f"<caption>{escape(caption)}</caption>" if caption else ""
         self._body.append(f'<div class="table"><table>{below}{rows}</table></div>')
+
+    def verdicts(self, rows: Iterable[tuple[str, str, str]]) -> None:
+        """A table of claims, each with what was found and a verdict of one word."""
+        body = "".join(
+            f"<tr><td>{escape(claim)}</td><td>{escape(found)}</td>"
+            f'<td class="verdict {escape(verdict)}">{escape(verdict)}</td></tr>'
+            for claim, found, verdict in rows
+        )
+        head = "<tr><th>Claim or question</th><th>We find</th><th>Verdict</th></tr>"
+        self._body.append(f'<div class="table"><table class="claims">{head}{body}</table></div>')
 
     def listing(self, title: str, text: str) -> None:
         """Verbatim text, folded away under its title."""

@@ -1,0 +1,111 @@
+"""Running experiments, and writing their figures, their data and the page."""
+
+import importlib
+import inspect
+import logging
+import os
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+
+from abm.errors import InputError, suggestion
+from analysis.page import Page
+from experiments.reproduce.findings import Findings
+
+PAGE = "index.html"
+SECTIONS = {
+    "Datta, Delius & Law": ["datta-fig2", "datta-fig3", "datta-fig4"],
+    "Capitán & Delius": ["capitan-steady", "capitan-stability"],
+    "Southwell": ["southwell-steady", "southwell-fixed-point", "coexistence"],
+    "The mizer note": ["mizer-diffusion"],
+    "Sheard": ["sheard-convergence", "sheard-return"],
+    "Open questions": ["diffusion-term", "realistic-prey", "small-volumes", "noise-cycles"],
+}
+NAMES = [name for names in SECTIONS.values() for name in names]
+
+log = logging.getLogger("jumpgrowth")
+
+
+def reproduce(
+    folder: str | os.PathLike[str], names: Sequence[str] = (), overwrite: bool = False
+) -> Path:
+    """Run the named experiments, or all of them, and return the page that is written in `folder`.
+
+    Each one's figures and data go to a folder of its name as soon as it ends. `overwrite` allows
+    files of the same names to be replaced; nothing else is touched.
+    """
+    folder, names = Path(folder), [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in NAMES:
+            raise InputError(f"{name} is not an experiment. {suggestion(str(name), NAMES)}")
+    chosen = [name for name in NAMES if name in names or not names]
+    done: dict[str, Findings] = {}
+    try:
+        taken = [name for name in (PAGE, "claims.parquet", *chosen) if (folder / name).exists()]
+        if taken and not overwrite:
+            raise InputError(
+                f"{folder} already holds {taken[0]}. Choose another folder, or replace it with "
+                "--overwrite (overwrite=True in Python)."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in chosen:
+            log.info("Running %s (%d of %d).", name, len(done) + 1, len(chosen))
+            started, done[name] = time.perf_counter(), Findings()
+            experiment(name).run(done[name])
+            _store(done[name], folder / name)
+            _claims(done).to_parquet(folder / "claims.parquet")
+            _page(done, len(chosen)).save(folder / PAGE)
+            log.debug("%s took %.0f s.", name, time.perf_counter() - started)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from None
+    return folder / PAGE
+
+
+def experiment(name: str) -> ModuleType:
+    """An experiment's file. Its docstring is its title and its introduction on the page."""
+    return importlib.import_module(f"experiments.reproduce.{name.replace('-', '_')}")
+
+
+def _store(found: Findings, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, table in found.tables.items():
+        table.to_parquet(folder / f"{name}.parquet", index=False)
+    for name, (figure, _) in found.figures.items():
+        figure.savefig(folder / f"{name}.png", dpi=150)
+
+
+def _claims(done: dict[str, Findings]) -> pd.DataFrame:
+    rows = [(name, *claim) for name, found in done.items() for claim in found.claims]
+    return pd.DataFrame(rows, columns=["experiment", "claim", "found", "verdict"])
+
+
+def _page(done: dict[str, Findings], wanted: int) -> Page:
+    page = Page("The papers, reproduced", f"jumpgrowth {version('jumpgrowth')}")
+    claims = _claims(done)
+    count = claims["verdict"].value_counts()
+    page.note(
+        f"{count.get('confirmed', 0)} claims are confirmed and "
+        f"{count.get('contradicted', 0)} contradicted.",
+        [
+            "Every verdict is computed from the numbers beside it, and ± is one standard error. "
+            "Each experiment's figures and data are in the folder of its name."
+        ],
+    )
+    if len(done) < wanted:
+        page.note(f"Only {len(done)} of {wanted} experiments have finished.", tone="warning")
+    for section, names in SECTIONS.items():
+        if finished := [name for name in names if name in done]:
+            page.heading(section)
+        for name in finished:
+            title, *paragraphs = (inspect.getdoc(experiment(name)) or "").split("\n\n")
+            page.heading(f"{title.rstrip('.')} ({name})", level=2)
+            for paragraph in paragraphs:
+                page.paragraph(paragraph)
+            page.verdicts(done[name].claims)
+            for figure, caption in done[name].figures.values():
+                page.figure(figure, caption)
+    return page
