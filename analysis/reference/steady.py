@@ -123,7 +123,7 @@ def _mean_until(stepper: Stepper, until: float) -> Floats:
 def _newton(linear: Linearised, state: Floats) -> tuple[Floats, Floats] | None:
     equation, free = linear.equation, linear.equation.free
     nursed, at_first = _nursery_count(linear), state.sum(axis=1)
-    count = nursed @ state[free]
+    count, last = nursed @ state[free], np.zeros(linear.size)
     for _ in range(NEWTON_STEPS):
         typical, jacobian = linear.typical(state), linear.jacobian(state)
         matrix, wanted = jacobian * typical / typical[:, None], -_rate(equation, state) / typical
@@ -146,8 +146,12 @@ def _newton(linear: Linearised, state: Floats) -> tuple[Floats, Floats] | None:
         state = state.copy()
         state[free] = np.maximum(state[free] + damping * step * typical, least)
         state[state.sum(axis=1) < 1e-12 * at_first] = 0  # a species that has died out
-        if np.abs(step).max() < SETTLED:
+        # Where the limiter flips beside a nearly empty cell, steps go to and fro for ever, by too
+        # little to matter.
+        circling = np.linalg.norm(step + last) < 0.1 * np.linalg.norm(step)
+        if (np.abs(step) < SETTLED + circling * linear.floor(state) / typical).all():
             return np.maximum(state, 0), jacobian
+        last = step
     return None
 
 

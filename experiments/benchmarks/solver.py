@@ -9,6 +9,7 @@ import numpy as np
 from abm.arrays import Floats
 from abm.scenario import Scenario, load_scenario
 from analysis.reference.solving import solve
+from experiments.reproduce.datta_fig2 import frozen
 
 CHECKED_TIMES = [0.25, 0.5, 1.0, 2.0]
 FINE = {"solver.spacing": 0.005, "solver.tolerance": 1e-4}
@@ -16,17 +17,8 @@ FINE = {"solver.spacing": 0.005, "solver.tolerance": 1e-4}
 
 def frozen_figure_2(duration: float = 10.0) -> Scenario:
     """Figure 2 with the nursery's density frozen, as in the paper's deterministic runs."""
-    scenario = load_scenario("datta-fig2")
-    start, nursery = scenario.initial[0], (math.exp(2), math.exp(2.1))
-    level = 1.3 * (start.density or 0) / (math.exp(-2.6) - math.exp(-5.2))
-    above = level * (math.exp(-2.73) - math.exp(-5.2)) / 1.3
-    return scenario.replace(
-        {"run.duration": duration, "run.record_every": 0.25},
-        weights=(nursery[1], scenario.weights[1]),
-        nursery=None,
-        reservoir={"weights": nursery, "exponent": 2.3, "coefficient": level},
-        initial={"weights": (nursery[1], math.exp(4)), "exponent": 2.3, "density": above},
-    )
+    changes = {"run.duration": duration, "run.record_every": 0.25}
+    return frozen(load_scenario("datta-fig2", changes))
 
 
 def by_solver(scenario: Scenario) -> Floats:

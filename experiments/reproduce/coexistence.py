@@ -12,7 +12,7 @@ import analysis
 from analysis import plots
 from experiments.reproduce.findings import Findings
 
-DURATION = 40
+DURATION = 12
 
 
 def run(found: Findings) -> None:

@@ -2,7 +2,7 @@
 
 Predators prefer prey only e times lighter than themselves, and the steady state is unstable. The
 paper keeps the nursery's count in its stochastic runs but freezes its density in the deterministic
-ones. Here all three models keep the count, and the frozen nursery is solved for comparison.
+ones. Here it is frozen in all three models, so that only the equations differ.
 """
 
 import math
@@ -19,8 +19,8 @@ SETTLED = 4  # the start is forgotten by this time
 
 
 def frozen(scenario: abm.Scenario) -> abm.Scenario:
-    """Figure 2 with a nursery that is a reservoir at its first density, and so in no total."""
-    born, weaned, top = math.exp(2), math.exp(2.1), math.exp(4)
+    """Figure 2 or 3 with a nursery that is a reservoir at its first density, and so in no total."""
+    born, weaned, top = math.exp(2), math.exp(2.1), scenario.initial[0].weights[1]
     level = 1.3 * scenario.initial[0].density / (born**-1.3 - top**-1.3)
     above = level * (weaned**-1.3 - top**-1.3) / 1.3
     return scenario.replace(
@@ -32,7 +32,8 @@ def frozen(scenario: abm.Scenario) -> abm.Scenario:
 
 
 def run(found: Findings) -> None:
-    scenario = abm.load_scenario("datta-fig2")
+    preset = abm.load_scenario("datta-fig2")
+    scenario = frozen(preset)
     spectra = {"individuals": abm.run(scenario).spectra}
     spectra |= {s: analysis.solve(scenario, s).spectra for s in ("jump-growth", "von-foerster")}
     first = pd.concat(t.query("realisation == 0").assign(model=m) for m, t in spectra.items())
@@ -50,11 +51,11 @@ def run(found: Findings) -> None:
         ax.set_title(model)
         ax.label_outer()
 
-    late = first.query("time >= 7 and 20 < weight_low < 21").groupby("model")["count"]
-    swing = (late.max() / late.min().clip(lower=1))[list(spectra)]
+    late = first.query("time >= 7 and 54 < weight_low < 85").pivot_table("count", "time", "model", "sum")
+    swing = (late.max() / late.min())[list(spectra)]
     found.claim(
         "Large waves are sustained in all three models.",
-        "After time 7 the count at x = 3 still swings by a factor of "
+        "After time 7 the count in 4 ≤ x < 4.5 still swings by a factor of "
         + ", ".join(f"{value:.1f} ({model})" for model, value in swing.items()),
         swing.min() > 2,
     )
@@ -71,13 +72,8 @@ def run(found: Findings) -> None:
         abs(jumps - real) < abs(smooth - real),
     )
 
-    kept, held = (
-        table.query("1 <= time <= 2 and weight_low > 8.1").groupby("time")["count"].sum().mean()
-        for table in (
-            spectra["jump-growth"],
-            analysis.solve(frozen(scenario).replace({"run.duration": 2})).spectra,
-        )
-    )
+    solved = analysis.solve(preset.replace({"run.duration": 2})).spectra, spectra["jump-growth"]
+    kept, held = (table.query("1 <= time <= 2 and weight_low > 8.1")["count"].sum() for table in solved)
     found.claim(
         "The stochastic and the deterministic nursery are the same boundary.",
         f"From time 1 to 2, keeping the count gives {kept / held - 1:.1%} more organisms above it",

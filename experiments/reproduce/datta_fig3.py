@@ -1,6 +1,7 @@
 """Figure 3: a cohort spreads in weight.
 
 Everyone with 2.1 ≤ x < 2.2 is tagged at time 0. The equations carry the same cohort as a tracer.
+The nursery is frozen in all of them.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from matplotlib.colors import LogNorm
 import abm
 import analysis
 from analysis import cohorts, plots
+from experiments.reproduce.datta_fig2 import frozen
 from experiments.reproduce.findings import SOLVERS, Findings
 
 
@@ -55,7 +57,7 @@ def draw_cohort(found: Findings, results: abm.Results, solutions: Sequence[Any])
 
 
 def run(found: Findings) -> None:
-    scenario = abm.load_scenario("datta-fig3", {"run.duration": 0.3, "run.realisations": 200})
+    scenario = frozen(abm.load_scenario("datta-fig3", {"run.duration": 0.3, "run.realisations": 400}))
     solutions = [analysis.solve(scenario, solver) for solver in SOLVERS]
     ends = draw_cohort(found, abm.run(scenario), solutions)
     real, jumps, smooth, diffused = ends.loc["sd"]

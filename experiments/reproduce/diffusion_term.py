@@ -15,7 +15,7 @@ WIDTHS = (0.3, 0.35, 0.4, 0.45)
 
 
 def run(found: Findings) -> None:
-    scenario = abm.load_scenario("datta-fig4")
+    scenario = abm.load_scenario("datta-fig4", {"solver.spacing": 0.025})
     left, right = found.figure("gain", "The error in the mean, and the stability.", 2)
     biomass = {
         solver: analysis.solve(scenario, solver).spectra.pivot_table("biomass", "time", "weight_low")

@@ -33,6 +33,14 @@ class Findings:
         self.figures[name] = figure, caption
         return [style.axes(ax, "", "") for ax in axes]
 
+    def tidy(self) -> None:
+        """Give short logarithmic axes ticks that can be read."""
+        for figure, _ in self.figures.values():
+            for ax in figure.axes:
+                for axis in (ax.xaxis, ax.yaxis):
+                    if axis.get_scale() == "log" and ax.get_label() != "<colorbar>":
+                        style.plain_ticks(axis)
+
     def claim(self, text: str, found: str, holds: Any) -> None:
         """Something that a paper states."""
         self.claims.append(Claim(text, found, "confirmed" if holds else "contradicted"))

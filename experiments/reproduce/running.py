@@ -72,6 +72,7 @@ def experiment(name: str) -> ModuleType:
 
 def _store(found: Findings, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
+    found.tidy()
     for name, table in found.tables.items():
         table.to_parquet(folder / f"{name}.parquet", index=False)
     for name, (figure, _) in found.figures.items():

@@ -15,7 +15,7 @@ import abm
 import analysis
 from experiments.reproduce.findings import Findings, look
 
-EFFICIENCY, RATIO, WIDTH, DURATION = 0.2, 10, 0.3, 10
+EFFICIENCY, RATIO, WIDTH, DURATION = 0.8, 6, 0.3, 2.5
 LOW, HIGH = 2, 3  # the cohort starts evenly spread over these log weights
 
 
@@ -32,25 +32,25 @@ def run(found: Findings) -> None:
     eating = {"search_rate": 1, "search_exponent": 1, "efficiency": EFFICIENCY, "interaction": 0}
     scenario = abm.Scenario(
         volume=1,
-        weights=[1, math.exp(7)],
+        weights=[1, math.exp(8)],
         predation={"kernel": {"ratio": RATIO, "width": WIDTH}, **eating},
-        plankton={"weights": [math.exp(-6), math.exp(7)], "exponent": 2, "coefficient": 1},
+        plankton={"weights": [math.exp(-6), math.exp(8)], "exponent": 2, "coefficient": 1},
         initial={"weights": np.exp([LOW, HIGH]), "exponent": 1, "count": 1},
         run={"duration": DURATION, "record_every": DURATION},
         output={"bin_width": 0.2},
-        solver={"tolerance": 1e-7},
+        solver={"tolerance": 1e-6},
     )
     edges = np.log(scenario.bin_edges())
     exact, errors = exact_shares(edges), {}
     left, right = found.figure("convergence", "The cohort at the end, and the error in it.", 2)
     left.stairs(exact, edges, fill=True, color="lightgrey", label="exact")
-    for spacing in (0.2, 0.1, 0.05, 0.025, 0.0125):
+    for spacing in (0.2, 0.1, 0.05, 0.025):
         solution = analysis.solve(scenario.replace({"solver.spacing": spacing}), "diffusion")
         shares = solution.spectra["count"].to_numpy()[-len(exact) :]
         errors[spacing] = np.abs(shares - exact).sum()
         if spacing in (0.2, 0.05):
             left.stairs(shares, edges, label=f"spacing {spacing}", lw=1.5)
-    left.set(xlabel="log weight x", ylabel="share in a bin", xlim=(3, 6))
+    left.set(xlabel="log weight x", ylabel="share in a bin", xlim=(2, 7))
     left.legend(frameon=False)
     table = pd.DataFrame(errors.items(), columns=["spacing", "error"])
     found.tables["errors"] = table

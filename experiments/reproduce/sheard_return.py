@@ -1,8 +1,9 @@
 """Return to the steady state.
 
-The diffusion equation has a steady power law e^(−αx) at one search exponent α. We add a bump of 5%
-to it, on a range beyond which the power law is held fixed. Sheard gives no numbers, so these are
-ours: the efficiency is 0.2, and the kernel is either near (β = 1, σ = 0.5) or far (β = 5, σ = 1.5).
+The diffusion equation has a steady power law e^(−αx) at one search exponent α. We hold it fixed
+beyond both ends of a range, add a bump of 5% inside, and follow the difference that the bump makes.
+Sheard gives no numbers, so these are ours: the efficiency is 0.2, and the kernel is broad
+(β = 3, σ = 2.5) or narrow (β = 5, σ = 1.5).
 """
 
 import math
@@ -16,10 +17,11 @@ from analysis.theory import sheard
 from experiments.reproduce.findings import Findings
 
 TOP, EFFICIENCY = 8, 0.2
+KERNELS = {"broad": (3, 2.5), "narrow": (5, 1.5)}
 
 
-def power_law(log_ratio: float, width: float, bump: float, turns: float) -> abm.Scenario:
-    """The steady power law with a bump on 2 ≤ x < 3, for as long as `turns` mean lifetimes."""
+def power_law(log_ratio: float, width: float, bump: float) -> abm.Scenario:
+    """The steady power law with a bump on 2 ≤ x < 3."""
     alpha = sheard.steady_search_exponent(EFFICIENCY, log_ratio, width)
     law = {"exponent": 1 + alpha, "coefficient": 1}
     kernel = {"ratio": math.exp(log_ratio), "width": width}
@@ -38,21 +40,20 @@ def power_law(log_ratio: float, width: float, bump: float, turns: float) -> abm.
             {"weights": [math.exp(TOP), math.exp(TOP + 20)], **law},
         ],
         initial=[part(0, TOP, 1), *([part(2, 3, bump)] if bump else [])],
-        run={"duration": turns, "record_every": turns / 100},
+        run={"duration": 60, "record_every": 0.4},
         output={"bin_width": 0.2},
     )
 
 
 def run(found: Findings) -> None:
-    caption = "The spectrum over the power law, less 1; and the greatest departure over time."
+    caption = "The relative difference that the bump makes; and its greatest size over time."
     *maps, course = found.figure("return", caption, 3)
     tables = []
-    for ax, (name, kernel) in zip(maps, {"near": (1, 0.5), "far": (5, 1.5)}.items(), strict=True):
-        scenario = power_law(*kernel, bump=0.05, turns=40)
-        spectra = analysis.solve(scenario, "diffusion").spectra
-        alpha = scenario.predation.search_exponent
-        steady = scenario.volume * (spectra.weight_low**-alpha - spectra.weight_high**-alpha) / alpha
-        spectra = spectra.assign(kernel=name, departure=spectra["count"] / steady - 1)
+    for ax, (name, kernel) in zip(maps, KERNELS.items(), strict=True):
+        bumped, plain = (
+            analysis.solve(power_law(*kernel, bump), "diffusion").spectra for bump in (0.05, 0)
+        )
+        spectra = bumped.assign(kernel=name, departure=bumped["count"] / plain["count"] - 1)
         tables.append(spectra)
         grid = spectra.pivot_table("departure", "time", "weight_low")
         x, greatest = np.log(grid.columns.to_numpy()) + 0.1, grid.abs().max(axis=1)
@@ -61,7 +62,7 @@ def run(found: Findings) -> None:
         ax.set(title=name, xlabel="log weight x", ylabel="time")
         course.semilogy(greatest, label=name)
         found.question(
-            f"With the {name} kernel, does the spectrum return to the power law?",
+            f"With the {name} kernel, does the bump die away?",
             f"The greatest departure peaks at {greatest.max():.1%}, and ends at "
             f"{greatest.iloc[-1]:.2%}",
             greatest.iloc[-1] < 0.005,

@@ -42,16 +42,11 @@ def test_one_species_of_individuals_has_southwells_steady_state(switching, metho
         prey_community=0.048,
     )
     if switching:
-        power = 1 + state.search_exponent - state.exponents.community_exponent
-        scale = state.maturity_weight
-        changes = {
-            "death": {"rate": state.predation, "exponent": power},
-            "switching": {"strength": switching, "window": 0.05, "scale": scale},
-        }
-        density = state.density
+        changes, density = {}, state.density
     else:
         mortality = 1.5 * state.surplus
-        changes = {"maturation.shape": "step", "death": {"rate": mortality, "exponent": -1 / 3}}
+        death = {"rate": mortality, "exponent": -1 / 3}
+        changes = {"maturation.shape": "step", "death": death, "switching": None}
         names = ("maturity_weight", "egg_weight", "surplus", "egg_flux")
 
         def density(weights):

@@ -9,7 +9,10 @@ from abm.errors import InputError
 from abm.scenario import Scenario, load_scenario
 from analysis.reference import solve, steady_state
 from analysis.theory import datta, southwell
+from analysis.theory.mizer_note import Feeding
 from experiments.benchmarks.solver import CHECKED_TIMES, frozen_figure_2
+from experiments.reproduce.mizer_diffusion import species
+from experiments.reproduce.southwell_steady import one_species
 from tests.analysis.reference.scenarios import at_end, grazers, plain
 
 slow = pytest.mark.validation
@@ -110,32 +113,6 @@ def test_diffusion_gives_the_juvenile_slope_of_the_mizer_note(mortality, slope):
     assert steady_state(scenario, "diffusion").slope(10, 1e5) - 1 == pytest.approx(slope, abs=1e-3)
 
 
-def one_species(state, changes):
-    """Southwell's species among fixed power laws of prey and predators."""
-    kernel = {"ratio": state.ratio, "width": state.width, "normalised": False}
-    top = state.maturity_weight * state.asymptotic_ratio
-    prey = {"exponent": state.exponents.prey_exponent, "coefficient": state.prey_community}
-    return Scenario(
-        volume=1,
-        weights=[state.egg_weight, top],
-        species={"name": "fish", "maturity_weight": state.maturity_weight},
-        predation={
-            "search_rate": state.search_rate,
-            "search_exponent": state.search_exponent,
-            "efficiency": state.efficiency,
-            "kernel": kernel,
-            "interaction": 0,
-            "satiation": {"max_intake": state.intake, "exponent": state.intake_exponent},
-        },
-        plankton={"weights": [1e-13, 1e3], **prey},
-        maturation={},
-        recruitment={"rate": state.egg_flux, "weight": state.egg_weight},
-        run={"duration": 30 / state.surplus},
-        output={"bin_width": 0.05},
-        solver={"spacing": 0.05},
-    ).replace(changes)
-
-
 def densities(steady):
     bins = steady.spectra.query("0.002 < weight_low < 55")
     weights = np.sqrt(bins.weight_low * bins.weight_high).to_numpy()
@@ -146,7 +123,7 @@ def test_one_species_without_switching_matches_southwell_section_4():
     # The kernel is narrow, so that its cut at equal weights takes nothing from the closed form.
     state = southwell.SteadyState(width=0.7, maturity_weight=0.001 * math.exp(10))
     death = {"rate": 0.5 * state.surplus, "exponent": -1 / 3}
-    scenario = one_species(state, {"maturation.shape": "step", "death": death})
+    scenario = one_species(state, {"maturation.shape": "step", "death": death, "switching": None})
     weights, found = densities(steady_state(scenario, "von-foerster"))
     given = {n: getattr(state, n) for n in ("maturity_weight", "egg_weight", "surplus", "egg_flux")}
     expected = southwell.step_density(weights, mortality=death["rate"], **given)
@@ -157,14 +134,17 @@ def test_one_species_without_switching_matches_southwell_section_4():
 @slow
 def test_one_species_with_switching_matches_southwell_equation_63():
     state = southwell.SteadyState(width=0.7, community=0.16, prey_community=0.048)
-    power = 1 + state.search_exponent - state.exponents.community_exponent
-    # A species spans one unit of ln w*, so its density in (w, w*) is its spectrum over w*.
-    changes = {
-        "death": {"rate": state.predation, "exponent": power},
-        "switching": {"strength": state.switching, "window": 0.05, "scale": state.maturity_weight},
-    }
-    weights, found = densities(steady_state(one_species(state, changes), "von-foerster"))
+    weights, found = densities(steady_state(one_species(state), "von-foerster"))
     np.testing.assert_allclose(found, state.density(weights), rtol=0.01)
+
+
+@slow
+def test_newton_settles_where_the_limiter_flips_beside_a_nearly_empty_cell():
+    # Meals of one size leave gaps in the spectrum above the eggs.
+    feeding = Feeding(efficiency=1, ratio=math.exp(0.05**2 / 2) / 0.59, width=0.05)
+    scenario = species(feeding).replace({"solver.spacing": 0.025})
+    count = at_end(solve(scenario).totals)["count"].sum()
+    assert steady_state(scenario).spectra["count"].sum() == pytest.approx(count, rel=1e-3)
 
 
 def test_a_population_that_only_grows_has_no_steady_state():

@@ -1,0 +1,59 @@
+"""Does noise sustain cycles where the steady state is stable?
+
+At σ = 0.4 the steady state of Datta et al.'s Figure 4 is stable, and the equation's waves die
+away. Among some 4,000 individuals, chance keeps setting them off. The power spectrum of the total
+biomass is held against that of the linear-noise approximation.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import welch
+
+import abm
+import analysis
+from experiments.reproduce.findings import Findings, look
+
+SETTLED, EVERY = 20, 0.1
+
+
+def run(found: Findings) -> None:
+    scenario = abm.load_scenario("datta-fig4")
+    long = scenario.replace({"run.duration": 220, "run.record_every": EVERY, "run.realisations": 4})
+    totals = abm.run(long).totals
+    solved = analysis.solve(long.replace({"run.duration": 40})).totals
+    series = totals.query(f"time >= {SETTLED}").pivot_table("biomass", "realisation", "time")
+    departures = series.to_numpy() - series.to_numpy().mean()
+    frequencies, power = welch(departures, 1 / EVERY, nperseg=400, detrend=False)
+    # Welch's estimate counts both signs of the frequency, in cycles rather than radians.
+    measured = pd.Series(power.mean(axis=0) / 2, 2 * np.pi * frequencies).loc[0.1:6]
+    noise = analysis.linear_noise(scenario, steady=True)
+    theory = noise.power_spectrum(np.linspace(0, 6, 121), of="biomass").set_index("frequency").power
+    both = pd.concat({"individuals": measured, "linear noise": theory}, names=["model", "frequency"])
+    found.tables["power"] = both.reset_index(name="power")
+    found.tables["biomass"] = totals[["realisation", "time", "biomass"]]
+
+    left, right = found.figure("cycles", "One realisation; and the power in all four.", 2)
+    first = totals.query("realisation == 0 and time <= 40")
+    left.plot(first.time, first.biomass, color=look("individuals")["color"], lw=0.8)
+    left.plot(solved.time, solved.biomass, **look("jump-growth"))
+    left.set(xlabel="time", ylabel="biomass")
+    left.legend(frameon=False)
+    right.semilogy(measured, **look("individuals"))
+    right.plot(theory, color="black", lw=1, label="linear noise")
+    right.set(xlabel="angular frequency ω", ylabel="power")
+    right.legend(frameon=False)
+
+    leading = analysis.steady_state(scenario).eigenvalues[0]
+    height = measured.max() / measured.loc[:0.8].mean()
+    found.question(
+        "Do the individuals keep cycling?",
+        f"Disturbances decay at the rate {-leading.real:.2f}, yet the power peaks at "
+        f"ω = {measured.idxmax():.2f}, at {height:.1f} times that of slow changes",
+        leading.real < 0 and height > 2,
+    )
+    ratio = measured.sum() / np.interp(measured.index, theory.index, theory).sum()
+    found.question(
+        "Does the linear-noise approximation predict the cycles, to 20%?",
+        f"It peaks at ω = {theory.idxmax():.2f}, and the individuals have {ratio:.2f} of its power",
+        abs(ratio - 1) < 0.2 and abs(measured.idxmax() / theory.idxmax() - 1) < 0.2,
+    )
