@@ -151,6 +151,10 @@ class Page:
             f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>"
         )
 
+    def include(self, part: "Page") -> None:
+        """The body of another page, without drawing its figures again."""
+        self._body += part._body
+
     def html(self) -> str:
         links = "".join(f'<a href="#s{k}">{escape(s)}</a>' for k, s in enumerate(self._sections))
         title, body = escape(self._title), "\n".join(self._body)

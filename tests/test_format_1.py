@@ -1,4 +1,4 @@
-"""What was written in format 1 must open, whole, in every later release. Never rewrite these files."""
+"""Format 1 must open, whole, in every later release. Never rewrite its fixtures."""
 
 import json
 import shutil

@@ -123,7 +123,8 @@ def _mean_until(stepper: Stepper, until: float) -> Floats:
 def _newton(linear: Linearised, state: Floats) -> tuple[Floats, Floats] | None:
     equation, free = linear.equation, linear.equation.free
     nursed, at_first = _nursery_count(linear), state.sum(axis=1)
-    count, last = nursed @ state[free], np.zeros(linear.size)
+    count = nursed @ state[free]
+    last: Floats = np.zeros(linear.size)
     for _ in range(NEWTON_STEPS):
         typical, jacobian = linear.typical(state), linear.jacobian(state)
         matrix, wanted = jacobian * typical / typical[:, None], -_rate(equation, state) / typical

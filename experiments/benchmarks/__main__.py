@@ -5,7 +5,7 @@ import importlib
 import os
 import platform
 
-NAMES = ("exact", "leaping", "accuracy", "ensemble", "solver")
+NAMES = ("exact", "leaping", "accuracy", "ensemble", "solver", "sea", "functions", "starting")
 
 
 def main() -> None:

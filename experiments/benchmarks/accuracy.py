@@ -1,31 +1,39 @@
-"""The error of leaps on the `ocean` preset, against the exact engine.
+"""The error of leaps against the exact engine, with the feeding of the `ocean` preset.
 
-Realisation k starts from the same organisms by either method, so the two are compared in pairs.
+In the preset, the chance fates of a few large predators swamp an error of 1% in any ensemble that
+the exact engine can afford. So here organisms above 0.02 g are a reservoir that only eats.
 """
 
+import numpy as np
 import pandas as pd
 
 from abm.ensemble import run
 from abm.scenario import Scenario, load_scenario
 
-REALISATIONS = 24
+EXACT_RUNS, LEAPED_RUNS = 160, 1600
 SETTINGS = (0.5, 0.2, 0.05)
+TOP = 0.02
 
 
 def main() -> None:
     """Print the relative error at each setting, with its standard error."""
     ocean = load_scenario("ocean")
+    tagged = {"weight": 0.0015, "count": 2500}
     scenario = ocean.replace(
-        {"run.duration": 1, "run.record_every": 1, "run.realisations": REALISATIONS},
-        volume=3,
-        initial=[*ocean.initial, {"weight": 0.0015, "count": 2500}],
+        {"run.duration": 1, "run.record_every": 1, "run.realisations": LEAPED_RUNS},
+        volume=2,
+        weights=[ocean.weights[0], TOP],
+        reservoir={"weights": [TOP, 3], "exponent": 2.15, "coefficient": 1, "roles": ["predator"]},
+        initial=[{"weights": [ocean.weights[0], TOP], "exponent": 2.15, "density": 2400}, tagged],
         cohort={"name": "equals", "weights": [0.0015, 0.00150001]},
     )
-    exact = _outcomes(scenario.replace({"run.method": "exact"}))
+    exact = _outcomes(scenario.replace({"run.method": "exact", "run.realisations": EXACT_RUNS}))
     print(f"{'accuracy':<10}" + "".join(f"{column:>22}" for column in exact))
     for setting in SETTINGS:
-        errors = (_outcomes(scenario.replace({"run.accuracy": setting})) - exact) / exact.mean()
-        cells = (f"{errors[column].mean():+.2%} ± {errors[column].sem():.2%}" for column in exact)
+        leaped = _outcomes(scenario.replace({"run.accuracy": setting}))
+        errors = leaped.mean() / exact.mean() - 1
+        doubts = np.hypot(leaped.sem(), exact.sem()) / exact.mean()
+        cells = (f"{errors[column]:+.2%} ± {doubts[column]:.2%}" for column in exact)
         print(f"{setting:<10}" + "".join(f"{cell:>22}" for cell in cells))
 
 

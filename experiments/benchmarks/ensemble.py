@@ -47,7 +47,7 @@ def _two_workers() -> None:
     one, two = (_timed(scenario, workers)[0] for workers in (1, 2))
     print(
         f"{count:,} realisations of datta-fig2: {one:.1f} s on one worker, {two:.1f} s on two, "
-        f"{one / two:.2f} times as fast (target 1.8)"
+        f"{one / two:.2f} times as fast"
     )
 
 
@@ -88,7 +88,3 @@ def _peak_bytes(changes: dict[str, Any]) -> int:
     if process.returncode:
         raise RuntimeError(f"{' '.join(command)} ended with status {process.returncode}")
     return peak
-
-
-if __name__ == "__main__":
-    main()

@@ -19,9 +19,8 @@ def main() -> None:
     speed = ours.events / ours.seconds
     print(f"{'jumpgrowth':<28}{speed:14,.0f} events a second")
     large = timed(scenario.replace({"run.duration": 2}, volume=100 * scenario.volume))
-    print(
-        f"With 100 times the organisms an event costs {speed * large.seconds / large.events:.2f} times as much."
-    )
+    cost = speed * large.seconds / large.events
+    print(f"With 100 times the organisms an event costs {cost:.2f} times as much.")
 
     coarse, fine = network.figure_2(0.1), network.figure_2(0.02)
     contests: list[tuple[str, str, Callable[[float], float], float]] = [

@@ -73,7 +73,3 @@ def main() -> None:
         print(f"  {name:<28}{seconds:8.2f} s{found[-1][1]:9.2%}")
     speed, accuracy = np.divide(found[1], found[0])
     print(f"  The solver is {speed:.0f} times as fast, with 1/{accuracy:.0f} of the error.")
-
-
-if __name__ == "__main__":
-    main()

@@ -51,7 +51,9 @@ def run(found: Findings) -> None:
         ax.set_title(model)
         ax.label_outer()
 
-    late = first.query("time >= 7 and 54 < weight_low < 85").pivot_table("count", "time", "model", "sum")
+    late = first.query("time >= 7 and 54 < weight_low < 85").pivot_table(
+        "count", "time", "model", "sum"
+    )
     swing = (late.max() / late.min())[list(spectra)]
     found.claim(
         "Large waves are sustained in all three models.",
@@ -73,7 +75,9 @@ def run(found: Findings) -> None:
     )
 
     solved = analysis.solve(preset.replace({"run.duration": 2})).spectra, spectra["jump-growth"]
-    kept, held = (table.query("1 <= time <= 2 and weight_low > 8.1")["count"].sum() for table in solved)
+    kept, held = (
+        table.query("1 <= time <= 2 and weight_low > 8.1")["count"].sum() for table in solved
+    )
     found.claim(
         "The stochastic and the deterministic nursery are the same boundary.",
         f"From time 1 to 2, keeping the count gives {kept / held - 1:.1%} more organisms above it",

@@ -57,7 +57,9 @@ def draw_cohort(found: Findings, results: abm.Results, solutions: Sequence[Any])
 
 
 def run(found: Findings) -> None:
-    scenario = frozen(abm.load_scenario("datta-fig3", {"run.duration": 0.3, "run.realisations": 400}))
+    scenario = frozen(
+        abm.load_scenario("datta-fig3", {"run.duration": 0.3, "run.realisations": 400})
+    )
     solutions = [analysis.solve(scenario, solver) for solver in SOLVERS]
     ends = draw_cohort(found, abm.run(scenario), solutions)
     real, jumps, smooth, diffused = ends.loc["sd"]

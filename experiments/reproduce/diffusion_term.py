@@ -18,11 +18,15 @@ def run(found: Findings) -> None:
     scenario = abm.load_scenario("datta-fig4", {"solver.spacing": 0.025})
     left, right = found.figure("gain", "The error in the mean, and the stability.", 2)
     biomass = {
-        solver: analysis.solve(scenario, solver).spectra.pivot_table("biomass", "time", "weight_low")
+        solver: analysis.solve(scenario, solver).spectra.pivot_table(
+            "biomass", "time", "weight_low"
+        )
         for solver in SOLVERS
     }
     true = biomass.pop("jump-growth")
-    errors = pd.DataFrame({s: (b - true).abs().sum(axis=1) / true.sum(axis=1) for s, b in biomass.items()})
+    errors = pd.DataFrame(
+        {s: (b - true).abs().sum(axis=1) / true.sum(axis=1) for s, b in biomass.items()}
+    )
     for solver in errors:
         left.plot(100 * errors[solver], **look(solver))
     left.set(xlabel="time", ylabel="biomass out of place, %", title="σ = 0.4")

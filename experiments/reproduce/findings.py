@@ -27,7 +27,9 @@ class Findings:
         self.tables: dict[str, pd.DataFrame] = {}
         self.claims: list[Claim] = []
 
-    def figure(self, name: str, caption: str, columns: int = 1, rows: int = 1, **shared: Any) -> Any:
+    def figure(
+        self, name: str, caption: str, columns: int = 1, rows: int = 1, **shared: Any
+    ) -> Any:
         """The axes of a new figure, as a flat list."""
         figure, axes = new_figure(columns, rows, height=3.6 if rows == 1 else 2.9, **shared)
         self.figures[name] = figure, caption

@@ -93,7 +93,9 @@ def run(found: Findings) -> None:
     (ax,) = found.figure("adults", "The steady spectrum. The lines mark w* and the asymptote.")
     for solver, bins in spectra.items():
         ax.loglog(bins.weight_low, bins["count"], **look(solver))
-    ax.vlines([MATURITY, 4 * MATURITY], 0, 1, color="grey", lw=0.8, transform=ax.get_xaxis_transform())
+    ax.vlines(
+        [MATURITY, 4 * MATURITY], 0, 1, color="grey", lw=0.8, transform=ax.get_xaxis_transform()
+    )
     ax.set(xlabel="weight", ylabel="count in a bin", xlim=(1e3, 1e7), ylim=(1e-4, 0.1))
     ax.legend(frameon=False)
     both = pd.concat(spectra, names=["solver"]).reset_index(0)

@@ -28,7 +28,9 @@ def run(found: Findings) -> None:
     measured = pd.Series(power.mean(axis=0) / 2, 2 * np.pi * frequencies).loc[0.1:6]
     noise = analysis.linear_noise(scenario, steady=True)
     theory = noise.power_spectrum(np.linspace(0, 6, 121), of="biomass").set_index("frequency").power
-    both = pd.concat({"individuals": measured, "linear noise": theory}, names=["model", "frequency"])
+    both = pd.concat(
+        {"individuals": measured, "linear noise": theory}, names=["model", "frequency"]
+    )
     found.tables["power"] = both.reset_index(name="power")
     found.tables["biomass"] = totals[["realisation", "time", "biomass"]]
 

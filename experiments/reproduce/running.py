@@ -14,7 +14,7 @@ import pandas as pd
 
 from abm.errors import InputError, suggestion
 from analysis.page import Page
-from experiments.reproduce.findings import Findings
+from experiments.reproduce.findings import Claim, Findings
 
 PAGE = "index.html"
 SECTIONS = {
@@ -43,7 +43,8 @@ def reproduce(
         if name not in NAMES:
             raise InputError(f"{name} is not an experiment. {suggestion(str(name), NAMES)}")
     chosen = [name for name in NAMES if name in names or not names]
-    done: dict[str, Findings] = {}
+    parts: dict[str, Page] = {}
+    rows: list[tuple[str, ...]] = []
     try:
         taken = [name for name in (PAGE, "claims.parquet", *chosen) if (folder / name).exists()]
         if taken and not overwrite:
@@ -53,12 +54,15 @@ def reproduce(
             )
         folder.mkdir(parents=True, exist_ok=True)
         for name in chosen:
-            log.info("Running %s (%d of %d).", name, len(done) + 1, len(chosen))
-            started, done[name] = time.perf_counter(), Findings()
-            experiment(name).run(done[name])
-            _store(done[name], folder / name)
-            _claims(done).to_parquet(folder / "claims.parquet")
-            _page(done, len(chosen)).save(folder / PAGE)
+            log.info("Running %s (%d of %d).", name, len(parts) + 1, len(chosen))
+            started, found = time.perf_counter(), Findings()
+            experiment(name).run(found)
+            _store(found, folder / name)
+            parts[name] = _part(name, found)
+            rows += [(name, *claim) for claim in found.claims]
+            claims = pd.DataFrame(rows, columns=["experiment", *Claim._fields])
+            claims.to_parquet(folder / "claims.parquet")
+            _page(parts, claims, len(chosen)).save(folder / PAGE)
             log.debug("%s took %.0f s.", name, time.perf_counter() - started)
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from None
@@ -79,14 +83,20 @@ def _store(found: Findings, folder: Path) -> None:
         figure.savefig(folder / f"{name}.png", dpi=150)
 
 
-def _claims(done: dict[str, Findings]) -> pd.DataFrame:
-    rows = [(name, *claim) for name, found in done.items() for claim in found.claims]
-    return pd.DataFrame(rows, columns=["experiment", "claim", "found", "verdict"])
+def _part(name: str, found: Findings) -> Page:
+    title, *paragraphs = (inspect.getdoc(experiment(name)) or "").split("\n\n")
+    part = Page(title)
+    part.heading(f"{title.rstrip('.')} ({name})", level=2)
+    for paragraph in paragraphs:
+        part.paragraph(paragraph)
+    part.verdicts(found.claims)
+    for figure, caption in found.figures.values():
+        part.figure(figure, caption)
+    return part
 
 
-def _page(done: dict[str, Findings], wanted: int) -> Page:
+def _page(done: dict[str, Page], claims: pd.DataFrame, wanted: int) -> Page:
     page = Page("The papers, reproduced", f"jumpgrowth {version('jumpgrowth')}")
-    claims = _claims(done)
     count = claims["verdict"].value_counts()
     page.note(
         f"{count.get('confirmed', 0)} claims are confirmed and "
@@ -102,11 +112,5 @@ def _page(done: dict[str, Findings], wanted: int) -> Page:
         if finished := [name for name in names if name in done]:
             page.heading(section)
         for name in finished:
-            title, *paragraphs = (inspect.getdoc(experiment(name)) or "").split("\n\n")
-            page.heading(f"{title.rstrip('.')} ({name})", level=2)
-            for paragraph in paragraphs:
-                page.paragraph(paragraph)
-            page.verdicts(done[name].claims)
-            for figure, caption in done[name].figures.values():
-                page.figure(figure, caption)
+            page.include(done[name])
     return page

@@ -1,7 +1,8 @@
 """The κ fixed point.
 
 A community with the levels κ and κ* gives each species a steady state, and those add up to a new
-community. The printed results carry the error of the paper's grid of 100 weights; ours are converged.
+community. The printed results carry the error of the paper's grid of 100 weights; ours are
+converged.
 """
 
 from dataclasses import replace

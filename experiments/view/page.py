@@ -71,7 +71,8 @@ def Plots(model: WatchedModel) -> None:
 def Page() -> None:
     """One model for each browser tab."""
     scenario = server.served[0]
-    model = solara.use_reactive(solara.use_memo(lambda: WatchedModel(scenario), []))
+    first = solara.use_memo(lambda: WatchedModel(scenario), [])
+    model: solara.Reactive[WatchedModel] = solara.use_reactive(first)
     parameters = solara.use_memo(lambda: {"base": scenario, **sliders(scenario)}, [])
     solara.Style(STYLE)
     SolaraViz(model, model_params=parameters, name=scenario.description or "jumpgrowth")

@@ -9,8 +9,8 @@ import pytest
 import abm
 import analysis
 from analysis.theory import southwell
+from experiments.reproduce.southwell_steady import one_species
 from tests.analysis.reference.scenarios import fishery
-from tests.analysis.reference.test_papers import one_species
 from tests.support.scenarios import busy_pond
 from tests.support.statistics import assert_mean, assert_same_mean, sample, squares
 
