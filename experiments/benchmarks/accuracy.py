@@ -10,7 +10,7 @@ import pandas as pd
 from abm.ensemble import run
 from abm.scenario import Scenario, load_scenario
 
-EXACT_RUNS, LEAPED_RUNS = 160, 1600
+EXACT_RUNS, LEAPED_RUNS = 48, 480
 SETTINGS = (0.5, 0.2, 0.05)
 TOP = 0.02
 

@@ -50,7 +50,7 @@ def run(found: Findings) -> None:
 
     ratios = {f"β = {b}": replace(BASE, log_ratio=b).predation_part(K) for b in (5.5, 4.5)}
     shares = {f"Q = {q}": replace(BASE, efficiency=q).predation_part(K) for q in (0.9, 0.2)}
-    most = draw(found, 6, "Predation's part.", "$λ_P / u_0$", ratios, shares).max()
+    most = draw(found, 6, "Predation's part.", "predation's rate / u₀", ratios, shares).max()
     usual, nearer, _, wasteful = most
     found.claim("Predation alone is unstable.", f"Its greatest rate is {usual:.4f}", usual > 0)
     found.claim("A smaller β stabilises.", f"{nearer:.4f} at β = 4.5", nearer < usual)
@@ -61,7 +61,9 @@ def run(found: Findings) -> None:
         f"$σ_ψ$ = {noise:g}": replace(BASE, efficiency_noise=noise).predation_part(K) - plain
         for noise in (1e-4, 2e-4)
     }
-    change = draw(found, 7, "A varying efficiency.", "change in $λ_P / u_0$", curves).iloc[:, 0]
+    change = draw(
+        found, 7, "A varying efficiency.", "change in predation's rate / u₀", curves
+    ).iloc[:, 0]
     found.claim(
         "A varying efficiency always stabilises.",
         f"It adds up to {change.max():.2e} for {bands(change)}",
@@ -75,7 +77,7 @@ def run(found: Findings) -> None:
         f"ν = {nu}": replace(BASE, offspring_mean=-7, parent_mean=nu).spawning_part(K)
         for nu in (0.2, 0.4)
     }
-    highest = draw(found, 8, "Spawning's part.", "$λ_B$", eggs, parents)[1:].max().max()
+    highest = draw(found, 8, "Spawning's part.", "spawning's rate", eggs, parents)[1:].max().max()
     found.claim("Spawning stabilises every wave.", f"For k > 0, λ_B ≤ {highest:.1e}", highest < 0)
     far, further = replace(BASE, offspring_mean=-7).spawning_part([200, 400]).real
     found.claim(

@@ -90,7 +90,11 @@ def run(found: Findings) -> None:
 
     scenario = species(large).replace({"solver.spacing": 0.025})
     spectra = {solver: analysis.steady_state(scenario, solver).spectra for solver in SOLVERS}
-    (ax,) = found.figure("adults", "The steady spectrum. The lines mark w* and the asymptote.")
+    (ax,) = found.figure(
+        "adults",
+        "The steady spectrum. The lines mark w* and the asymptote. Every meal here adds about 59% "
+        "to a juvenile's weight, so jump-growth has a peak for each number of meals.",
+    )
     for solver, bins in spectra.items():
         ax.loglog(bins.weight_low, bins["count"], **look(solver))
     ax.vlines(

@@ -1,8 +1,10 @@
 """Does noise sustain cycles where the steady state is stable?
 
-At σ = 0.4 the steady state of Datta et al.'s Figure 4 is stable, and the equation's waves die
+With σ = 0.4 the steady state of Datta et al.'s Figure 4 is stable, and the equation's waves die
 away. Among some 4,000 individuals, chance keeps setting them off. The power spectrum of the total
-biomass is held against that of the linear-noise approximation.
+biomass is held against that of the linear-noise approximation. Senescence starts at x = 5, as in
+Figure 2. With Figure 4's x = 8, the largest sizes would hold less than one organism a bin, which is
+too few for that approximation.
 """
 
 import numpy as np
@@ -13,21 +15,23 @@ import abm
 import analysis
 from experiments.reproduce.findings import Findings, look
 
-SETTLED, EVERY = 20, 0.1
+SETTLED, EVERY = 5, 0.05
 
 
 def run(found: Findings) -> None:
-    scenario = abm.load_scenario("datta-fig4")
-    long = scenario.replace({"run.duration": 220, "run.record_every": EVERY, "run.realisations": 4})
+    scenario = abm.load_scenario("datta-fig4", {"death.senescence.weight": {"log": 5}})
+    long = scenario.replace({"run.duration": 155, "run.record_every": EVERY, "run.realisations": 4})
     totals = abm.run(long).totals
-    solved = analysis.solve(long.replace({"run.duration": 40})).totals
+    solved = analysis.solve(long.replace({"run.duration": 15})).totals
     series = totals.query(f"time >= {SETTLED}").pivot_table("biomass", "realisation", "time")
     departures = series.to_numpy() - series.to_numpy().mean()
     frequencies, power = welch(departures, 1 / EVERY, nperseg=400, detrend=False)
     # Welch's estimate counts both signs of the frequency, in cycles rather than radians.
-    measured = pd.Series(power.mean(axis=0) / 2, 2 * np.pi * frequencies).loc[0.1:6]
+    measured = pd.Series(power.mean(axis=0) / 2, 2 * np.pi * frequencies).loc[0.1:15]
     noise = analysis.linear_noise(scenario, steady=True)
-    theory = noise.power_spectrum(np.linspace(0, 6, 121), of="biomass").set_index("frequency").power
+    theory = (
+        noise.power_spectrum(np.linspace(0, 15, 151), of="biomass").set_index("frequency").power
+    )
     both = pd.concat(
         {"individuals": measured, "linear noise": theory}, names=["model", "frequency"]
     )
@@ -35,10 +39,12 @@ def run(found: Findings) -> None:
     found.tables["biomass"] = totals[["realisation", "time", "biomass"]]
 
     left, right = found.figure("cycles", "One realisation; and the power in all four.", 2)
-    first = totals.query("realisation == 0 and time <= 40")
-    left.plot(first.time, first.biomass, color=look("individuals")["color"], lw=0.8)
+    first = totals.query("realisation == 0 and time <= 15")
+    left.plot(
+        first.time, first.biomass, **look("individuals") | {"marker": "", "ls": "-", "lw": 0.8}
+    )
     left.plot(solved.time, solved.biomass, **look("jump-growth"))
-    left.set(xlabel="time", ylabel="biomass")
+    left.set(xlabel="time", ylabel="biomass", ylim=np.array([0.9, 1.1]) * first.biomass.median())
     left.legend(frameon=False)
     right.semilogy(measured, **look("individuals"))
     right.plot(theory, color="black", lw=1, label="linear noise")
@@ -46,7 +52,7 @@ def run(found: Findings) -> None:
     right.legend(frameon=False)
 
     leading = analysis.steady_state(scenario).eigenvalues[0]
-    height = measured.max() / measured.loc[:0.8].mean()
+    height = measured.max() / measured.loc[:3].mean()
     found.question(
         "Do the individuals keep cycling?",
         f"Disturbances decay at the rate {-leading.real:.2f}, yet the power peaks at "

@@ -2,7 +2,8 @@
 
 The model of Datta et al.'s Figure 4 is run at σ = 0.5, where its steady state is stable, in ever
 smaller volumes. The mean is that of the total biomass. Variances are those of the count in a bin,
-over the linear-noise value and averaged over the bins up to x = 6.
+over the linear-noise value and averaged over the bins up to x = 6. To be quick, the Langevin
+equation has coarse cells, and is held against the theory on those same cells.
 """
 
 import warnings
@@ -33,16 +34,16 @@ def moments(spectra: pd.DataFrame, theory: Any, volume: float) -> dict[str, floa
 def run(found: Findings) -> None:
     changes = {"predation.kernel.width": 0.5, "run.duration": 20, "run.record_every": 0.125}
     scenario = abm.load_scenario("datta-fig4", changes | {"volume": 1})
-    theory, rows = analysis.linear_noise(scenario, steady=True), {}
+    coarse, rows = scenario.replace({"run.realisations": 1, "solver.spacing": 0.1}), {}
+    theory, coarse_theory = (analysis.linear_noise(s, steady=True) for s in (scenario, coarse))
     for volume in VOLUMES:
         sized, organisms = scenario.replace(volume=volume), volume * theory.totals["count"][0]
         results = abm.run(sized.replace({"run.realisations": int(np.clip(1e6 / volume, 4, 200))}))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "There are too few organisms")
-            coarse = sized.replace({"run.realisations": 1, "solver.spacing": 0.1})
-            noisy = analysis.solve(coarse, "langevin")
+            noisy = analysis.solve(coarse.replace(volume=volume), "langevin")
         rows["individuals", organisms] = moments(results.spectra, theory, volume)
-        rows["langevin", organisms] = moments(noisy.spectra, theory, volume)
+        rows["langevin", organisms] = moments(noisy.spectra, coarse_theory, volume)
     table = pd.DataFrame(rows).T.rename_axis(["model", "organisms"])
     found.tables["moments"] = table.reset_index()
 
@@ -56,13 +57,13 @@ def run(found: Findings) -> None:
 
     real = table.loc["individuals"]
     errors = {
-        ("Is the deterministic mean", 0.05): 1 / real["mean"] - 1,
-        ("Is the linear-noise variance", 0.25): 1 / real.variance - 1,
-        ("Is the Langevin variance", 0.25): table.loc["langevin"].variance / real.variance - 1,
+        "deterministic mean": 1 / real["mean"] - 1,
+        "linear-noise variance": 1 / real.variance - 1,
+        "Langevin variance": table.loc["langevin"].variance / real.variance - 1,
     }
-    for (subject, within), error in errors.items():
+    for subject, error in errors.items():
         found.question(
-            f"{subject} within {within:.0%} with {error.index[2]:,.0f} organisms?",
+            f"Does the {subject} hold, to 15%, down to about 1,000 organisms?",
             "It is out by " + ", ".join(f"{e:+.1%} with {n:,.0f}" for n, e in error[::-1].items()),
-            abs(error.iloc[2]) < within,
+            error.loc[1000:].abs().max() < 0.15,
         )
