@@ -9,7 +9,7 @@ import numpy as np
 from abm.arrays import Floats, Records
 from abm.processes import fishing, predation, reproduction
 from abm.processes.arrivals import PowerLaw
-from abm.processes.curves import CURVE
+from abm.processes.curves import CURVE, ROWS, points_of
 from abm.processes.prescribed import PRESCRIBED
 from abm.scenario import Scenario
 from abm.scenario.community import Prescribed, Species
@@ -86,13 +86,14 @@ class _Tables:
     """Gathers the points of all tables into one array."""
 
     def __init__(self) -> None:
-        self.points = np.zeros((2, 0))
+        self.points = np.zeros((len(ROWS), 0))
         self._places: dict[Table, tuple[int, int]] = {}
 
     def add(self, table: Table) -> tuple[int, int]:
         if table not in self._places:
             start = self.points.shape[1]
-            self.points = np.hstack([self.points, [np.log(table.at), table.values]])
+            added = points_of(np.log(table.at), np.array(table.values))
+            self.points = np.hstack([self.points, added])
             self._places[table] = (start, self.points.shape[1])
         return self._places[table]
 

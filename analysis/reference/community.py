@@ -79,6 +79,7 @@ class Community:
         self._efficiency = biology.species["efficiency"][:, None]
         square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
         self._gain, self._squared_gain = self._efficiency * self.growing, square * self.growing**2
+        self._interaction = biology.interaction[:, :-1].copy()  # `@` is slow for one species
         self._taste = biology.species["plankton_interaction"].copy()
         laying = each(lambda s: reproduction.eggs_per_energy(s, s["log_maturity"]))
         self._eggs_per_energy = (laying * self.maturing)[:-1]
@@ -116,7 +117,7 @@ class Community:
 
     def menu(self, edible: Floats, plankton: Floats) -> Floats:
         """The numbers that each species has to choose from."""
-        prey = self.biology.interaction[:, :-1] @ edible
+        prey = np.dot(self._interaction, edible)
         return prey + self._taste[:, None] * plankton + self.stock
 
     def life(
@@ -141,10 +142,10 @@ class Community:
         growth[1], variance[1] = -paid, paid * self._breath_size
         growth[2], variance[2] = self._spent
 
-        risk = self.feeding.risk(hunger * np.vstack([numbers, self.hunters]))
+        risk = self.feeding.risk(hunger * np.concatenate([numbers, self.hunters[None]]))
         surplus = (assimilated - self.upkeep)[:-1]
         deaths = np.empty((len(DEATHS), *numbers.shape))
-        deaths[0] = self.biology.interaction[:, :-1].T @ risk * self.grid.inside
+        deaths[0] = np.dot(self._interaction.T, risk) * self.grid.inside
         deaths[1] = self.background
         deaths[2] = self.frailty * np.maximum(-surplus, 0) if self._starves else 0.0
         if self.scenario.switching:
@@ -156,6 +157,6 @@ class Community:
             eggs = eggs * np.maximum(surplus, 0)
             most = self.biology.species["max_recruitment"][:-1]
             eggs *= reproduction.egg_survival(np.vecdot(eggs, numbers), most)[:, None]
-        grazing = self._taste[:-1] @ risk[:-1]
+        grazing = np.dot(self._taste[:-1], risk[:-1])
         breaths = paid / self._breath_size
         return Life(prey, hunger, crowded, met[0], breaths, growth, variance, deaths, eggs, grazing)

@@ -18,8 +18,9 @@ from analysis.reference.shrinking import Jumps
 
 EVENTS = (COUNT, int(Cause.GROWN))  # a place in the ledger [species, COUNT or MASS, cause] is spare
 SCARCE = 1e-3  # of an even share of both the count and the biomass: such a cell hardly matters
-_DEATHS = slice(DEATHS[0], DEATHS[-1] + 1)
-_GROWTHS = slice(GROWTHS[0], GROWTHS[-1] + 1)
+_DEATHS = slice(int(DEATHS[0]), DEATHS[-1] + 1)
+_GROWTHS = slice(int(GROWTHS[0]), GROWTHS[-1] + 1)
+_CROSSINGS = np.array([Cause.ENTERED, Cause.LEFT, Cause.GROWN])  # a reflection adds only mass
 
 
 class Tracer(NamedTuple):
@@ -259,9 +260,7 @@ class Equation:
 
     def book_crossings(self, crossed: Floats, ledger: Floats) -> None:
         """Add what the compiled loops found to cross the ends of the range to `ledger`."""
-        ledger[:, :, Cause.ENTERED] += crossed[: self.count, :, loops.ENTERED]
-        ledger[:, :, Cause.LEFT] += crossed[: self.count, :, loops.LEFT]
-        ledger[:, MASS, Cause.GROWN] += crossed[: self.count, MASS, loops.REFLECTED]
+        loops.book_crossings(crossed, _CROSSINGS, ledger)
 
     def book(self, cause: Cause, numbers: Floats, change: Floats, ledger: Floats) -> None:
         """Add arrivals, or departures if negative, to `change` and `ledger`."""

@@ -232,3 +232,12 @@ def near_moves(
                     change[r, i] -= moved
                 if lands:
                     change[r, j] += moved
+
+
+@_compiled
+def book_crossings(crossed: Floats, causes: Integers, ledger: Floats) -> None:
+    """Add each kind of crossing to its cause in the ledger, which has the first rows only."""
+    for s in range(len(ledger)):
+        for way in range(len(causes)):
+            ledger[s, COUNT, causes[way]] += crossed[s, COUNT, way]
+            ledger[s, MASS, causes[way]] += crossed[s, MASS, way]

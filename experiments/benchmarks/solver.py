@@ -1,6 +1,7 @@
 """Figure 2 of Datta et al. by our solver, and by the method of the paper."""
 
 import math
+import statistics
 import time
 from collections.abc import Callable
 
@@ -66,9 +67,12 @@ def main() -> None:
     """Print the time and the error of each method, and their ratios."""
     converged = by_solver(frozen_figure_2(CHECKED_TIMES[-1]).replace(FINE))  # this also compiles
     scenario, found = frozen_figure_2(), []
+    # The short solve is timed on both sides of the long one, so that a drifting machine is fair.
+    runs = [_timed(method, scenario) for method in [*[by_solver] * 3, by_paper, *[by_solver] * 3]]
+    euler = runs.pop(3)
+    ours = statistics.median(seconds for seconds, _ in runs), runs[0][1]
     print("Figure 2 of Datta et al. to time 10, with the error of the count up to time 2")
-    for name, method in (("jump-growth", by_solver), ("Euler, Δ = 0.01, δt = 1e-4", by_paper)):
-        seconds, counts = _timed(method, scenario)
+    for name, (seconds, counts) in (("jump-growth", ours), ("Euler, Δ = 0.01, δt = 1e-4", euler)):
         found.append((seconds, np.abs(counts / converged - 1).max()))
         print(f"  {name:<28}{seconds:8.2f} s{found[-1][1]:9.2%}")
     speed, accuracy = np.divide(found[1], found[0])
