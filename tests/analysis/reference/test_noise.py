@@ -149,8 +149,13 @@ def figure_2(changes):
     return load_scenario("datta-fig2", {**changes, **shorter, "respiration": None})
 
 
+def eggs_within_bins(changes):
+    """An egg within a cell of a bin's edge is shared across it, which blurs both bins' variance."""
+    return fishery(changes | {"reproduction.egg_weight": 1.05, "species.cod.egg_weight": 1.75})
+
+
 @slow
-@pytest.mark.parametrize("scenario", [figure_2, four_processes, fishery])
+@pytest.mark.parametrize("scenario", [figure_2, four_processes, eggs_within_bins])
 @pytest.mark.filterwarnings("ignore:There are too few")
 def test_variances_are_within_a_tenth_of_the_individuals(scenario):
     scenario = scenario({"respiration.step": 0.1, "cohort": None, "run.duration": 0.5})
