@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from abm.arrays import Records
 from abm.errors import InputError, suggestion
 from abm.processes import reproduction
 from abm.scenario import Scenario, ScenarioLike, load_scenario
@@ -55,6 +56,26 @@ def equation_of(
                 stacklevel=3,
             )
     return equation
+
+
+def check_cohorts(equation: Equation, moments: Records) -> None:
+    """Warn of a cohort that has moved across the cells and ended narrower than one."""
+    spacing = equation.grid.spacing
+    if equation.solver == "von-foerster":  # its cohorts are meant to stay spikes
+        return
+    for cohort, species, _ in equation.tracers:
+        rows = moments[(moments["cohort"] == cohort) & (moments["species"] == species)]
+        if not len(rows) or rows[-1]["count"] < 1:
+            continue
+        first, last = rows["mean_weight"][[0, -1]]
+        moved = abs(np.log(last / first)) > 2 * spacing
+        if moved and rows[-1]["weight_variance"] < (spacing * last) ** 2:
+            name = equation.community.scenario.cohort[cohort].name
+            warnings.warn(
+                f"The cohort {name!r} ends narrower than the solver's cells, so its spread is too "
+                f"large. Set solver.spacing to {spacing / 2:.3g} or less.",
+                stacklevel=4,
+            )
 
 
 def follow(stepper: Stepper, advance: Callable[[float], None]) -> Iterator[float]:

@@ -13,7 +13,8 @@ from analysis.reference.arrivals import starting_stocks
 from analysis.reference.community import DEATHS, GROWTHS
 from analysis.reference.equation import Equation, Flow
 from analysis.reference.loops import MASS
-from analysis.reference.stepping import Stepper, without_negatives
+from analysis.reference.negatives import without_negatives
+from analysis.reference.stepping import Stepper
 
 FEWEST = 3.0  # a cell with fewer organisms than this follows the drift alone
 QUIET_SHARE = 0.05  # of the count or the biomass: with more in such cells, the user is warned

@@ -14,7 +14,7 @@ from abm.arrays import Records
 from abm.scenario import Scenario, ScenarioLike, load_scenario
 from abm.tables import TABLES
 from analysis.reference import records
-from analysis.reference.course import check_solver, equation_of, follow, single
+from analysis.reference.course import check_cohorts, check_solver, equation_of, follow, single
 from analysis.reference.langevin import Langevin
 from analysis.reference.stepping import Stepper
 
@@ -117,7 +117,7 @@ def _realisations(scenario: Scenario, solver: str) -> Iterator[dict[str, Records
         )
         if langevin:
             langevin.check_numbers(states)
-        yield {
-            **records.tables(equation, states, ledgers, number),
-            **records.cohort_summaries(equation, states, number),
-        }
+        cohorts = records.cohort_summaries(equation, states, number)
+        if number == 0:
+            check_cohorts(equation, cohorts["cohort_moments"])
+        yield records.tables(equation, states, ledgers, number) | cohorts

@@ -7,9 +7,10 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from abm.tables import BOOKED, Cause
+from abm.tables import BOOKED
 from analysis.reference import loops
 from analysis.reference.equation import Equation, Flow
+from analysis.reference.negatives import level_ripples, without_negatives
 
 TOLERANCE = 3e-3
 MOST_STEPS = 200_000  # between two records
@@ -67,6 +68,7 @@ class Stepper:
             self.step = max(step * factor, self.step if step == remaining and factor > 1 else 0)
             if error <= 1:
                 self.ledger += ledger
+                level_ripples(self.equation, state)
                 state = without_negatives(self.equation, state, self.ledger)
                 if watch:
                     watch((self.state + state) / 2, step)
@@ -103,11 +105,14 @@ class Stepper:
         size = np.maximum(start, np.abs(state))
         by_cell = np.mean((error / (size + equation.scarcity(size)))[equation.free])
         wholes = size @ self.measures + 1e-200
-        by_row = (error @ self.measures / wholes).mean(axis=0).max()
+        shares = error @ self.measures / wholes
+        by_row = shares.mean(axis=0).max()
         # Near a steady state, steps grow until they ring. Holding the error well below the change
         # itself keeps that ringing far inside the tolerance.
         moved = (np.abs(state - start) @ self.measures / wholes).mean(axis=0).max()
         norm = np.maximum(by_cell, by_row) / min(self.tolerance, 0.2 * moved + self.tolerance / 50)
+        # A tracer also counts alone, since many quiet species would hide its error in the mean.
+        norm = np.maximum(norm, shares[equation.count + 1 :].max(initial=0) / self.tolerance)
         return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
 
 
@@ -150,24 +155,3 @@ def bands(equation: Equation, flow: Flow) -> Floats:
             found[band, :, 2 + colour : -2 : 5] = change[:, band + colour : shape[1] - 4 + band : 5]
     found[2] -= flow.losses
     return found
-
-
-def without_negatives(equation: Equation, state: Floats, ledger: Floats) -> Floats:
-    """Fill the negative numbers of a step from the rest of the row, keeping count and biomass."""
-    if state.min() >= 0:
-        return state
-    w, count = equation.grid.w, equation.count
-    kept = np.maximum(state, 0)
-    lack, givers = (kept - state)[:count], kept[:count].copy()
-    givers[:, equation.nursed] = 0
-    with np.errstate(all="ignore"):
-        number = givers.sum(axis=1, keepdims=True)
-        apart = w - (givers @ w)[:, None] / number
-        tilt = (lack * apart).sum(axis=1, keepdims=True) / (givers * apart**2).sum(axis=1)[:, None]
-        share = np.where(givers > 0, lack.sum(axis=1, keepdims=True) / number + tilt * apart, 0)
-    taken = givers * np.nan_to_num(share).clip(-0.5, 0.5)
-    # If the row has too little to give, the ledger owns up to what was made.
-    unpaid = ~(np.abs(share) <= 0.5).all(axis=1, keepdims=True) | (number == 0)
-    equation.book(Cause.ADDED, (lack - taken) * unpaid, np.zeros(state.shape), ledger)
-    kept[:count] -= taken
-    return kept

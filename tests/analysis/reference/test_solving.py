@@ -144,6 +144,40 @@ def test_meals_far_smaller_than_a_cell_give_the_right_growth_and_spread(solver, 
     assert spread == pytest.approx(share, abs=0.02)
 
 
+def crossing(changes):
+    """One of twelve species grows e^8-fold from a narrow start, and the others are absent."""
+    return grazers(
+        changes,
+        weights=[1, math.exp(12)],
+        species=[{"name": f"s{k}"} for k in range(12)],
+        plankton={"weights": [1e-12, 1e6], "exponent": 2, "coefficient": 1},
+        initial={"species": "s0", "weights": [math.e, math.exp(1.5)], "exponent": 1, "count": 100},
+        run={"duration": 16, "record_every": 16},
+        solver={"spacing": 0.0625},
+        output={"bin_width": 0.0625},
+    )
+
+
+@pytest.mark.parametrize("traced", [False, True])
+def test_quiet_species_do_not_let_a_narrow_peak_shed_stragglers(traced):
+    solution = solve(crossing({"cohort": {"name": "all", "species": "s0"}} if traced else {}))
+    bins = at_end(solution.spectra).query("count > 0")
+    found = np.cov(bins.biomass / bins["count"], aweights=bins["count"], ddof=0)
+    mean, square = 2 * (math.exp(1.5) - math.e), math.exp(3) - math.exp(2)
+    diffusion = 0.25 * math.exp(0.5) / 100
+    variance = math.exp(16) * (square * math.exp(16 * diffusion) - mean**2)
+    assert (solution.cohorts.weight_variance.iloc[-1] if traced else found) == pytest.approx(
+        variance, rel=0.05
+    )
+
+
+def test_a_cohort_narrower_than_a_cell_gets_a_warning():
+    narrow = {"name": "thin", "species": "s0", "weights": [3, 3.1]}
+    changes = {"predation.kernel.ratio": 1000, "solver.spacing": 0.25, "output.bin_width": 0.5}
+    with pytest.warns(UserWarning, match="'thin' ends narrower.*solver.spacing to 0.125"):
+        solve(crossing(changes | {"cohort": narrow, "run.duration": 2, "run.record_every": 2}))
+
+
 def test_a_varying_efficiency_adds_to_the_spread():
     meals = {"ratio": 3, "width": 0.3, "efficiency": 0.5}
     _, spread = cohort_errors("jump-growth", {"predation.efficiency_sd": 0.25}, **meals)
