@@ -124,7 +124,7 @@ def _newton(linear: Linearised, state: Floats) -> tuple[Floats, Floats] | None:
     equation, free = linear.equation, linear.equation.free
     nursed, at_first = _nursery_count(linear), state.sum(axis=1)
     count = nursed @ state[free]
-    last: Floats = np.zeros(linear.size)
+    last = np.zeros(linear.size)
     for _ in range(NEWTON_STEPS):
         typical, jacobian = linear.typical(state), linear.jacobian(state)
         matrix, wanted = jacobian * typical / typical[:, None], -_rate(equation, state) / typical
@@ -152,7 +152,7 @@ def _newton(linear: Linearised, state: Floats) -> tuple[Floats, Floats] | None:
         circling = np.linalg.norm(step + last) < 0.1 * np.linalg.norm(step)
         if (np.abs(step) < SETTLED + circling * linear.floor(state) / typical).all():
             return np.maximum(state, 0), jacobian
-        last = step
+        last[:] = step
     return None
 
 
