@@ -35,6 +35,9 @@ class SizeSpectrumModel(mesa.Model):
     """
 
     organism_class: ClassVar[type[Organism]] = Organism
+    # Mesa 3.5 keeps an object of its own here. If its page finds one, Reset passes a new one as the
+    # argument `scenario`, in place of ours.
+    scenario: Any = None
 
     def __init__(
         self,
@@ -61,6 +64,7 @@ class SizeSpectrumModel(mesa.Model):
         self._other_ids = itertools.count(-1, -1)
         # Mesa's generators are the user's: drawing from them leaves the engine's stream alone.
         super().__init__(rng=np.random.default_rng([settings.run.seed, realisation, 1]))
+        self.scenario = None
 
     @property
     def agents(self) -> Any:

@@ -139,7 +139,7 @@ def test_an_agent_set_can_be_tagged():
     large = model.agents.select(lambda fish: fish.weight > 5)
     wanted = set(large.get("unique_id"))
     model.tag(large, "<large>", events=True)
-    assert large[0].cohorts == ("<large>",)
+    assert next(iter(large)).cohorts == ("<large>",)
     model.run_model()
     untouched.run_model()
     assert model.biomass == untouched.biomass
