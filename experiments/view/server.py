@@ -44,7 +44,15 @@ def serve(scenario: ScenarioLike, port: int = 8765, open_browser: bool = True) -
         if open_browser:  # a browser that runs in the terminal would block
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         config = uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)
-        uvicorn.Server(config).run([listener])
+
+        class Server(uvicorn.Server):
+            async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+                # A page that is still being drawn loses its connection, which is no error.
+                for name in ("uvicorn.error", "solara", "reacton"):
+                    logging.getLogger(name).setLevel(logging.CRITICAL)
+                await super().shutdown(sockets)
+
+        Server(config).run([listener])
 
 
 def _check_extra() -> None:
