@@ -29,7 +29,7 @@ def test_an_installed_package_shows_the_travelling_waves(source, tmp_path):
     call(pip, "install", package, folder=tmp_path)
 
     assert "Compiling" in call(command, "run", "datta-fig2", "-o", "out", folder=tmp_path).stderr
-    assert "report.html" in call(command, "compare", "out", folder=tmp_path).stdout
+    assert "report.html" in call(command, "compare", "out", folder=tmp_path).stderr
     again = call(command, "run", "datta-fig3", "-o", "again", folder=tmp_path)
     assert "Compiling" not in again.stderr
     waves = analysis.measure_waves(abm.Results(tmp_path / "out"), after=2).iloc[0]
