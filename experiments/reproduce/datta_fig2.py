@@ -31,6 +31,16 @@ def frozen(scenario: abm.Scenario) -> abm.Scenario:
     )
 
 
+def draw_waves(found: Findings, spectra: dict[str, pd.DataFrame]) -> None:
+    """A heat map each for the individuals, jump-growth and von Foerster."""
+    caption = "The spectrum over time, relative to the jump-growth equation's mean in each bin."
+    for ax, model in zip(found.figure("waves", caption, 3, sharey=True), spectra, strict=True):
+        last = model == "von-foerster"
+        plots.heat_map(spectra[model], baseline=spectra["jump-growth"], colour_bar=last, ax=ax)
+        ax.set_title(model)
+        ax.label_outer()
+
+
 def run(found: Findings) -> None:
     preset = abm.load_scenario("datta-fig2")
     scenario = frozen(preset)
@@ -43,13 +53,7 @@ def run(found: Findings) -> None:
     )
     found.tables |= {"spectra": first, "waves": waves}
     waves = waves.set_index("model")
-
-    caption = "The spectrum over time, relative to the jump-growth equation's mean in each bin."
-    for ax, model in zip(found.figure("waves", caption, 3, sharey=True), spectra, strict=True):
-        last = model == "von-foerster"
-        plots.heat_map(spectra[model], baseline=spectra["jump-growth"], colour_bar=last, ax=ax)
-        ax.set_title(model)
-        ax.label_outer()
+    draw_waves(found, spectra)
 
     late = first.query("time >= 7 and 54 < weight_low < 85").pivot_table(
         "count", "time", "model", "sum"

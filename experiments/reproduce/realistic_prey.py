@@ -8,7 +8,7 @@ import pandas as pd
 
 import abm
 import analysis
-from analysis import plots
+from experiments.reproduce.datta_fig2 import draw_waves
 from experiments.reproduce.datta_fig3 import draw_cohort
 from experiments.reproduce.findings import SOLVERS, Findings
 
@@ -19,12 +19,7 @@ def run(found: Findings) -> None:
     spectra = {"individuals": abm.run(long).spectra}
     spectra |= {solver: analysis.solve(long, solver).spectra for solver in SOLVERS[:2]}
     found.tables["spectra"] = pd.concat(spectra, names=["model"]).reset_index(0)
-    caption = "The spectrum over time, relative to the jump-growth equation's mean in each bin."
-    for ax, model in zip(found.figure("waves", caption, 3, sharey=True), spectra, strict=True):
-        last = model == "von-foerster"
-        plots.heat_map(spectra[model], baseline=spectra["jump-growth"], colour_bar=last, ax=ax)
-        ax.set_title(model)
-        ax.label_outer()
+    draw_waves(found, spectra)
 
     jumps, smooth = (analysis.steady_state(scenario, s).eigenvalues[0] for s in SOLVERS[:2])
     found.question(
