@@ -14,7 +14,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from abm.errors import InputError
+from abm.files import write_files
 
 _STYLE = """
 :root { --ink: #1d2733; --faint: #5b6877; --rule: #dde3ea; --blue: #1f6fb2; }
@@ -168,17 +168,8 @@ class Page:
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the page whole or not at all."""
-        path = Path(path)
-        draft = path.with_name(f".{path.name}.{os.getpid()}")
-        try:
-            try:
-                draft.write_text(self.html(), encoding="utf-8", errors="replace")
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-        return path
+        write_files({Path(path): self.html().encode(errors="replace")})
+        return Path(path)
 
 
 def _cell(value: Any, error: Any) -> str:

@@ -13,6 +13,7 @@ import typer
 from typer import Argument, Option
 
 from abm.errors import InputError
+from abm.files import check_writable, write_files
 
 if TYPE_CHECKING:
     from abm.scenario import Scenario
@@ -145,9 +146,10 @@ def steady(
 ) -> None:
     """Find a scenario's steady state, and say whether it is stable."""
     loaded = _load(scenario, changes)
+    folder = folder and folder.expanduser()
     files = [folder / f"{name}.parquet" for name in ("steady", "eigenvalues")] if folder else []
-    if folder and folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. The tables need a folder: choose another name.")
+    if folder:
+        check_writable(folder)
     for file in files:
         if file.exists() and not overwrite:
             raise InputError(f"{file} already exists. Choose another folder, or add --overwrite.")
@@ -164,9 +166,8 @@ def steady(
     for table in (totals.reset_index(), eigenvalues.head(6).add_suffix(" part of eigenvalue")):
         print(f"\n{table.to_string(index=False, float_format='{:.6g}'.format)}")
     if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-        for file, table in zip(files, (state.spectra, eigenvalues), strict=True):
-            table.to_parquet(file, index=False)
+        tables = (table.to_parquet(index=False) for table in (state.spectra, eigenvalues))
+        write_files(dict(zip(files, tables, strict=True)))
         log.info("The tables are in %s.", folder)
 
 

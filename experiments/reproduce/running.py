@@ -1,5 +1,6 @@
 """Running experiments, and writing their figures, their data and the page."""
 
+import functools
 import importlib
 import inspect
 import logging
@@ -13,6 +14,7 @@ from types import ModuleType
 import pandas as pd
 
 from abm.errors import InputError, suggestion
+from abm.files import Content, check_writable, write_files
 from analysis.page import Page
 from experiments.reproduce.findings import Claim, Findings
 
@@ -38,34 +40,32 @@ def reproduce(
     Each one's figures and data go to a folder of its name as soon as it ends. `overwrite` allows
     files of the same names to be replaced; nothing else is touched.
     """
-    folder, names = Path(folder), [names] if isinstance(names, str) else names
+    folder, names = Path(folder).expanduser(), [names] if isinstance(names, str) else names
     for name in names:
         if name not in NAMES:
             raise InputError(f"{name} is not an experiment. {suggestion(str(name), NAMES)}")
     chosen = [name for name in NAMES if name in names or not names]
     parts: dict[str, Page] = {}
     rows: list[tuple[str, ...]] = []
-    try:
-        taken = [name for name in (PAGE, "claims.parquet", *chosen) if (folder / name).exists()]
-        if taken and not overwrite:
-            raise InputError(
-                f"{folder} already holds {taken[0]}. Choose another folder, or replace it with "
-                "--overwrite (overwrite=True in Python)."
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in chosen:
-            log.info("Running %s (%d of %d).", name, len(parts) + 1, len(chosen))
-            started, found = time.perf_counter(), Findings()
-            experiment(name).run(found)
-            _store(found, folder / name)
-            parts[name] = _part(name, found)
-            rows += [(name, *claim) for claim in found.claims]
-            claims = pd.DataFrame(rows, columns=["experiment", *Claim._fields])
-            claims.to_parquet(folder / "claims.parquet")
-            _page(parts, claims, len(chosen)).save(folder / PAGE)
-            log.debug("%s took %.0f s.", name, time.perf_counter() - started)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from None
+    taken = [name for name in (PAGE, "claims.parquet", *chosen) if (folder / name).exists()]
+    if taken and not overwrite:
+        raise InputError(
+            f"{folder} already holds {taken[0]}. Choose another folder, or replace it with "
+            "--overwrite (overwrite=True in Python)."
+        )
+    check_writable(folder)
+    for name in chosen:
+        log.info("Running %s (%d of %d).", name, len(parts) + 1, len(chosen))
+        started, found = time.perf_counter(), Findings()
+        experiment(name).run(found)
+        files = _files(found, folder / name)
+        parts[name] = _part(name, found)
+        rows += [(name, *claim) for claim in found.claims]
+        claims = pd.DataFrame(rows, columns=["experiment", *Claim._fields])
+        files[folder / "claims.parquet"] = claims.to_parquet()
+        files[folder / PAGE] = _page(parts, claims, len(chosen)).html().encode()
+        write_files(files)
+        log.debug("%s took %.0f s.", name, time.perf_counter() - started)
     return folder / PAGE
 
 
@@ -74,13 +74,14 @@ def experiment(name: str) -> ModuleType:
     return importlib.import_module(f"experiments.reproduce.{name.replace('-', '_')}")
 
 
-def _store(found: Findings, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
+def _files(found: Findings, folder: Path) -> dict[Path, Content]:
     found.tidy()
+    files: dict[Path, Content] = {}
     for name, table in found.tables.items():
-        table.to_parquet(folder / f"{name}.parquet", index=False)
+        files[folder / f"{name}.parquet"] = table.to_parquet(index=False)
     for name, (figure, _) in found.figures.items():
-        figure.savefig(folder / f"{name}.png", dpi=150)
+        files[folder / f"{name}.png"] = functools.partial(figure.savefig, format="png", dpi=150)
+    return files
 
 
 def _part(name: str, found: Findings) -> Page:

@@ -12,7 +12,7 @@ import tomli_w
 from abm.scenario import load_scenario, presets
 from abm.store import Results
 from experiments.cli import main
-from tests.support.ensembles import pond, wait_until
+from tests.support.ensembles import contents, pond, wait_until
 
 COMMAND = [sys.executable, "-m", "experiments"]
 
@@ -168,3 +168,44 @@ def test_compare_prints_its_summary_and_writes_the_report(jumpgrowth, tmp_path):
     assert "diffusion" in out
     assert "report.html" in err
     assert "<html" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "new sea.toml --overwrite",
+        "steady pond.toml -o out --set predation=none --overwrite",
+        "run pond.toml -o out --workers 1 --overwrite",
+        "solve pond.toml -o out --set predation=none --overwrite",
+        "compare solved --solver diffusion",
+        "reproduce southwell-fixed-point -o out --overwrite",
+    ],
+)
+def test_a_full_disk_ends_with_status_1_and_changes_no_file(
+    jumpgrowth, tmp_path, monkeypatch, line
+):
+    def draws(found):
+        found.tables["data"] = pd.DataFrame({"x": range(3)})
+
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr("experiments.reproduce.southwell_fixed_point.run", draws)
+    if "compare" in line:
+        jumpgrowth("solve pond.toml -o solved --set predation=none")
+    assert jumpgrowth(line)[0] == 0
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
+    try:
+        status, _, err = jumpgrowth(line)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 1
+    assert "File too large" in err
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("line", ["new ~/out", "steady pond.toml -o ~/out --set predation=none"])
+def test_a_tilde_is_home_where_the_shell_leaves_it(jumpgrowth, tmp_path, monkeypatch, line):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert jumpgrowth(line)[0] == 0
+    assert (tmp_path / "home/out").exists()

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 from abm.errors import InputError
+from abm.files import write_files
 from abm.scenario.files import preset_text
 from abm.scenario.formats import TableLike, is_frame
 from abm.scenario.mizer.writing import scenario_text
@@ -28,19 +29,15 @@ def new_scenario(
     else:
         text = scenario_text(species, interaction)
         Scenario(**tomllib.loads(text))  # write nothing that would not run
-    path = Path(file)
-    tables = [table for table in (species, interaction) if not (table is None or is_frame(table))]
-    if os.path.realpath(path) in map(os.path.realpath, tables):  # type: ignore[arg-type]
-        raise InputError(f"{path} is one of the tables: give the scenario another name.")
-    try:
-        if not path.parent.exists():
-            path.parent.mkdir(parents=True)
-        with path.open("w" if overwrite else "x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError:
-        raise InputError(
-            f"{path} already exists. Choose another name, or ask to overwrite it."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    path = Path(file).expanduser()
+    if os.path.lexists(path):
+        tables = [
+            Path(t).expanduser() for t in (species, interaction) if not (t is None or is_frame(t))
+        ]  # type: ignore[arg-type]
+        # By identity, since Fish.csv is fish.csv on Windows and macOS.
+        if path.exists() and any(table.exists() and path.samefile(table) for table in tables):
+            raise InputError(f"{path} is one of the tables: give the scenario another name.")
+        if not overwrite:
+            raise InputError(f"{path} already exists. Choose another name, or ask to overwrite it.")
+    write_files({path: text.encode()})
     return path
