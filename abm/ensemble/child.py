@@ -10,7 +10,7 @@ import traceback
 import warnings
 from typing import Any
 
-from abm.ensemble.batch import Batch, perform, scenario_of
+from abm.ensemble.task import Task, perform, scenario_of
 
 REPORT_SECONDS = 0.1
 
@@ -19,8 +19,8 @@ def serve() -> None:
     """Answer the parent's questions for as long as it lives."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that a stray print cannot garble an answer
-    questions: queue.SimpleQueue[Batch | bytes] = queue.SimpleQueue()
-    recalled = threading.Event()
+    questions: queue.SimpleQueue[Task | bytes] = queue.SimpleQueue()
+    stopping = threading.Event()
     next_report = 0.0
 
     def listen() -> None:
@@ -28,7 +28,7 @@ def serve() -> None:
             while True:
                 question = pickle.load(sys.stdin.buffer)
                 if question is None:
-                    recalled.set()
+                    stopping.set()
                 else:
                     questions.put(question)
         finally:
@@ -46,14 +46,14 @@ def serve() -> None:
         if time.monotonic() > next_report:
             next_report = time.monotonic() + REPORT_SECONDS
             say("progress", done)
-        return not recalled.is_set()
+        return not stopping.is_set()
 
     threading.Thread(target=listen, daemon=True).start()
     warnings.showwarning = lambda message, *_, **__: say("warning", message)
     while True:
         question = questions.get()
         try:
-            if isinstance(question, Batch):
+            if isinstance(question, Task):
                 say("answer", perform(question, carry_on))
             else:
                 _warm_up(question)
@@ -64,7 +64,7 @@ def serve() -> None:
 
 
 def _warm_up(settings: bytes) -> None:
-    """Load all that a turn needs, so that no work waits on this process's start."""
+    """Load all that a task needs, so that no work waits on this process's start."""
     from abm.realisation import prepare
     from abm.store.parts import Encoder
 

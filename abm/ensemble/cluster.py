@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from abm.ensemble.batch import Batch, Piece, perform, scenario_of
+from abm.ensemble.task import Output, Task, perform, scenario_of
 from abm.ensemble.workers import WorkerDiedError, Workers
 from abm.errors import InputError
 from abm.store.info import versions
@@ -25,7 +25,9 @@ def connected(client: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError("Running on a cluster needs Dask: pip install distributed") from None
+        raise InputError(
+            'Running on a cluster needs Dask: pip install ".[dask]" in a clone'
+        ) from None
     if isinstance(client, distributed.Client):
         if client.status != "running":
             raise InputError(f"client is {client.status}: give a Dask client that is running.")
@@ -61,21 +63,21 @@ class ClusterWorkers(Workers):
             logging.getLogger("jumpgrowth").info("Waiting for the cluster's first worker.")
 
     def size(self) -> int:
-        # A second batch for each thread hides the network, and makes an adaptive cluster grow.
+        # A second task for each thread hides the network, and makes an adaptive cluster grow.
         return 2 * max(1, self._count_threads())
 
     def has_room(self) -> bool:
         return len(self._futures) < self.size()
 
-    def start(self, batch: Batch) -> None:
+    def start(self, task: Task) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # a checkpoint, sent once
-            future = self._client.submit(jumpgrowth, batch, versions()["jumpgrowth"], pure=False)
+            future = self._client.submit(jumpgrowth, task, versions()["jumpgrowth"], pure=False)
         self._futures.add(future)
-        future.add_done_callback(lambda future: self._collect(future, batch))
+        future.add_done_callback(lambda future: self._collect(future, task))
 
-    def recall(self) -> None:
-        """Turns on a cluster are not cut short."""
+    def stop(self) -> None:
+        """Tasks on a cluster are not cut short."""
 
     def close(self) -> None:
         futures, self._futures = list(self._futures), set()
@@ -93,13 +95,13 @@ class ClusterWorkers(Workers):
             self._counted = time.monotonic()
         return self._threads
 
-    def _collect(self, future: Any, batch: Batch) -> None:
+    def _collect(self, future: Any, task: Task) -> None:
         from distributed import KilledWorker
 
         if future not in self._futures:
             return
         try:
-            outcome: Piece | BaseException = future.result()
+            outcome: Output | BaseException = future.result()
         except KilledWorker:  # Dask has already tried others
             outcome = WorkerDiedError("on the cluster")
         except CancelledError:
@@ -108,11 +110,11 @@ class ClusterWorkers(Workers):
             outcome = error
         self._futures.discard(future)
         future.release()
-        self.outcomes.put((batch, outcome))
+        self.outcomes.put((task, outcome))
 
 
-def jumpgrowth(batch: Batch, version: str) -> Piece:
-    """A turn on a Dask worker, whose dashboard shows this function's name."""
+def jumpgrowth(task: Task, version: str) -> Output:
+    """A task on a Dask worker, whose dashboard shows this function's name."""
     from abm.cost import check_memory
 
     if versions()["jumpgrowth"] != version:
@@ -120,5 +122,5 @@ def jumpgrowth(batch: Batch, version: str) -> Piece:
             f"A Dask worker has jumpgrowth {versions()['jumpgrowth']}, and this machine has "
             f"{version}. Install the same version on both."
         )
-    check_memory(scenario_of(batch.settings), 1)
-    return perform(batch)
+    check_memory(scenario_of(task.settings), 1)
+    return perform(task)

@@ -2,7 +2,7 @@
 
 The processes are plain children that talk over their standard input and output. Unlike those of
 `multiprocessing`, they never import the user's script, whatever start method Mesa has forced; they
-can be recalled in mid-turn; one can die alone; and they end when this process does.
+can be stopped in mid-task; one can die alone; and they end when this process does.
 """
 
 import contextlib
@@ -17,16 +17,16 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from abm.ensemble.batch import Batch, Piece, perform
+from abm.ensemble.task import Output, Task, perform
 from abm.ensemble.workers import WorkerDiedError, Workers
 
-WORTH_HIRING = 2.0  # seconds of work left, which is about what a process takes to start
+WORTH_A_PROCESS = 2.0  # seconds of work left, which is about what a process takes to start
 
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from abm.ensemble.child import serve; serve()"
 )
-_Inbox = queue.SimpleQueue[Batch | None]
+_Inbox = queue.SimpleQueue[Task | None]
 
 
 def local_cores() -> int:
@@ -45,10 +45,10 @@ class LocalWorkers(Workers):
         self._idle: list[_Inbox] = []
         self._inboxes: list[_Inbox] = []
         self._children: list[_Child] = []
-        self._hiring = threading.Lock()
-        self._recalled = threading.Event()
+        self._starting = threading.Lock()
+        self._stopping = threading.Event()
         self._closed = False
-        self._here = self._employ(self._work_here)
+        self._here = self._add_worker(self._work_here)
         self._idle.append(self._inboxes[0])
 
     def size(self) -> int:
@@ -57,58 +57,56 @@ class LocalWorkers(Workers):
     def has_room(self) -> bool:
         return bool(self._idle)
 
-    def start(self, batch: Batch) -> None:
-        self._idle.pop().put(batch)
+    def start(self, task: Task) -> None:
+        self._idle.pop().put(task)
 
     def threads(self, unfinished: int) -> int:
         return max(1, self._cores // min(unfinished, self._count))
 
     def expect(self, seconds: float) -> None:
-        while seconds >= WORTH_HIRING and len(self._inboxes) < self._count:
-            self._employ(self._work_in_children)
+        while seconds >= WORTH_A_PROCESS and len(self._inboxes) < self._count:
+            self._add_worker(self._work_in_children)
 
-    def recall(self) -> None:
-        self._recalled.set()
+    def stop(self) -> None:
+        self._stopping.set()
         for child in self._children:
-            child.recall()
+            child.stop()
 
     def close(self) -> None:
-        with self._hiring:
+        with self._starting:
             self._closed = True
-        self._recalled.set()
+        self._stopping.set()
         for inbox in self._inboxes:
             inbox.put(None)
         for child in self._children:
             child.process.kill()
         for child in self._children:
             child.process.wait()
-        self._here.join(timeout=0.1)  # if it is still in a turn, it ends by itself after that
+        self._here.join(timeout=0.1)  # if it is still in a task, it ends by itself after that
 
-    def _employ(self, work: Callable[[_Inbox], None]) -> threading.Thread:
+    def _add_worker(self, work: Callable[[_Inbox], None]) -> threading.Thread:
         self._inboxes.append(_Inbox())
         thread = threading.Thread(target=work, args=self._inboxes[-1:], daemon=True)
         thread.start()
         return thread
 
-    def _serve(
-        self, inbox: _Inbox, turn: Callable[[Batch, Callable[[float], bool]], Piece]
-    ) -> None:
-        """Take turns until the run is over or the worker dies."""
-        while batch := inbox.get():
+    def _serve(self, inbox: _Inbox, run: Callable[[Task, Callable[[float], bool]], Output]) -> None:
+        """Run tasks until the run is over or the worker dies."""
+        while task := inbox.get():
 
-            def carry_on(done: float, batch: Batch = batch) -> bool:
-                self.progress[batch.span] = done
-                return not self._recalled.is_set()
+            def carry_on(done: float, task: Task = task) -> bool:
+                self.progress[task.span] = done
+                return not self._stopping.is_set()
 
             try:
-                outcome: Piece | BaseException = turn(batch, carry_on)
+                outcome: Output | BaseException = run(task, carry_on)
             except BaseException as error:
                 outcome = error
             if isinstance(outcome, WorkerDiedError):
-                self.outcomes.put((batch, outcome))
+                self.outcomes.put((task, outcome))
                 return
             self._idle.append(inbox)
-            self.outcomes.put((batch, outcome))
+            self.outcomes.put((task, outcome))
             del outcome
 
     def _work_here(self, inbox: _Inbox) -> None:
@@ -118,7 +116,7 @@ class LocalWorkers(Workers):
         """Keep one process at work, replacing it if it dies."""
         while True:
             try:
-                with self._hiring:
+                with self._starting:
                     if self._closed:
                         return
                     child = _Child()
@@ -154,10 +152,10 @@ class _Child:
         self._send(sys.path)
         self._ask(settings, lambda done: True)
 
-    def perform(self, batch: Batch, carry_on: Callable[[float], bool]) -> Piece:
-        return self._ask(batch, carry_on)
+    def perform(self, task: Task, carry_on: Callable[[float], bool]) -> Output:
+        return self._ask(task, carry_on)
 
-    def recall(self) -> None:
+    def stop(self) -> None:
         # Sending waits for a child that is still starting, and Ctrl-C must not.
         threading.Thread(target=self._send, args=(None,), daemon=True).start()
 

@@ -13,14 +13,14 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from abm.ensemble import batch
+from abm.ensemble import task
 from abm.ensemble.backlog import Backlog
 from abm.ensemble.cluster import ClusterWorkers, connected
-from abm.ensemble.foreman import Foreman
 from abm.ensemble.interrupts import deferred_interrupt, interruptibly
 from abm.ensemble.local import LocalWorkers, local_cores
 from abm.ensemble.progress import progress_bar
 from abm.ensemble.resuming import check_resumable
+from abm.ensemble.scheduler import Scheduler
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario import Scenario, ScenarioLike, load_scenario
@@ -71,8 +71,8 @@ def run(
             scenario = _seeded(scenario, earlier)
             if earlier:
                 check_resumable(writer.folder, earlier, scenario)
-            hire = functools.partial(_hire, cores=workers, client=cluster)
-            _fill(writer, scenario, earlier, hire, progress)
+            start_workers = functools.partial(_start_workers, cores=workers, client=cluster)
+            _fill(writer, scenario, earlier, start_workers, progress)
         results = Results(place)
         unless_finished.pop_all()
     if folder is None:
@@ -107,7 +107,7 @@ def _fill(
     writer: Writer,
     scenario: Scenario,
     earlier: dict[str, Any] | None,
-    hire: Callable[[Sequence[Scenario], int], Workers],
+    start_workers: Callable[[Sequence[Scenario], int], Workers],
     progress: bool | None,
 ) -> None:
     """Run whatever the folder lacks. `earlier` is its `run.json`, if it is being resumed."""
@@ -122,20 +122,22 @@ def _fill(
         writer.info = earlier
     if backlog.count:
         tables, methods = recorded_tables(points), {point.run.method for point in points}
-        workers = hire(points, backlog.count)
+        workers = start_workers(points, backlog.count)
         with contextlib.closing(workers), deferred_interrupt() as interrupted:
             if earlier:
                 writer.reopen(scenario)
             else:
                 writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), tables)
-            foreman = Foreman(backlog, workers, writer, _describer(scenario, points, tables))
+            scheduler = Scheduler(backlog, workers, writer, _describer(scenario, points, tables))
             with progress_bar(done, total, progress) as show:
-                foreman.run(lambda more: show(done + more), interrupted)
+                scheduler.run(lambda more: show(done + more), interrupted)
     writer.merge_small_files()
     writer.finish()
 
 
-def _hire(points: Sequence[Scenario], realisations: int, cores: int | None, client: Any) -> Workers:
+def _start_workers(
+    points: Sequence[Scenario], realisations: int, cores: int | None, client: Any
+) -> Workers:
     """Workers for a run that has passed every check, with the engine compiled for them."""
     from abm.cost import advice
     from abm.realisation import prepare
@@ -174,16 +176,16 @@ def _affordable(points: Sequence[Scenario], wanted: int) -> int:
 
 def _describer(
     scenario: Scenario, points: Sequence[Scenario], tables: list[str]
-) -> Callable[[Span, Checkpoint | None, int], batch.Batch]:
+) -> Callable[[Span, Checkpoint | None, int], task.Task]:
     swept = swept_columns(scenario)
 
     @functools.lru_cache(maxsize=2)
     def settings(point: int) -> bytes:
         return pickle.dumps(points[point].to_dict())
 
-    def describe(span: Span, checkpoint: Checkpoint | None, threads: int) -> batch.Batch:
-        pace = batch.TURN_SECONDS, batch.LEG_SECONDS
+    def describe(span: Span, checkpoint: Checkpoint | None, threads: int) -> task.Task:
+        pace = task.TASK_SECONDS, task.CHECKPOINT_SECONDS
         point = settings(span.point), swept[span.point]
-        return batch.Batch(span, *point, tables, checkpoint, threads, *pace)
+        return task.Task(span, *point, tables, checkpoint, threads, *pace)
 
     return describe

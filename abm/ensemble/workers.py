@@ -1,21 +1,21 @@
-"""What the foreman needs of workers, be they local or on a cluster."""
+"""What the scheduler needs of workers, be they local or on a cluster."""
 
 import queue
 from abc import ABC, abstractmethod
 
-from abm.ensemble.batch import Batch, Piece
+from abm.ensemble.task import Output, Task
 from abm.store.parts import Span
 
 
 class WorkerDiedError(Exception):
-    """A worker went before the end of its turn."""
+    """A worker went before the end of its task."""
 
 
 class Workers(ABC):
-    """Takes batches, and puts what came of each on `outcomes`."""
+    """Takes tasks, and puts what came of each on `outcomes`."""
 
     def __init__(self) -> None:
-        self.outcomes: queue.SimpleQueue[tuple[Batch, Piece | BaseException]] = queue.SimpleQueue()
+        self.outcomes: queue.SimpleQueue[tuple[Task, Output | BaseException]] = queue.SimpleQueue()
         self.progress: dict[Span, float] = {}  # realisations done so far, where workers say
 
     @abstractmethod
@@ -24,11 +24,11 @@ class Workers(ABC):
 
     @abstractmethod
     def has_room(self) -> bool:
-        """Whether another batch can start now."""
+        """Whether another task can start now."""
 
     @abstractmethod
-    def start(self, batch: Batch) -> None:
-        """Have a worker take a turn at the batch."""
+    def start(self, task: Task) -> None:
+        """Give the task to a worker."""
 
     def threads(self, unfinished: int) -> int:
         """The threads for each realisation, when so many are unfinished."""
@@ -38,7 +38,7 @@ class Workers(ABC):
         """Hear how much longer the run would take at its pace so far."""
 
     @abstractmethod
-    def recall(self) -> None:
+    def stop(self) -> None:
         """Ask the workers to hand back what they have at once."""
 
     @abstractmethod

@@ -16,7 +16,7 @@ Checkpoint = Mapping[str, Any]  # arrays by name
 
 def checkpoint_path(point: int, position: Position) -> str:
     """Where in a folder of results the state at a position is kept."""
-    return f"{PRIVATE}/checkpoint-{point}-{position.realisation}-{position.leg}.npz"
+    return f"{PRIVATE}/checkpoint-{point}-{position.realisation}-{position.segment}.npz"
 
 
 class StoredCheckpoint(Checkpoint):

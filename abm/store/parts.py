@@ -19,10 +19,10 @@ _NAME = re.compile(r"(\d{5})-(\d{10})\.(\d{8})-(\d{10})\.(\d{8})\.parquet")
 
 
 class Position(NamedTuple):
-    """A place in the work at one point of a sweep. A long realisation is run in several legs."""
+    """A place in the work at one point of a sweep. A long realisation is run in segments."""
 
     realisation: int
-    leg: int = 0
+    segment: int = 0
 
 
 class Span(NamedTuple):
@@ -35,7 +35,7 @@ class Span(NamedTuple):
     @property
     def name(self) -> str:
         """The name of the file that holds these rows."""
-        start, end = (f"{number:010d}.{leg:08d}" for number, leg in (self.start, self.end))
+        start, end = (f"{number:010d}.{segment:08d}" for number, segment in (self.start, self.end))
         return f"{self.point:05d}-{start}-{end}.parquet"
 
     @classmethod

@@ -66,7 +66,7 @@ class Writer:
         """Add a file to each table, with the state at the span's end if that is mid-realisation."""
         add: dict[str, Any] = {f"{name}/{span.name}": content for name, content in files.items()}
         remove = [f"{name}/{BLANK.name}" for name in files]
-        if span.start.leg:
+        if span.start.segment:
             remove.append(checkpoint_path(span.point, span.start))
         if checkpoint is not None:
             add[checkpoint_path(span.point, span.end)] = lambda file: np.savez(file, **checkpoint)
@@ -224,11 +224,11 @@ def write_results(
         chunks = iter(chunks)
         first = list(itertools.islice(chunks, 1))
         writer.begin(scenario, source, ["totals", "spectra"])
-        legs = itertools.count()
+        segments = itertools.count()
         for point, group in itertools.groupby(itertools.chain(first, chunks), lambda c: c[0]):
             for files in _files(scenarios[point], swept[point], (rows for _, rows in group)):
-                leg = next(legs)
-                writer.append(Span(point, Position(0, leg), Position(0, leg + 1)), files)
+                segment = next(segments)
+                writer.append(Span(point, Position(0, segment), Position(0, segment + 1)), files)
         writer.finish()
     return Results(folder)
 

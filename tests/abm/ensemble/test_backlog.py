@@ -8,12 +8,12 @@ from abm.store.parts import Position, Span
 
 
 @given(st.lists(st.integers(1, 30), min_size=1, max_size=4), st.integers(1, 8), st.integers())
-def test_every_realisation_is_run_once_however_turns_end(wanted, workers, seed):
+def test_every_realisation_is_run_once_however_tasks_end(wanted, workers, seed):
     backlog, stored, random = Backlog(wanted), [], Random(seed)
     while backlog.count:
         span = backlog.take(workers)
         number = random.randint(span.start.realisation, span.end.realisation)
-        end = Position(number, span.start.leg + 1 if number == span.start.realisation else 0)
+        end = Position(number, span.start.segment + 1 if number == span.start.realisation else 0)
         stored.append(span._replace(end=end))
         backlog.put_back(span._replace(start=end))
         if random.random() < 0.2:

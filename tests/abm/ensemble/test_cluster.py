@@ -29,7 +29,7 @@ def client():
         yield client
 
 
-def test_a_schedulers_address_gives_the_tables_of_a_local_run(client, short_turns):
+def test_a_schedulers_address_gives_the_tables_of_a_local_run(client, short_tasks):
     scenario = pond({"run.realisations": 2, "run.record_every": 0.001, "output.bin_width": 0.02})
     there, here = run(scenario, client=client.scheduler.address), run(scenario, workers=1)
     assert_same_tables(there.folder, here.folder)
@@ -54,7 +54,7 @@ def test_cancelled_work_ends_the_run_with_advice(client, monkeypatch):
 
 def test_a_worker_killed_midway_changes_nothing(client, request, monkeypatch):
     here = run(pond(SWEPT), workers=1)
-    request.getfixturevalue("short_turns")
+    request.getfixturevalue("short_tasks")
     victims, appends, append = list(client.run(os.getpid).values()), [], Writer.append
 
     def kill_a_worker_midway(*arguments):

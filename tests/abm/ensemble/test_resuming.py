@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from abm.ensemble import foreman, interrupts, local, run
+from abm.ensemble import interrupts, local, run, scheduler
 from abm.errors import InputError
 from abm.store import Results, write_results
 from abm.store.writer import Writer
@@ -53,7 +53,7 @@ def fail_at(patch, count, error, *targets):
         patch.setattr(owner, name, failing)
 
 
-def test_a_crash_at_any_step_of_writing_loses_nothing_and_doubles_nothing(tmp_path, short_turns):
+def test_a_crash_at_any_step_of_writing_loses_nothing_and_doubles_nothing(tmp_path, short_tasks):
     scenario, whole = pond({"run.realisations": 2}), tmp_path / "whole"
     run(scenario, whole, workers=1)
     stored = []
@@ -79,7 +79,7 @@ def test_a_crash_at_any_step_of_writing_loses_nothing_and_doubles_nothing(tmp_pa
     assert set(stored) == {0, 5, 10}
 
 
-def test_a_full_disk_is_explained_and_the_run_goes_on_later(tmp_path, short_turns):
+def test_a_full_disk_is_explained_and_the_run_goes_on_later(tmp_path, short_tasks):
     whole = run(pond())
     with pytest.MonkeyPatch.context() as patch:
         fail_at(patch, 14, OSError(errno.ENOSPC, "No space left on device"), (os, "fsync"))
@@ -94,16 +94,16 @@ def test_a_full_disk_is_explained_and_the_run_goes_on_later(tmp_path, short_turn
 def test_ctrl_c_keeps_a_checkpoint_from_which_a_long_realisation_goes_on(tmp_path, monkeypatch):
     whole, perform = run(pond(LONG)), local.perform
 
-    def interrupted(batch, carry_on):
+    def interrupted(task, carry_on):
         def at_first_pause(done):
             signal.raise_signal(signal.SIGINT)
             wait_until(lambda: not carry_on(done))
             return False
 
-        return perform(batch, at_first_pause)
+        return perform(task, at_first_pause)
 
     with monkeypatch.context() as patch:
-        patch.setattr(foreman, "RECALL_SECONDS", 300)
+        patch.setattr(scheduler, "STOP_SECONDS", 300)
         patch.setattr(interrupts, "PATIENCE_SECONDS", 300)
         patch.setattr(local, "perform", interrupted)
         with pytest.raises(KeyboardInterrupt):
@@ -128,20 +128,20 @@ def test_ctrl_c_does_not_wait_for_a_slow_disk(monkeypatch):
 @pytest.mark.parametrize("method", ["exact", "tau-leap"])
 def test_checkpoints_do_not_change_the_tables(request, monkeypatch, method):
     scenario = pond({**LONG, "run.realisations": 2, "run.method": method})
-    whole, legs, checkpoint = run(scenario, workers=1), [], Writer.checkpoint
-    request.getfixturevalue("short_turns")
-    monkeypatch.setattr(Writer, "checkpoint", lambda *a: legs.append(a) or checkpoint(*a))
-    in_legs = run(scenario, workers=1)
-    assert len(legs) >= 4
-    assert_same_tables(in_legs.folder, whole.folder)
+    whole, segments, checkpoint = run(scenario, workers=1), [], Writer.checkpoint
+    request.getfixturevalue("short_tasks")
+    monkeypatch.setattr(Writer, "checkpoint", lambda *a: segments.append(a) or checkpoint(*a))
+    in_segments = run(scenario, workers=1)
+    assert len(segments) >= 4
+    assert_same_tables(in_segments.folder, whole.folder)
 
 
 SLOW_RUN = """
 import sys, time
-from abm.ensemble import batch, local, run
+from abm.ensemble import task, local, run
 from tests.support.ensembles import pond
 
-batch.TURN_SECONDS, here, there = 0, local.perform, local._Child.perform
+task.TASK_SECONDS, here, there = 0, local.perform, local._Child.perform
 local.perform = lambda *arguments: time.sleep(0.5) or here(*arguments)
 local._Child.perform = lambda *a: print(flush=True) or time.sleep(0.05) or there(*a)
 run(pond({"run.realisations": 1000}), sys.argv[1], workers=2)
@@ -159,7 +159,7 @@ def test_kill_9_leaves_no_worker_and_no_lock_and_the_run_goes_on(tmp_path, pytes
     scenario, command = pond({"run.realisations": 1000}), [sys.executable, "-c", SLOW_RUN, tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=pytestconfig.rootpath) as parent:
         try:
-            assert all(parent.stdout.readline() for _ in range(3))  # a child has had turns
+            assert all(parent.stdout.readline() for _ in range(3))  # a child has had tasks
             (child,) = psutil.Process(parent.pid).children()
             with pytest.raises(InputError, match="Another run is writing"):
                 run(scenario, tmp_path, resume=True)
@@ -173,7 +173,7 @@ def test_kill_9_leaves_no_worker_and_no_lock_and_the_run_goes_on(tmp_path, pytes
     assert_same_tables(tmp_path, whole.folder)
 
 
-def test_a_dead_worker_is_replaced_and_its_batch_run_again(request, monkeypatch, caplog):
+def test_a_dead_worker_is_replaced_and_its_task_run_again(request, monkeypatch, caplog):
     whole, victims, perform = run(pond()), [], local._Child.perform
 
     def killed_once(child, *arguments):
@@ -183,15 +183,15 @@ def test_a_dead_worker_is_replaced_and_its_batch_run_again(request, monkeypatch,
         return perform(child, *arguments)
 
     monkeypatch.setattr(local._Child, "perform", killed_once)
-    request.getfixturevalue("child_turns")
+    request.getfixturevalue("child_outputs")
     results = run(pond(), workers=2)
     assert "A worker died" in caplog.text
     assert_same_tables(results.folder, whole.folder)
 
 
-def test_a_batch_that_kills_every_worker_ends_the_run(monkeypatch):
-    def dies(workers, batch):
-        workers.outcomes.put((batch, local.WorkerDiedError("exit status -9")))
+def test_a_task_that_kills_every_worker_ends_the_run(monkeypatch):
+    def dies(workers, task):
+        workers.outcomes.put((task, local.WorkerDiedError("exit status -9")))
 
     monkeypatch.setattr(local.LocalWorkers, "start", dies)
     with pytest.raises(ChildProcessError, match="3 workers died"):

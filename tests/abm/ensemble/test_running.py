@@ -35,11 +35,11 @@ def test_the_tables_hold_what_the_engine_records():
 
 def test_one_seed_gives_the_same_tables_on_one_and_two_workers(tmp_path, request):
     run(pond(EVERYTHING), tmp_path / "one", workers=1)
-    pieces = request.getfixturevalue("child_turns")
-    request.getfixturevalue("short_turns")
+    outputs = request.getfixturevalue("child_outputs")
+    request.getfixturevalue("short_tasks")
     before = psutil.Process().children()
     results = run(pond(EVERYTHING), tmp_path / "two", workers=2)
-    assert pieces
+    assert outputs
     assert len(results.events)
     assert_same_tables(tmp_path / "two", tmp_path / "one")
     assert psutil.Process().children() == before
@@ -64,7 +64,7 @@ def test_a_seed_is_drawn_and_stored():
     assert run(first.scenario).totals.equals(first.totals)
 
 
-def test_small_batches_are_merged_into_few_files(short_turns):
+def test_small_tasks_are_merged_into_few_files(short_tasks):
     results = run(pond({"run.realisations": 30}), workers=1)
     assert len(list(results.folder.rglob("*.parquet"))) == 2
     assert results.totals.realisation.tolist() == np.repeat(range(30), 5).tolist()
@@ -110,7 +110,7 @@ def test_spare_cores_become_threads(monkeypatch, realisations, threads):
         return Realisation(*arguments, checkpoint=checkpoint)
 
     monkeypatch.setattr(realisation, "Realisation", spy)
-    monkeypatch.setattr(local, "WORTH_HIRING", np.inf)
+    monkeypatch.setattr(local, "WORTH_A_PROCESS", np.inf)
     run(pond({"run.realisations": realisations}), workers=4)
     assert given[0] == threads
 
@@ -160,13 +160,13 @@ def test_the_bar_shows_on_standard_error_only_when_wanted(capsys, monkeypatch):
 
 UNGUARDED = """
 import multiprocessing, sys, threading
-from abm.ensemble import foreman, local, run
+from abm.ensemble import scheduler, local, run
 from tests.support.ensembles import pond
 
 multiprocessing.set_start_method("spawn", force=True)  # as importing Mesa 3.3 does
 print("script ran")
 arrived, here, there = threading.Event(), local.perform, local._Child.perform
-foreman.FIRST_ESTIMATE = 0
+scheduler.FIRST_ESTIMATE = 0
 local.perform = lambda *arguments: arrived.wait(300) and here(*arguments)
 local._Child.perform = lambda *arguments: (there(*arguments), arrived.set())[0]
 print(len(run(pond(), workers=2).totals), arrived.is_set(), "mesa" in sys.modules)

@@ -1,4 +1,4 @@
-"""Hands out batches and stores what comes back, until the backlog is empty."""
+"""Hands out tasks and stores what comes back, until the backlog is empty."""
 
 import logging
 import queue
@@ -7,30 +7,30 @@ from collections import Counter
 from collections.abc import Callable
 
 from abm.ensemble.backlog import Backlog, size
-from abm.ensemble.batch import Batch, Piece
+from abm.ensemble.task import Output, Task
 from abm.ensemble.workers import WorkerDiedError, Workers
 from abm.store.checkpoints import Checkpoint
 from abm.store.parts import Position, Span
 from abm.store.writer import RESUME_ADVICE, Writer
 
 POLL_SECONDS = 0.05
-RECALL_SECONDS = 0.45  # for workers to hand back what they have after Ctrl-C
+STOP_SECONDS = 0.45  # for workers to hand back what they have after Ctrl-C
 FIRST_ESTIMATE = 0.2  # seconds of work from which the length of the run is judged
-MERGE_EVERY = 200  # pieces
+MERGE_EVERY = 200  # outputs
 MOST_DEATHS = 3  # at one place in the work
 
 log = logging.getLogger("jumpgrowth")
 
 
-class Foreman:
-    """`describe` makes a batch from a span, the checkpoint at its start and a number of threads."""
+class Scheduler:
+    """`describe` makes a task from a span, the checkpoint at its start and a number of threads."""
 
     def __init__(
         self,
         backlog: Backlog,
         workers: Workers,
         writer: Writer,
-        describe: Callable[[Span, Checkpoint | None, int], Batch],
+        describe: Callable[[Span, Checkpoint | None, int], Task],
     ) -> None:
         self._backlog, self._workers, self._writer = backlog, workers, writer
         self._describe = describe
@@ -44,7 +44,7 @@ class Foreman:
         """Work until all is stored or `interrupted`, and `show` the realisations done meanwhile."""
         began, total = time.monotonic(), self._backlog.count
         while (self._backlog.count or self._out) and not interrupted():
-            self._hand_out()
+            self._assign()
             self._receive(POLL_SECONDS, more=True)
             if self._writer.unmerged >= MERGE_EVERY:
                 self._writer.merge_small_files(interrupted)
@@ -52,26 +52,26 @@ class Foreman:
             show(done)
             if elapsed >= FIRST_ESTIMATE:
                 self._workers.expect(elapsed * (total - done) / max(done, 1e-9))
-        self._workers.recall()
-        deadline = time.monotonic() + RECALL_SECONDS
+        self._workers.stop()
+        deadline = time.monotonic() + STOP_SECONDS
         while self._out and time.monotonic() < deadline:
             self._receive(POLL_SECONDS, more=False)
         show(self._done())
 
-    def _hand_out(self) -> None:
+    def _assign(self) -> None:
         while self._backlog.count and self._workers.has_room():
             threads = self._workers.threads(self._backlog.count + sum(map(size, self._out)))
             span = self._backlog.take(self._workers.size())
-            state = self._writer.checkpoint(span.point, span.start) if span.start.leg else None
+            state = self._writer.checkpoint(span.point, span.start) if span.start.segment else None
             self._out.add(span)
             self._workers.start(self._describe(span, state, threads))
 
     def _receive(self, seconds: float, more: bool) -> None:
         try:
-            batch, outcome = self._workers.outcomes.get(timeout=seconds)
+            task, outcome = self._workers.outcomes.get(timeout=seconds)
         except queue.Empty:
             return
-        span = batch.span
+        span = task.span
         self._out.remove(span)
         self._workers.progress.pop(span, None)
         if isinstance(outcome, WorkerDiedError):
@@ -81,20 +81,20 @@ class Foreman:
         else:
             self._store(span, outcome, more)
 
-    def _store(self, offered: Span, piece: Piece, more: bool) -> None:
-        point, start, end = piece.span
+    def _store(self, offered: Span, output: Output, more: bool) -> None:
+        point, start, end = output.span
         rest = offered._replace(start=end)
-        if not end.leg:
+        if not end.segment:
             self._backlog.put_back(rest)
             if more and self._workers.outcomes.empty():
-                self._hand_out()  # so that no worker waits for the disk
-        self._writer.append(piece.span, piece.files, piece.checkpoint, piece.stopped)
-        self._stored += size(piece.span)
+                self._assign()  # so that no worker waits for the disk
+        self._writer.append(output.span, output.files, output.checkpoint, output.stopped)
+        self._stored += size(output.span)
         self._begun.pop((point, start), None)
-        if end.leg:  # it can go on only now that its checkpoint is stored
-            self._begun[point, end] = piece.progress
+        if end.segment:  # it can go on only now that its checkpoint is stored
+            self._begun[point, end] = output.progress
             self._backlog.put_back(rest)
-        if piece.stopped and not self._has_warned and (self._backlog.count or self._out):
+        if output.stopped and not self._has_warned and (self._backlog.count or self._out):
             self._has_warned = True
             log.warning("A realisation passed run.max_organisms and stopped. The rest go on.")
 
@@ -102,10 +102,10 @@ class Foreman:
         self._deaths[span.point, span.start] += 1
         if self._deaths[span.point, span.start] >= MOST_DEATHS:
             raise ChildProcessError(
-                f"{MOST_DEATHS} workers died in turn ({death}) at realisation "
+                f"{MOST_DEATHS} workers died one after another ({death}) at realisation "
                 f"{span.start.realisation}, perhaps for want of memory. {RESUME_ADVICE}"
             )
-        log.warning("A worker died (%s). Its batch will be run again.", death)
+        log.warning("A worker died (%s). Its task will be run again.", death)
         self._backlog.put_back(span)
 
     def _done(self) -> float:
