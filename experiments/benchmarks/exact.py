@@ -31,7 +31,7 @@ def main() -> None:
     ]
     for name, package, peer, duration in contests:
         if importlib.util.find_spec(package) is None:
-            print(f"{name:<28}is not installed: pip install '.[peers]'")
+            print(f'{name:<28}is not installed: pip install ".[peers]" in a clone')
             continue
         # A peer is credited with every event of the process, even those that its bins skip.
         events = timed(scenario.replace({"run.duration": duration}), 8).events / 8

@@ -62,7 +62,7 @@ def _check_extra() -> None:
         except metadata.PackageNotFoundError:
             raise InputError(
                 f"Watching a run needs {package}, which is in the view extra: "
-                "pip install 'jumpgrowth[view]'"
+                'pip install ".[view]" in a clone'
             ) from None
 
 

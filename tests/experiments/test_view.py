@@ -163,5 +163,5 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
         raise metadata.PackageNotFoundError(package)
 
     monkeypatch.setattr(metadata, "version", absent)
-    with pytest.raises(InputError, match=r"jumpgrowth\[view\]"):
+    with pytest.raises(InputError, match=r'"\.\[view\]" in a clone'):
         serve("datta-fig3", open_browser=False)

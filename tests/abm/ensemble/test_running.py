@@ -175,6 +175,6 @@ print(len(run(pond(), workers=2).totals), arrived.is_set(), "mesa" in sys.module
 
 def test_a_script_needs_no_main_guard_and_no_mesa(tmp_path, pytestconfig):
     script = tmp_path / "script.py"
-    script.write_text(f"import sys; sys.path.append({str(pytestconfig.rootpath)!r}){UNGUARDED}")
+    script.write_text(f"import sys; sys.path.insert(0, {str(pytestconfig.rootpath)!r}){UNGUARDED}")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert done.stdout == "script ran\n30 True False\n", done.stderr
