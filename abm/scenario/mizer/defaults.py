@@ -146,6 +146,11 @@ def _search(one: Parameters) -> None:
         one.offer("sigma", 2.0)
         food = math.sqrt(2 * math.pi) * one["sigma"] * one["beta"] ** tilt
         food *= math.exp((tilt * one["sigma"]) ** 2 / 2)
+        # Only the part of the bell beyond a ratio of 1 is food.
+        centre = math.log(one["beta"]) / one["sigma"] + tilt * one["sigma"]
+        food *= math.erfc(-centre / math.sqrt(2)) / 2
+    if "gamma" in one:
+        return
     gamma = one["h"] * one["f0"] / ((1 - one["f0"]) * KAPPA * food)
     one.derive("gamma", gamma, "h, f0 and the kernel")
 
@@ -153,7 +158,7 @@ def _search(one: Parameters) -> None:
 def _losses(one: Parameters) -> None:
     upkeep = one["fc"] * one["alpha"] * one["h"] * one["w_mat"] ** (one["n"] - one["p"])
     one.derive("ks", upkeep, "h, fc and w_mat")
-    one.derive("z0", 0.6 * one["w_inf"] ** (one["n"] - 1), "w_inf")
+    one.derive("z0", 0.6 * one["w_inf"] ** (CONSTANTS["n"] - 1), "w_inf")  # never the table's n
     if one["sel_func"] == "sigmoid_length":
         one.require_below("l25", "l50")
 
@@ -164,8 +169,13 @@ def integral(low: float, high: float, rise: float) -> float:
     return low**rise * (math.expm1(rise * span) / rise if rise else span)
 
 
-def starting_stock(one: Parameters) -> tuple[float, float]:
-    """The number of fish at time 0 between w_min and w_max, and the exponent of their density."""
-    exponent = one["n"] + 0.35
-    level = KAPPA / 1000 * one["w_max"] ** (one["n"] + exponent - one["q"] - 2)
+def starting_stock(one: Parameters, first: Parameters) -> tuple[float, float]:
+    """The number of fish at time 0 between w_min and w_max, and the exponent of their density.
+
+    As in mizer's `get_initial_n`, n and q are the `first` species', and κ is read off the smallest
+    plankton as if λ were 2 + q − n.
+    """
+    n, q = first["n"], first["q"]
+    kappa, exponent = KAPPA * PLANKTON_WEIGHTS[0] ** (2 + q - n - LAMBDA), n + 0.35
+    level = kappa / 1000 * one["w_max"] ** (n + exponent - q - 2)
     return level * integral(one["w_min"], one["w_max"], 1 - exponent), exponent

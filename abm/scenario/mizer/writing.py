@@ -77,7 +77,7 @@ def scenario_text(species: TableLike, interaction: "TableLike | None" = None) ->
             row = [_Line(*pair) for pair in matrix[one.name].items()]
             parts.append(_block(_noted("[species.interaction]", "given: with each prey"), row))
     for one in everyone:
-        number, exponent = defaults.starting_stock(one)
+        number, exponent = defaults.starting_stock(one, everyone[0])
         lines = [
             _Line("species", one.name),
             _Line("weights", [one["w_min"], one["w_max"]]),

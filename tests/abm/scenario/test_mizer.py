@@ -283,7 +283,7 @@ def test_the_north_sea_is_filled_in_as_mizer_fills_it():
         def food(y, row=row):
             return np.exp(0.05 * y - (y - math.log(row.beta)) ** 2 / (2 * row.sigma**2))
 
-        on_grid, continuum = food(y).sum() * math.expm1(step), quad(food, -30, 60)[0]
+        on_grid, continuum = food(y).sum() * math.expm1(step), quad(food, 0, 60)[0]
         assert ours.gamma[name] == pytest.approx(row.gamma * on_grid / continuum, rel=1e-6, abs=0)
 
 
@@ -324,3 +324,24 @@ def test_the_north_sea_starts_with_mizers_biomass():
         assert stock.density * mass / number == pytest.approx(
             start.biomass[stock.species], rel=0.012
         )
+
+
+@pytest.mark.parametrize(("beta", "sigma"), [(5, 2), (1, 1), (0.5, 1), (30, 2)])
+def test_gamma_counts_only_prey_lighter_than_the_predator(beta, sigma):
+    cod = filled(w_inf=100, beta=beta, sigma=sigma)
+    food = quad(lambda y: math.exp(0.05 * y - (y - math.log(beta)) ** 2 / (2 * sigma**2)), 0, 40)[0]
+    encountered = cod.gamma * 1e11 * food
+    assert encountered / (encountered + 30) == pytest.approx(0.6)
+
+
+def test_z0_takes_the_models_n_and_not_the_tables():
+    assert filled(w_inf=8000, n=0.75).z0 == pytest.approx(0.6 / 20)
+
+
+@pytest.mark.parametrize(("n", "q", "kappa"), [(2 / 3, 0.8, 1e10), (0.75, 0.8, 1e11)])
+def test_every_species_starts_by_the_first_ones_exponents(n, q, kappa):
+    # mizer reads kappa off the plankton at 1e-12 g, as if its slope were 2 + q - n.
+    for start in scenario_from_species(PAIR.assign(n=[n, 0.6], q=[q, 0.9])).initial:
+        level = kappa / 1000 * start.weights[1] ** (2 * n - q - 1.65)
+        number = quad(lambda x: math.exp(x * (0.65 - n)), *np.log(start.weights))[0]
+        assert (start.density, start.exponent) == pytest.approx((level * number, n + 0.35))
