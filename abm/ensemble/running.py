@@ -152,7 +152,7 @@ def _start_workers(
     for number in sorted({0, len(points) - 1}):
         if hint := interruptibly(functools.partial(advice, points[number], count)):
             log.info("%s%s", f"Point {number} of the sweep: " if len(points) > 1 else "", hint)
-    return LocalWorkers(count, cores, pickle.dumps(points[0].to_dict()))
+    return LocalWorkers(count, cores, pickle.dumps(points[0]))
 
 
 def _affordable(points: Sequence[Scenario], wanted: int) -> int:
@@ -181,7 +181,7 @@ def _describer(
 
     @functools.lru_cache(maxsize=2)
     def settings(point: int) -> bytes:
-        return pickle.dumps(points[point].to_dict())
+        return pickle.dumps(points[point])
 
     def describe(span: Span, checkpoint: Checkpoint | None, threads: int) -> task.Task:
         pace = task.TASK_SECONDS, task.CHECKPOINT_SECONDS

@@ -54,7 +54,7 @@ _latest = threading.local()
 def scenario_of(settings: bytes) -> Scenario:
     """The same object for as long as the settings are, since the engine caches its set-up on it."""
     if getattr(_latest, "settings", None) != settings:
-        _latest.scenario, _latest.settings = Scenario(**pickle.loads(settings)), settings
+        _latest.scenario, _latest.settings = pickle.loads(settings), settings
     return _latest.scenario
 
 

@@ -3,11 +3,19 @@
 import math
 import numbers
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+)
 
 from abm.errors import InputError, suggestion
 
@@ -68,6 +76,15 @@ def _weighable(weight: float) -> float:
     return weight
 
 
+def choice(value: Any) -> Any:
+    """A word from a fixed list as the list spells it: `Tau_Leap` is `tau-leap`."""
+    if isinstance(value, Mapping) and "shape" in value:
+        return {**value, "shape": choice(value["shape"])}
+    if isinstance(value, list | tuple):
+        return [choice(part) for part in value]
+    return "-".join(value.lower().replace("_", " ").split()) if isinstance(value, str) else value
+
+
 def _named(text: str) -> str:
     if not text.strip():
         raise ValueError("must not be blank")
@@ -103,6 +120,11 @@ class Section(BaseModel, metaclass=_Explaining):
     """An immutable, validated group of settings."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @field_validator("method", "shape", "roles", "kernel", mode="before", check_fields=False)
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return choice(value)
 
     def require_one(self, *keys: str) -> None:
         """Insist that exactly one of `keys` is set."""
@@ -168,6 +190,16 @@ def _sections_in(annotation: Any) -> Iterator[type[Section]]:
         yield annotation
     for argument in typing.get_args(annotation):
         yield from _sections_in(argument)
+
+
+def within(value: Any, path: Iterable[str | int]) -> Any:
+    """What lies at `path` in settings, as tables or as sections, or None if nothing does."""
+    for part in path:
+        if isinstance(value, Mapping):
+            value = value.get(part)
+        else:
+            value = value[part] if isinstance(part, int) else getattr(value, part, None)
+    return value
 
 
 def brief(value: Any) -> str:

@@ -1,13 +1,14 @@
 """Settings by dotted key, as `Scenario.replace`, `--set` and sweeps give them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from abm.errors import InputError, suggestion
 from abm.scenario.base import Section, brief, keys_at, read_number
+from abm.scenario.community import REPLACES
 
 # Setting one key of a group displaces the others, which could not stand beside it.
 _RIVALS = [
@@ -17,6 +18,8 @@ _RIVALS = [
 ]
 _LISTS = ("reservoir", "species", "initial", "cohort")
 _BY_SPECIES = ("interaction", "species")  # below the top, tables whose keys are names
+
+Place = tuple[str | int, ...]  # a dotted key in parts, with an entry of a list by its position
 
 
 def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], root: Any) -> dict[str, Any]:
@@ -34,9 +37,33 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], root: Any) 
             result["sweep"] = {swept: each for swept, each in sweep.items() if each is not None}
         elif head in _LISTS and rest and result.get(head):
             result[head] = _in_list(result[head], rest, _Change(key, value, root))
+        elif head in _LISTS and rest.partition(".")[0] == "*":
+            shared = REPLACES.get(rest[2:]) if head == "species" else None
+            hint = f" Set {shared} instead." if shared else ""
+            raise InputError(f"{key} means every entry of [[{head}]], but there is none.{hint}")
         else:
             result = _Change(key, value, root).made_in(result, key, ())
     return result
+
+
+def places(settings: Mapping[str, Any], key: str) -> list[Place]:
+    """Where a dotted key leads in valid settings. Nowhere, if its entry of a list is gone."""
+    head, _, rest = key.partition(".")
+    if head not in _LISTS or not rest:
+        return [tuple(key.split("."))]
+    try:
+        positions, rest = _entries(settings[head], rest, key)
+    except InputError:
+        return []
+    return [(head, position, *rest.split(".")) for position in positions if rest]
+
+
+def displaces(later: Place, earlier: Place) -> bool:
+    """Whether setting one place undoes an earlier change at another."""
+    *within, last = later
+    if len(earlier) < len(later) or list(earlier[: len(within)]) != within:
+        return False
+    return earlier[len(within)] in {last, *(_displaced_by(str(last)) if within else ())}
 
 
 class _Change:
@@ -88,28 +115,38 @@ def _table(section: Any, name: str, key: str) -> dict[str, Any]:
 
 
 def _in_list(section: Any, path: str, change: _Change) -> list[Any]:
-    """A copy of a list of sections, with the change made to the entry that `path` starts with."""
-    key, name = change.key, change.key.partition(".")[0]
+    """A copy of a list of sections, with the change made to the entries that `path` starts with."""
     entries = list(section) if isinstance(section, list | tuple) else [section]
+    positions, rest = _entries(entries, path, change.key)
+    for position in reversed(positions):
+        if rest:
+            within = (change.key.partition(".")[0],)
+            entries[position] = change.made_in(entries[position], rest, within)
+        else:
+            entries[position : position + 1] = [] if change.value is None else [change.value]
+    return entries
+
+
+def _entries(entries: Sequence[Any], path: str, key: str) -> tuple[list[int], str]:
+    """The positions that `path` starts with, by name, number or `*`, and the rest of it."""
+    name, everyone = key.partition(".")[0], list(range(len(entries)))
     tables = [_table(entry, name, key) for entry in entries]
     names = [table.get("name") or table.get("species") for table in tables]
     labels = [(label, k) for k, label in enumerate(names) if isinstance(label, str)]
-    labels += [(str(k), k) for k in range(len(entries)) if str(k) not in names]
+    labels += [(str(k), k) for k in everyone if str(k) not in names]
     fits = [(label, k) for label, k in labels if f"{path}.".startswith(f"{label}.")]
+    if not fits and path.partition(".")[0] == "*":
+        return everyone, path[2:]
     longest = max((label for label, _ in fits), key=len, default="")
-    positions = [k for label, k in fits if label == longest] or list(range(len(entries)))
+    positions = [k for label, k in fits if label == longest] or everyone
     if len(positions) > 1:
         hint = "" if fits else suggestion(path.partition(".")[0], dict(labels))
         raise InputError(
             f"{key} does not say which of the {len(entries)} entries of {name} it means. Give its "
-            f"name or its position from 0, as in {name}.0.{path.rpartition('.')[2]}. {hint}".strip()
+            f"name, its position from 0 as in {name}.0.{path.rpartition('.')[2]}, or * for all. "
+            f"{hint}".strip()
         )
-    position, rest = positions[0], path[len(longest) + 1 :] if fits else path
-    if rest:
-        entries[position] = change.made_in(entries[position], rest, (name,))
-    else:
-        entries[position : position + 1] = [] if change.value is None else [change.value]
-    return entries
+    return positions, path[len(longest) + 1 :] if fits else path
 
 
 def _flat(sweep: Any, prefix: str = "") -> Any:

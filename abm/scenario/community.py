@@ -1,6 +1,7 @@
 """The sections that say who is in the water: species, the start, and the boundaries."""
 
-from typing import Annotated, Literal, Self
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -149,6 +150,13 @@ class Reservoir(Prescribed):
     )
 
 
+class Extremes(NamedTuple):
+    """The least and the greatest of some listed organisms."""
+
+    rows: tuple[int, int]  # of the lightest and the heaviest
+    maturity_weights: tuple[float, ...]
+
+
 class Organisms(Section):
     """Organisms listed one by one, as columns of equal length."""
 
@@ -166,6 +174,22 @@ class Organisms(Section):
             if column is not None and len(column) != len(self.weight):
                 raise ValueError(f"has {len(self.weight)} weights but {len(column)} of {key}")
         return self
+
+    def extremes(self) -> dict[str | None, Extremes]:
+        """By species, or under None without that column: all that a scenario needs to check."""
+        return self._extremes
+
+    @cached_property
+    def _extremes(self) -> dict[str | None, Extremes]:  # once, for all the points of a sweep
+        groups: dict[str | None, list[int]] = {}
+        for row in range(len(self.weight)):
+            groups.setdefault(self.species[row] if self.species else None, []).append(row)
+        found = {}
+        for name, rows in groups.items():
+            ends = min(rows, key=self.weight.__getitem__), max(rows, key=self.weight.__getitem__)
+            own = [self.maturity_weight[row] for row in rows] if self.maturity_weight else []
+            found[name] = Extremes(ends, (min(own), max(own)) if own else ())
+        return found
 
 
 class Initial(Section):

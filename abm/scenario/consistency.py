@@ -40,10 +40,10 @@ def _names(scenario: "Scenario") -> Iterator[str]:
     for species in scenario.species:
         mentions += [(f"species.{species.name}.interaction", n) for n in species.interaction or ()]
     for initial in scenario.initial:
-        listed = initial.organisms.species if initial.organisms else None
+        listed = initial.organisms.extremes() if initial.organisms else {}
         mentions.append(("initial.species", initial.species))
         source = (initial.organisms and initial.organisms.source) or "initial"
-        mentions += [(f"{source}, column species,", name) for name in dict.fromkeys(listed or ())]
+        mentions += [(f"{source}, column species,", name) for name in listed]
     effort = scenario.lookup("fishing.effort")
     if isinstance(effort, EffortHistory):
         mentions += [("fishing.effort", name) for name in effort.species]
@@ -91,10 +91,11 @@ def _needs(scenario: "Scenario") -> Iterator[str]:
             yield "initial.species is given both as a setting and as a column: give one"
         if listed and listed.maturity_weight and not scenario.traits:
             own = {species.name: species.maturity_weight for species in everyone}
-            names = listed.species or [initial.species or everyone[0].name] * len(listed.weight)
-            for name, weight in zip(names, listed.maturity_weight, strict=True):
-                if not math.isclose(own[name] or 0, weight, rel_tol=1e-6):
-                    yield f"initial: a maturity_weight of {weight:g} is not that of {name}"
+            for given, extremes in listed.extremes().items():
+                name = given or initial.species or everyone[0].name
+                for weight in extremes.maturity_weights:
+                    if not math.isclose(own[name] or 0, weight, rel_tol=1e-6):
+                        yield f"initial: a maturity_weight of {weight:g} is not that of {name}"
         if listed and len(everyone) > 1 and not (listed.species or initial.species):
             if not scenario.traits:
                 yield "initial needs a species column, since there are several species"
@@ -160,15 +161,16 @@ def _ranges(scenario: "Scenario") -> Iterator[str]:
         yield from outside("recruitment.weights", *span, arrivals.species, bool(arrivals.weights))
     for initial in scenario.initial:
         if listed := initial.organisms:
-            names = listed.species or [initial.species] * len(listed.weight)
-            for number, (weight, name) in enumerate(zip(listed.weight, names, strict=True), 1):
-                if not low <= weight < tops.get(name or "", high):
-                    key = f"{listed.source or 'initial'}: the weight of organism {number}"
-                    yield from outside(key, weight, weight, name, False)
-            if scenario.traits and listed.maturity_weight:
-                least, most = scenario.traits.maturity_weights
-                if min(listed.maturity_weight) < least or max(listed.maturity_weight) > most:
-                    yield "initial has a maturity_weight outside traits.maturity_weights"
+            for given, extremes in listed.extremes().items():
+                name = given or initial.species
+                for row in extremes.rows:
+                    if not low <= (weight := listed.weight[row]) < tops.get(name or "", high):
+                        key = f"{listed.source or 'initial'}: the weight of organism {row + 1}"
+                        yield from outside(key, weight, weight, name, False)
+                if scenario.traits:
+                    least, most = scenario.traits.maturity_weights
+                    if not all(least <= w <= most for w in extremes.maturity_weights):
+                        yield "initial has a maturity_weight outside traits.maturity_weights"
             continue
         least, most = initial.weights or (initial.weight or 0,) * 2
         for name, maturity in maturities(initial.species):

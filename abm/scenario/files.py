@@ -10,9 +10,8 @@ from typing import Any
 
 from abm.errors import InputError, suggestion
 from abm.scenario.base import brief
-from abm.scenario.changes import changed
 from abm.scenario.inputs import read_inputs
-from abm.scenario.scenario import Scenario
+from abm.scenario.scenario import Scenario, with_changes
 from abm.scenario.text import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
@@ -58,7 +57,7 @@ def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None
     try:
         # Files named in the scenario lie beside it; those in `changes` are the caller's.
         settings = read_inputs(_parse(text), path.parent)
-        return Scenario(**changed(settings, changes or {}, Scenario))
+        return with_changes(settings, changes or {})
     except RecursionError:
         raise InputError(f"{source}: its settings are nested too deeply.") from None
     except InputError as error:

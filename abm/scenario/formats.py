@@ -27,7 +27,7 @@ _Rows = list[tuple[int, Sequence[Any]]]  # the rows that hold something, each wi
 HEADER_WITHIN = 30  # rows, not counting empty ones
 MOST_COLUMNS = 2000
 MOST_CELLS = 10_000_000
-_NOTE = re.compile("#(?![A-Z/0]+[!?]|N/A)")  # #N/A and #REF! are cells
+_NOTE = re.compile("#(?![A-Z/0]+[!?]|N/A|[0-9])")  # #N/A and #REF! are cells, and #1 may be
 _ROW_NAMES = re.compile(r"unnamed: 0|\.\.\.1", re.I)  # as pandas and readr head them
 
 
@@ -84,6 +84,8 @@ def _from_text(text: str, name: str, expected: set[str]) -> Sheet:
     separator = max(separators, key=fit)
     header, body = _cut(list(_split(text, separator, name)), expected)
     width = max((k + 1 for k, heading in enumerate(header) if heading), default=0)
+    if "#" in text:
+        body = _without_notes(text.split("\n"), body, width, separator, name)
     # R's write.table gives row names no heading, not even an empty one.
     if body and all(len(row) == len(header) + 1 for _, row in body):
         line, row = body[0]
@@ -97,6 +99,27 @@ def _from_text(text: str, name: str, expected: set[str]) -> Sheet:
                 "Write NA for a value that is missing, and start a note with #."
             )
     return _sheet(name, header, body, separator)
+
+
+def _without_notes(lines: list[str], body: _Rows, width: int, separator: str, name: str) -> _Rows:
+    """Keeps a whole row such as `#1 stock,…` among names, and warns of any other that is lost."""
+    numbered = {line for line, _ in body if re.match("#[0-9]", lines[line - 1])}
+    of_names = all(_is_word(row[0]) for line, row in body if line not in numbered)
+
+    def is_whole(row: Sequence[Any]) -> bool:
+        return len(row) >= width and any(cells.number(cell) is not None for cell in row[1:])
+
+    body = [(n, row) for n, row in body if n not in numbered or (of_names and is_whole(row))]
+    kept = {line for line, _ in body}
+    for line, text in enumerate(lines, 1):
+        lost = text.startswith("#") and line not in kept and separator != " "
+        if lost and is_whole(row := text.split(separator)) and len(row) <= width + 1:
+            warnings.warn(
+                f"{name}, row {line}: is skipped, since it starts with #. "
+                f"If {brief(row[0])} is a name, put it in quotation marks.",
+                stacklevel=2,
+            )
+    return body
 
 
 def _quoted(text: str, line: int) -> bool:

@@ -1,12 +1,14 @@
 """Replaces each reference to a file in a scenario's settings by the data that it holds."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
 from abm.scenario import cells
+from abm.scenario.base import choice, within
 from abm.scenario.formats import is_frame, read_sheet
 from abm.scenario.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Rule, Sheet
 
@@ -32,6 +34,12 @@ def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str,
     Anything else, malformed or not, is left for validation to judge.
     """
     names = _species_names(settings.get("species"))
+    restarts: list[tuple[str, float]] = []
+
+    def organisms(source: Any) -> dict[str, Any]:
+        listed, time = read_organisms(source, names, folder)
+        restarts.append((listed["source"], time))
+        return listed
 
     def with_curves(entry: dict[str, Any], section: str) -> None:
         for key in _CURVES[section]:
@@ -42,9 +50,9 @@ def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str,
         if "file" in entry:
             if rivals := [key for key in ("organisms", "weights", "weight") if key in entry]:
                 raise InputError(f"initial has both file and {rivals[0]}: give one.")
-            entry["organisms"] = read_organisms(entry.pop("file"), names, folder)
+            entry["organisms"] = organisms(entry.pop("file"))
         elif (source := _source(entry.get("organisms"), "initial.organisms")) is not None:
-            entry["organisms"] = read_organisms(source, names, folder)
+            entry["organisms"] = organisms(source)
 
     def with_effort(entry: dict[str, Any], _: str) -> None:
         if (source := _source(entry.get("effort"), "fishing.effort", bare=True)) is not None:
@@ -54,10 +62,33 @@ def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str,
         "initial": with_organisms,
         "fishing": with_effort,
     }
-    return {
+    result = {
         key: _each(value, key, readers[key]) if key in readers else value
         for key, value in settings.items()
     }
+    for source, time in restarts:
+        if time > 0:
+            _warn_of_restart(result, source, time)
+    return result
+
+
+def _warn_of_restart(settings: Mapping[str, Any], source: str, time: float) -> None:
+    """Say what starts afresh, although the organisms go on from a stored run."""
+    start = f"{source} holds the organisms of a run at time {time:g}, but"
+    if within(settings, ["plankton", "regrowth"]) is not None:
+        warnings.warn(
+            f"{start} not its grazed plankton, which starts again at its capacity. The organisms "
+            "have more food at first, so this is not that run going on. To go on exactly, run "
+            "the first scenario with a longer run.duration.",
+            stacklevel=2,
+        )
+    years = within(settings, ["fishing", "effort", "years"])
+    if years is not None and within(settings, ["fishing", "first_year"]) is None:
+        warnings.warn(
+            f"{start} fishing.effort starts again from its first year. To go on with it, set "
+            f"fishing.first_year to the year {time:g} after that run's first.",
+            stacklevel=2,
+        )
 
 
 def _each(section: Any, name: str, read: Callable[..., None]) -> Any:
@@ -72,14 +103,16 @@ def _each(section: Any, name: str, read: Callable[..., None]) -> Any:
 
 def _species_names(species: Any) -> list[str]:
     entries = species if isinstance(species, list | tuple) else [species]
-    names = (e.get("name") if isinstance(e, Mapping) else getattr(e, "name", None) for e in entries)
+    names = (within(entry, ["name"]) for entry in entries)
     return [name for name in names if isinstance(name, str)]
 
 
 def _source(value: Any, key: str, bare: bool = False) -> Any:
     """The file or the DataFrame that a setting refers to, if any."""
     if isinstance(value, Mapping) and "file" in value:
-        others = [k for k in value if k != "file" and (k, str(value[k])) != ("shape", "table")]
+        others = [
+            k for k in value if k != "file" and (k, choice(str(value[k]))) != ("shape", "table")
+        ]
         if others:
             raise InputError(f"{key} has both file and {others[0]}: give one.")
         return value["file"]
@@ -145,8 +178,8 @@ def read_effort(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
     return {"years": sorted(years), "species": efforts} | _stamp(source, sheet)
 
 
-def read_organisms(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
-    """Organisms, one a row. One snapshot of a stored `individuals` table will do."""
+def read_organisms(source: Any, names: list[str], folder: Path) -> tuple[dict[str, Any], float]:
+    """Organisms, one a row, and their time if they are from a stored `individuals` table."""
     sheet = read_sheet(source, _ORGANISM_COLUMNS, "initial.file", folder)
     found = sheet.columns(_ORGANISM_COLUMNS, None, {*_SNAPSHOT_COLUMNS, "id", "parent", "cohort"})
     sheet.require(found, "weight")
@@ -171,7 +204,7 @@ def read_organisms(source: Any, names: list[str], folder: Path) -> dict[str, Any
             organisms[key] = sheet.numbers(column, rules[key])
     if "birth_time" in organisms:  # the snapshot's time becomes time 0, so that ages are kept
         organisms["birth_time"] = [min(time - now, 0.0) for time in organisms["birth_time"]]
-    return organisms | _stamp(source, sheet)
+    return organisms | _stamp(source, sheet), now
 
 
 def _snapshot_time(sheet: Sheet) -> float:

@@ -1,8 +1,9 @@
 """The scenario: everything that the engines and the solvers need to know about a run."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from abm.errors import InputError
 from abm.scenario import consistency, functions
-from abm.scenario.base import Positive, Range, Section
+from abm.scenario.base import Positive, Range, Section, within
 from abm.scenario.changes import changed, storable, swept
 from abm.scenario.community import (
     REPLACES,
@@ -24,6 +25,7 @@ from abm.scenario.community import (
     Traits,
 )
 from abm.scenario.inputs import read_inputs
+from abm.scenario.overrides import changed_keys, warn_of_overrides
 from abm.scenario.processes import (
     Death,
     Fishing,
@@ -100,21 +102,35 @@ class Scenario(Section):
         """A copy with other values, by dotted key: `replace({"run.seed": 7}, volume=1e4)`.
 
         `None` removes a setting or a section. An entry of a list goes by its name or its position,
-        as in `species.Cod.death_rate` and `reservoir.0.density`.
+        as in `species.Cod.death_rate` and `reservoir.0.density`, and `*` means all of them.
+        A change that has no effect gets a warning.
         """
-        return Scenario(**changed(self.to_dict(), {**(changes or {}), **sections}, Scenario))
+        return with_changes(self._given(), {**(changes or {}), **sections})
 
     def points(self) -> list[tuple[dict[str, Any], "Scenario"]]:
         """The swept values and the scenario at each point of the sweep; one point without one."""
+        points = list(self._points())
+        first, keys = dict(points[0][1]), []
+        for key, values in self.sweep.items():
+            keys += changed_keys({key: values[-1]}, first) or [key]
+        warn_of_overrides(self, keys, (point for _, point in points), swept=True)
+        return points
+
+    def _points(self) -> Iterator[tuple[dict[str, Any], "Scenario"]]:
         if not self.sweep:
-            return [({}, self)]
-        grid = itertools.product(*self.sweep.values())
-        points = [dict(zip(self.sweep, values, strict=True)) for values in grid]
-        try:
-            shared = self.replace(sweep=None).to_dict()
-            return [(point, Scenario(**changed(shared, point, Scenario))) for point in points]
-        except InputError as error:
-            raise InputError(f"sweep: {error}") from None
+            yield {}, self
+            return
+        shared = self._given() | {"sweep": {}}
+        for values in itertools.product(*self.sweep.values()):
+            point = dict(zip(self.sweep, values, strict=True))
+            try:
+                yield point, Scenario(**changed(shared, point, Scenario))
+            except InputError as error:
+                raise InputError(f"sweep: {error}") from None
+
+    def _given(self) -> dict[str, Any]:
+        """The sections as objects, so that those that stay are shared and not validated again."""
+        return {key: value for key, value in self if value not in (None, ())}
 
     def all_species(self) -> tuple[Species, ...]:
         """The species of the tables: those listed, the classes of a trait, or just one."""
@@ -132,16 +148,24 @@ class Scenario(Section):
 
     def lookup(self, dotted: str) -> Any:
         """The value of a dotted key outside any list, or None if its section is absent."""
-        found: Any = self
-        for part in dotted.split("."):
-            found = None if found is None else getattr(found, part)
-        return found
+        return within(self, dotted.split("."))
 
     def bin_edges(self) -> NDArray[np.float64]:
         """The weights that bound the recorded bins. The last bin may be narrower than the rest."""
         low, high = self.weights
         count = max(1, math.ceil(math.log(high / low) / self.output.bin_width - 1e-9))
         return np.append(low * np.exp(self.output.bin_width * np.arange(count)), high)
+
+
+def with_changes(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> Scenario:
+    """The scenario of `settings` after `changes`, with a warning for each that has no effect."""
+    scenario = Scenario(**changed(settings, changes, Scenario))
+    keys = changed_keys(changes, settings)
+    if keys == ["run.seed"] and getattr(settings.get("run"), "seed", 0) is None:
+        return scenario  # a run is being given the seed that it lacks, as every run is
+    with contextlib.suppress(InputError):  # a bad point is reported when the sweep is run
+        warn_of_overrides(scenario, keys, (point for _, point in scenario._points()))
+    return scenario
 
 
 def _distinct(values: list[float], digits: int) -> bool:

@@ -125,14 +125,17 @@ class Sheet:
         meanings = {name.casefold(): name for name in known} | dict(aliases or {})
         found: dict[str, int] = {}
         others = []
+        exact = {heading.casefold() for heading in self.header}
         for column, heading in enumerate(self.header):
-            name = meanings.get(heading.casefold())
+            joined = re.sub(r"[ .-]", "_", heading.casefold())  # W Inf, or R's w.inf
+            spelling = heading.casefold() if joined in exact else joined
+            name = meanings.get(spelling)
             if name in found:
                 first = self.header[found[name]]
                 raise self.fault(None, None, f"{first} and {heading} both give {name}: keep one.")
             if name:
                 found[name] = column
-            elif (heading or any(self.header[:column])) and heading.casefold() not in harmless:
+            elif (heading or any(self.header[:column])) and spelling not in harmless:
                 others.append(column)
         lacking = {cells.squashed(key): name for key, name in meanings.items() if name not in found}
         for column in others:

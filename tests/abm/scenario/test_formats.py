@@ -196,3 +196,18 @@ def test_a_pipe_is_refused_rather_than_waited_for(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="is a device or a pipe"):
         rows_of(tmp_path / "pipe")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("other", ["Dab", "#2"])
+def test_a_numbered_name_is_no_note(saved, other):
+    text = f"#1 survey\nspecies,weight,rate\n#1 stock,5,1\n#2 is doubtful\n{other},3,\n"
+    assert rows_of(saved(text)) == [("#1 stock", 5, 1), (other, 3, None)]
+
+
+def test_a_row_that_is_made_a_note_is_warned_of(saved):
+    with pytest.warns(UserWarning, match="row 4: is skipped.*'#Cod' is a name"):
+        assert rows_of(saved(CLEAN + "#Cod,5,1\n")) == ROWS
+    with pytest.warns(UserWarning, match="row 2: is skipped"):
+        assert rows_of(saved("weight,species,rate\n#5,Cod,1\n3,Dab,\n")) == ROWS[1:]
+    assert rows_of(saved(CLEAN + '"#Cod",5,1\n'))[-1] == ("#Cod", 5, 1)

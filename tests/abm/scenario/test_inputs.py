@@ -107,6 +107,7 @@ def test_a_file_set_by_dotted_key_displaces_what_was_there(tmp_path, monkeypatch
     assert (s.predation.kernel.at, s.initial[0].organisms.weight) == ((1, 10), (9,))
 
 
+@pytest.mark.filterwarnings("ignore:.*starts again")
 def test_one_snapshot_of_stored_individuals_starts_a_run_with_their_ages(sea):
     rows = np.zeros(2, TABLES["individuals"])
     rows["time"], rows["birth_time"], rows["weight"] = 5, [1, 4.5], [60, 2.5]
@@ -154,3 +155,17 @@ def test_reading_twice_changes_nothing_and_leaves_the_rest_to_validation(sea):
     assert read_inputs(settings) == settings
     odd = {"death": Death(rate=1), "predation": {"kernel": abs}, "initial": [3], "species": "Cod"}
     assert read_inputs(odd) == odd
+
+
+def test_a_restart_says_what_starts_afresh(sea, recwarn):
+    stored = pd.DataFrame({"time": [5], "species": ["Cod"], "weight": [60]})
+    steady = sea({"fishing.effort": 1})
+    grazed = steady.replace({"plankton.regrowth.rate": 1})
+    steady.replace({"initial.organisms": stored})
+    grazed.replace({"initial.organisms": stored.assign(time=0)})
+    sea({"fishing.first_year": 1995}).replace({"initial.organisms": stored})
+    assert not recwarn
+    with pytest.warns(UserWarning, match="at time 5, but not its grazed plankton.*capacity"):
+        grazed.replace({"initial.organisms": stored})
+    with pytest.warns(UserWarning, match="fish.csv .* starts again .* fishing.first_year"):
+        sea(fish=stored.to_csv(index=False))

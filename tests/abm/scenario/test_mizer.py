@@ -345,3 +345,16 @@ def test_every_species_starts_by_the_first_ones_exponents(n, q, kappa):
         level = kappa / 1000 * start.weights[1] ** (2 * n - q - 1.65)
         number = quad(lambda x: math.exp(x * (0.65 - n)), *np.log(start.weights))[0]
         assert (start.density, start.exponent) == pytest.approx((level * number, n + 0.35))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_headings_words_may_be_parted_by_any_mark(tmp_path):
+    text = "Species,W Inf,w.mat,R-max,Legend Name\nCod,90,20,7,cod"
+    cod = species_parameters(saved(tmp_path, text)).loc["Cod"]
+    assert (cod.w_inf, cod.w_mat, cod.R_max) == (90, 20, 7)
+
+
+@pytest.mark.parametrize("text", [",#1 stock,Dab\n#1 stock,1,2\nDab,3,4", "#1 stock,Dab\n1,2\n3,4"])
+def test_a_numbered_name_reaches_the_interaction_matrix(tmp_path, text):
+    sea = scenario_from_species(PAIR.assign(species=["#1 stock", "Dab"]), saved(tmp_path, text))
+    assert sea.species[0].interaction == {"#1 stock": 1, "Dab": 2}

@@ -137,7 +137,7 @@ def test_replace_changes_a_copy_and_nothing_else():
 def test_a_setting_displaces_the_one_that_cannot_stand_beside_it():
     (initial,) = fig2({"initial.count": 5, "initial.weight": 9}).initial
     assert (initial.count, initial.density, initial.weight, initial.weights) == (5, None, 9, None)
-    (cohort,) = fig2({"cohort": {"name": "a", "time": 1}, "cohort.a.born": [0, 1]}).cohort
+    (cohort,) = fig2({"cohort": {"name": "a", "time": 1}}).replace({"cohort.a.born": [0, 1]}).cohort
     assert (cohort.time, cohort.born) == (None, (0, 1))
 
 
@@ -236,3 +236,38 @@ def test_the_reference_has_a_row_for_every_key_of_every_section():
     assert len(kinds(Section)) > 25
     for kind in kinds(Section):
         assert any(set(kind.model_fields) <= keys for keys in documented), kind.__name__
+
+
+def test_a_choice_may_be_in_any_letter_case():
+    def sea(method, kernel, role, gear):
+        reservoir = {"weights": [1, 2], "density": 1, "roles": [role]}
+        fishing = {"effort": 1, "selectivity": {"shape": gear, "weight": 9}}
+        changes = {"run.method": method, "predation.kernel": {"shape": kernel}}
+        return fig2(changes | {"reservoir": reservoir, "fishing": fishing})
+
+    assert sea("EXACT", "Box", "PREY", "knife_edge") == sea("exact", "box", "prey", "knife-edge")
+
+
+def test_a_star_means_every_entry():
+    sea = load_scenario("example-sea", {"species.*.kernel.width": 1, "initial.*.count": 5})
+    assert [(one.kernel.ratio, one.kernel.width) for one in sea.species] == [
+        (5000, 1),
+        (300, 1),
+        (80, 1),
+    ]
+    assert [(entry.count, entry.density) for entry in sea.initial] == [(5, None)] * 3
+    points = sea.replace({"sweep.species.*.death_rate": [1, 2]}).points()
+    assert [[one.death_rate for one in s.species] for _, s in points] == [[1] * 3, [2] * 3]
+    with pytest.raises(InputError, match=r"there is none\. Set death\.rate instead"):
+        fig2({"species.*.death_rate": 1})
+
+
+def test_the_points_of_a_sweep_share_one_table_that_is_still_held_against_each():
+    listed = fig2({"initial": {"organisms": {"weight": [5, 900, 7]}}})
+    points = listed.replace(
+        {"sweep.volume": [1, 2], "sweep.initial.species": ["consumer"]}
+    ).points()
+    assert all(s.initial[0].organisms is listed.initial[0].organisms for _, s in points)
+    assert through_json(points[0][1]) == points[0][1]
+    with pytest.raises(InputError, match="the weight of organism 2 reaches 900"):
+        listed.replace({"sweep.weights": [[1, 1000], [1, 800]]}).points()
