@@ -1,9 +1,8 @@
 """A scenario as a Mesa model."""
 
-import itertools
 import math
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import mesa
@@ -11,17 +10,16 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Records
+from abm.batch_run import realisation_number
 from abm.cost import check_memory
 from abm.engine import tagging
-from abm.engine.plan import plan_for
-from abm.engine.simulation import Simulation
 from abm.engine.workspace import Halted
 from abm.errors import InputError, suggestion
 from abm.organism import Organism
-from abm.recorder import Recorder
 from abm.roster import Roster
-from abm.scenario import ScenarioLike, load_scenario
+from abm.scenario import Scenario, ScenarioLike, load_scenario
 from abm.scenario.consistency import MOST_COHORTS
+from abm.stepping import SteppedRealisation
 from abm.tables import TABLES, to_arrow
 
 
@@ -31,7 +29,7 @@ class SizeSpectrumModel(mesa.Model):
     `settings` is the scenario, with its seed; Mesa has its own meanings for `scenario` and `time`.
     A subclass that defines `step` calls `super().step()`, or `advance`, to let time pass. Organisms
     that the engine made become agents of `organism_class`, as `organism_class(model, weight)`, when
-    `agents` is next read.
+    `agents` is next read. `realisation` is by default 0, or the iteration of `mesa.batch_run`.
     """
 
     organism_class: ClassVar[type[Organism]] = Organism
@@ -44,27 +42,38 @@ class SizeSpectrumModel(mesa.Model):
         scenario: ScenarioLike = "datta-fig2",
         *,
         seed: int | None = None,
-        realisation: int = 0,
+        realisation: int | None = None,
         threads: int = 1,
+        rng: int | None = None,
     ) -> None:
+        if seed is not None and rng is not None:
+            raise InputError("rng is Mesa's name for seed: give one of them.")
+        seed = rng if seed is None else seed
         settings = load_scenario(scenario, None if seed is None else {"run.seed": seed})
         if settings.run.seed is None:
             settings = settings.replace({"run.seed": secrets.randbits(63)})
         assert settings.run.seed is not None
         check_memory(settings)
-        self.settings = settings
+        number = realisation_number(realisation, seed)
         self.cohort_names = [cohort.name for cohort in settings.cohort]
-        self._simulation = Simulation(plan_for(settings), settings.run.seed, realisation, threads)
-        self.roster = Roster(self._simulation)
-        self._tagger = tagging.Tagger(self._simulation)
-        self._tagger.catch_up()
-        self._recorder = Recorder(self._simulation, realisation)
-        self._records_made = 0
-        self._tables: dict[str, list[Records]] = {name: [] for name in TABLES}
-        self._other_ids = itertools.count(-1, -1)
+        self._realisation = SteppedRealisation(settings, number, threads)
+        self.roster = Roster(self._realisation)
+        self._last_other_id = 0
         # Mesa's generators are the user's: drawing from them leaves the engine's stream alone.
-        super().__init__(rng=np.random.default_rng([settings.run.seed, realisation, 1]))
+        super().__init__(rng=np.random.default_rng([settings.run.seed, number, 1]))
         self.scenario = None
+
+    @property
+    def settings(self) -> Scenario:
+        """The scenario, with its seed."""
+        return self._realisation.simulation.plan.scenario
+
+    @settings.setter
+    def settings(self, other: Any) -> None:
+        raise InputError(
+            "A model's settings are fixed when it is made. For others, make a new model, as in "
+            'SizeSpectrumModel(model.settings.replace({"fishing.effort": 0.5})).'
+        )
 
     @property
     def agents(self) -> Any:
@@ -89,7 +98,7 @@ class SizeSpectrumModel(mesa.Model):
         super().register_agent(agent)
         getattr(mesa.Agent, "_ids", {}).pop(self, None)  # or Mesa 3.3 would never free the model
         if not isinstance(agent, Organism):
-            agent.unique_id = next(self._other_ids)
+            agent.unique_id = self._last_other_id = self._last_other_id - 1
 
     def remove_all_agents(self) -> None:
         """Remove every agent. A nursery refills itself."""
@@ -99,7 +108,7 @@ class SizeSpectrumModel(mesa.Model):
     @property
     def simulated_time(self) -> float:
         """The time that the organisms have reached."""
-        return self._simulation.time
+        return self._realisation.simulation.time
 
     @property
     def count(self) -> float:
@@ -115,18 +124,18 @@ class SizeSpectrumModel(mesa.Model):
 
     def spectrum(self) -> pd.DataFrame:
         """The rows of the `spectra` table for the present moment."""
-        return self._frame(self._recorder.spectrum())
+        return self._frame(self._realisation.spectrum())
 
     def step(self) -> None:
         """Advance to the next record time. `running` turns False at `run.duration`."""
-        self._record_if_due()
-        self._advance_to(self._next_record())
+        self._run(self._realisation.step)
 
     def advance(self, duration: float) -> None:
         """Let any length of time pass."""
         if not 0 <= duration < math.inf:
             raise InputError(f"The duration must be finite and not negative, not {duration}.")
-        self._advance_to(float(f"{self.simulated_time + duration:.15g}"))
+        end = float(f"{self.simulated_time + duration:.15g}")
+        self._run(lambda: self._realisation.advance_to(end))
 
     def tag(self, agents: Iterable[Organism], name: str, *, events: bool = False) -> None:
         """Add organisms to a cohort, new or not. With `events`, log its meals and spawnings."""
@@ -138,17 +147,15 @@ class SizeSpectrumModel(mesa.Model):
                 raise InputError(f"A model can hold no more than {MOST_COHORTS} cohorts.")
             self.cohort_names.append(name)
         bit, rows = self.cohort_names.index(name), [a._row for a in organisms if a.alive]
-        tagging.open_cohort(self._simulation, bit, events)
-        tagging.tag(self._simulation, bit, np.unique(np.array(rows, dtype=np.int64)))
+        simulation = self._realisation.simulation
+        tagging.open_cohort(simulation, bit, events)
+        tagging.tag(simulation, bit, np.unique(np.array(rows, dtype=np.int64)))
 
     def table(self, name: str) -> pd.DataFrame:
         """What has been recorded so far, as an ensemble would store it."""
         if name not in TABLES:
             raise InputError(f"{name!r} is not a table. {suggestion(name, TABLES)}")
-        self._record_if_due()
-        for table, rows in self._recorder.take().items():
-            self._tables[table].append(rows)
-        return self._frame(np.concatenate([np.zeros(0, TABLES[name]), *self._tables[name]]))
+        return self._frame(self._realisation.table(name))
 
     def _frame(self, rows: Records) -> pd.DataFrame:
         return to_arrow(rows, self.roster.species_names, self.cohort_names).to_pandas()
@@ -156,22 +163,9 @@ class SizeSpectrumModel(mesa.Model):
     def _complete(self) -> None:
         self.roster.complete(lambda weight: self.organism_class(self, weight))
 
-    def _next_record(self) -> float:
-        times = self._simulation.plan.record_times
-        beyond = self._records_made + 1 - len(times)
-        return float(times[-1] + beyond * times[1] if beyond > 0 else times[self._records_made])
-
-    def _record_if_due(self) -> None:
-        # Recording waits for the next step, so that it sees the edits and tags made before it.
-        if self.simulated_time >= self._next_record():
-            self._recorder.record()
-            self._records_made += 1
-
-    def _advance_to(self, end: float) -> None:
+    def _run(self, advance: Callable[[], None]) -> None:
         try:
-            while self.simulated_time < end:
-                self._record_if_due()
-                self._tagger.proceed(min(end, self._next_record()))
+            advance()
         except Halted as reason:
             self.running = False
             raise InputError(f"The model stopped: {reason}") from None

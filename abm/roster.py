@@ -13,19 +13,24 @@ from abm.engine.simulation import Simulation
 from abm.engine.state import Population
 from abm.errors import InputError, suggestion
 from abm.processes.start import trait_class
+from abm.realisation import Realisation
 from abm.tables import NOBODY
 
 
 class Roster:
     """The agents that somebody has asked for. The other organisms are only rows."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
-        self.species_names = simulation.plan.species_names
+    def __init__(self, realisation: Realisation) -> None:
+        self._realisation = realisation
+        self.species_names = realisation.simulation.plan.species_names
         self._agents: dict[int, mesa.Agent] = {}
         self._identities = np.zeros(0, np.int64)  # by row: whom its agent stands for
         self._adopting: int | None = None
         self._complete_at = -1  # the next identity when everybody last had an agent
+
+    @property
+    def _simulation(self) -> Simulation:
+        return self._realisation.simulation
 
     @property
     def population(self) -> Population:
@@ -80,9 +85,10 @@ class Roster:
         self._edit(REMOVED, row, 0, math.nan, math.nan)
 
     def _known(self) -> np.ndarray:
-        if (missing := len(self.population.weight) - len(self._identities)) > 0:
+        rows = len(self.population.weight)  # a copy of a model may have fewer spare ones
+        if (missing := rows - len(self._identities)) > 0:
             self._identities = np.append(self._identities, np.full(missing, NOBODY))
-        return self._identities
+        return self._identities[:rows]
 
     def _dismiss(self, row: int) -> None:
         self._identities[row] = NOBODY

@@ -29,7 +29,7 @@ _FACTORS = {
 
 def changed_keys(changes: Mapping[str, Any], before: Mapping[str, Any]) -> list[str]:
     """The dotted keys that `changes` set. Of a whole table, those that differ from `before`."""
-    keys = []
+    keys: list[str] = []
     for key, value in changes.items():
         if key.partition(".")[0] != "sweep":
             leaves = dict(_leaves(key, value))
@@ -76,7 +76,7 @@ def warn_of_overrides(
                 reasons[key] = f"the {kind} of {later} overrides it"
     idle: dict[str, str | None] = {key: None for key in keys if key not in reasons}
     for point in points if idle else ():
-        found = {key: _why_idle(point, key) for key in idle}
+        found = {key: why_idle(point, key) for key in idle}
         if not (idle := {key: reason for key, reason in found.items() if reason}):
             break
     for key, reason in (reasons | idle).items():
@@ -84,19 +84,23 @@ def warn_of_overrides(
             subject = f"The sweep of {key}" if swept else key
             warnings.warn(f"{subject} has no effect: {reason}.", stacklevel=3)
     for key in keys:
-        own = _OWN_KEYS.get(_replaced(key))
+        own, *_ = own_key(key) or [""]
         keeping = [one.name for one in scenario.species if own and getattr(one, own) is not None]
         if keeping and key not in reasons | idle and own != "interaction":
             message = "%s does not reach the species that have their own %s: %s."
             logging.getLogger("jumpgrowth").info(message, key, own, ", ".join(keeping))
 
 
-def _replaced(key: str) -> str:
-    """The setting that a species can replace and that `key` lies in, else `key` itself."""
-    return next((shared for shared in _OWN_KEYS if f"{key}.".startswith(f"{shared}.")), key)
+def own_key(key: str) -> list[str]:
+    """The parts of the key by which a species replaces a shared setting, if it can."""
+    for shared, own in _OWN_KEYS.items():
+        if f"{key}.".startswith(f"{shared}."):
+            return (own + key.removeprefix(shared)).split(".")
+    return []
 
 
-def _why_idle(scenario: "Scenario", key: str) -> str | None:
+def why_idle(scenario: "Scenario", key: str) -> str | None:
+    """Why the setting with this dotted key has no effect, or None if it has one."""
     reasons = [_why_idle_at(scenario, place) for place in places(dict(scenario), key)]
     return reasons[0] if reasons and all(reasons) else None
 
@@ -120,17 +124,16 @@ def _why_idle_at(scenario: "Scenario", place: Place) -> str | None:
     hunting = key.startswith(("predation.search", "predation.kernel", "predation.satiation"))
     if hunting and any("predator" in part.roles for part in scenario.reservoir):
         everyone.append(Species(name="reservoir"))  # its members follow the shared sections
-    own = _OWN_KEYS.get(_replaced(key), "")
+    own, *rest = own_key(key) or [""]
     names = {one.name for one in everyone}
     others = [one for one in everyone if not own or getattr(one, own) is None]
     if own == "interaction":
         others = [one for one in everyone if set(one.interaction or ()) < names]
     if not others and within(scenario, place[:1]) is not None:
-        instead = f"species.*.{own}{key.removeprefix(_replaced(key))}"
-        instead += ".PREY" if own == "interaction" else ""
+        instead = "interaction.PREY" if own == "interaction" else ".".join([own, *rest])
         return (
             f"every species has its own {own}, which overrides it. "
-            f"Set species.{everyone[0].name}.{instead[10:]} for one, or {instead} for all"
+            f"Set species.{everyone[0].name}.{instead} for one, or species.*.{instead} for all"
         )
     reasons = [_why_unused_by(scenario, one, key) for one in others]
     return reasons[0] if reasons and all(reasons) else None

@@ -120,7 +120,7 @@ class Scenario(Section):
         if not self.sweep:
             yield {}, self
             return
-        shared = self._given() | {"sweep": {}}
+        shared: dict[str, Any] = self._given() | {"sweep": {}}
         for values in itertools.product(*self.sweep.values()):
             point = dict(zip(self.sweep, values, strict=True))
             try:

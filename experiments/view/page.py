@@ -10,7 +10,7 @@ from abm.scenario import Scenario
 from analysis.reference.solving import solve
 from experiments.view import server
 from experiments.view.panels import picture
-from experiments.view.watching import WatchedModel, adjustable
+from experiments.view.watching import WatchedModel, adjustable, is_off
 
 # Each label goes above its slider, which a long one would otherwise squeeze to nothing. Mesa's
 # last card is hidden, because Mesa 3.5 gives the number of steps there as the time.
@@ -25,10 +25,12 @@ STYLE = """
 
 def sliders(scenario: Scenario) -> dict[str, Any]:
     """Mesa's `model_params`. Percentages suit settings of any size, and 100 is exact."""
-    return {
-        key: Slider(f"{key}, % of {value or 1:.6g}", 100 if value else 0, min=0, max=300, step=5)
-        for key, value in adjustable(scenario).items()
-    }
+    found = {}
+    for key, values in adjustable(scenario).items():
+        whole = f"{values[key]:.6g}" if list(values) == [key] else "each species' value"
+        whole, start = ("1", 0) if is_off(values) else (whole, 100)
+        found[key] = Slider(f"{key}, % of {whole}", start, min=0, max=300, step=5)
+    return found
 
 
 @solara.component
@@ -45,7 +47,7 @@ def Plots(model: WatchedModel) -> None:
     fresh = solved and solving.value is not None and solving.value.scenario == settings
     solution = solving.value if fresh else None
     count, biomass = seen.spectrum[["count", "biomass"]].sum()
-    changed = ", ".join(f"{key} = {value:.6g}" for key, value in model.changes.items())
+    changed = ", ".join(f"{key} at {share:g}%" for key, share in model.changes.items())
     with solara.Column(gap="4px", style="padding: 8px 16px"):
         if model.problem:
             solara.Error(model.problem)

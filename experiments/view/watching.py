@@ -10,6 +10,9 @@ import pandas as pd
 from abm.errors import InputError
 from abm.model import SizeSpectrumModel
 from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.scenario.base import within
+from abm.scenario.curves import Table
+from abm.scenario.overrides import own_key, why_idle
 
 MAIN_SETTINGS = (
     "volume",
@@ -27,16 +30,28 @@ MAIN_SETTINGS = (
 MOST_TAGGED = 2000  # every member costs a row at every record
 
 
-def adjustable(scenario: Scenario) -> dict[str, float]:
-    """The main settings that the scenario gives as plain numbers."""
+def adjustable(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """For each main setting, the numbers in force by dotted key: shared, and species' own."""
     found = {}
     for key in MAIN_SETTINGS:
-        value: Any = scenario
-        for part in key.split("."):
-            value = getattr(value, part, None)
-        if isinstance(value, int | float):
-            found[key] = float(value)
+        own, *rest = own_key(key) or [""]
+        keeping = [one for one in scenario.species if own and getattr(one, own) is not None]
+        values = {
+            ".".join(["species", s.name, own, *rest]): within(s, [own, *rest]) for s in keeping
+        }
+        if not why_idle(scenario, key):
+            values[key] = scenario.lookup(key)
+        numbers: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, float)}
+        tables = {name: value for name, value in values.items() if isinstance(value, Table)}
+        numbers |= {f"{name}.values": np.array(table.values) for name, table in tables.items()}
+        if numbers:
+            found[key] = numbers
     return found
+
+
+def is_off(values: dict[str, Any]) -> bool:
+    """Whether a slider's numbers are all 0, so that it gives percentages of 1 instead."""
+    return not any(np.any(value) for value in values.values())
 
 
 def watchable(source: ScenarioLike) -> Scenario:
@@ -81,16 +96,23 @@ class Snapshot(NamedTuple):
 class WatchedModel(SizeSpectrumModel):
     """`base` with settings changed by sliders, which give percentages of its values, or of 1 for 0.
 
-    Mesa's buttons cannot show an error, so one is kept in `problem` for the page.
+    `changes` holds the percentages that differ from the start. Mesa's buttons cannot show an error,
+    so one is kept in `problem` for the page.
     """
 
     def __init__(self, base: Scenario, **kwargs: float) -> None:  # Mesa insists on this name
-        own = adjustable(base)
-        wanted = {key: (own[key] or 1) * (share / 100) for key, share in kwargs.items()}
-        self.changes = {key: value for key, value in wanted.items() if value != own[key]}
+        sliders = adjustable(base)
+        self.changes = {
+            key: share for key, share in kwargs.items() if share != 100 * (not is_off(sliders[key]))
+        }
+        wanted = {
+            name: (value + is_off(sliders[key])) * (share / 100)
+            for key, share in self.changes.items()
+            for name, value in sliders[key].items()
+        }
         self.problem: str | None = None
         try:
-            super().__init__(base.replace(self.changes) if self.changes else base)
+            super().__init__(base.replace(wanted) if wanted else base)
         except InputError as error:
             super().__init__(base)
             self.changes = {}

@@ -1,17 +1,21 @@
 """The model as a Mesa user meets it."""
 
+import copy
 import gc
+import inspect
 import math
+import pickle
 import subprocess
 import sys
 import weakref
 
 import mesa
 import numpy as np
+import pandas as pd
 import pytest
 
 from abm import InputError, Organism, SizeSpectrumModel, load_scenario
-from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER
+from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, TABLES
 from tests.support.scenarios import busy_pond, scenario_of, shallow_ocean
 from tests.support.statistics import assert_mean, realise
 
@@ -185,3 +189,84 @@ def test_ensembles_do_not_import_mesa():
         "sys.exit('mesa' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_other_settings_are_refused():
+    model = pond()
+    with pytest.raises(InputError, match="make a new model"):
+        model.settings = model.settings.replace({"death.rate": 9})
+    assert model.settings.death.rate == 0.3
+
+
+class Netted(SizeSpectrumModel):
+    def step(self):
+        super().step()
+        self.random.choice(list(self.agents_by_type[Organism])).remove()
+
+
+COHORTS = [{"name": "a", "count": 9, "events": True}, {"name": "b", "time": 0.7, "count": 9}]
+COPIED = {
+    "exact": lambda: busy_pond({"initial.count": 2000, "volume": 1000}),
+    "leaping": lambda: shallow_ocean({"run.method": "tau-leap"}),
+    "shared": lambda: load_scenario("example-sea", {"run.duration": 1, "run.agents": 1000}),
+}
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+@pytest.mark.parametrize("kind", COPIED)
+def test_a_copy_is_independent_and_goes_on_identically(kind, duplicate):
+    scenario = COPIED[kind]().replace({"run.record_every": 0.25}, cohort=COHORTS)
+    model, never_copied = Netted(scenario), Netted(scenario)
+    for one in (model, never_copied):
+        one.step()
+        one.advance(0.1)
+        one.tag(one.agents.select(at_most=5), "mine")
+        one.favourite, one.boat = one.agents[0], mesa.Agent(one)
+        one.agents[1].remove()
+    twin, spoilt = duplicate(model), duplicate(model)
+    assert twin.favourite.model is twin
+    assert twin.favourite.weight == model.favourite.weight
+    spoilt.remove_all_agents()
+    twin.run_model()
+    assert (model.simulated_time, model.steps, spoilt.count) == (0.35, 1, 0)
+    never_copied.run_model()
+    model.run_model()
+    for one in (twin, model):
+        assert one.steps == never_copied.steps
+        assert one.agents.get("unique_id") == never_copied.agents.get("unique_id")
+        assert mesa.Agent(one).unique_id == -2
+        for name in TABLES:
+            pd.testing.assert_frame_equal(
+                one.table(name), never_copied.table(name), check_exact=True
+            )
+
+
+class Collected(SizeSpectrumModel):
+    def __init__(self, **arguments):
+        super().__init__(busy_pond(), **arguments)
+        self.datacollector = mesa.DataCollector({"biomass": "biomass"})
+
+    def step(self):
+        super().step()
+        self.datacollector.collect(self)
+
+
+def batch(parameters, **options):
+    rows = mesa.batch_run(Collected, parameters, display_progress=False, **options)
+    return [row["biomass"] for row in rows]
+
+
+@pytest.mark.filterwarnings("ignore:The `iterations` keyword")
+def test_the_iterations_of_a_batch_run_are_the_ensembles_realisations():
+    expected = [realise(busy_pond(), k)["totals"]["biomass"][-1] for k in range(3)]
+    assert batch({}, iterations=3) == pytest.approx(expected)
+    assert batch({"realisation": range(3)}) == pytest.approx(expected)
+    with pytest.warns(UserWarning, match="Leave realisation out"):
+        batch({"realisation": 1}, iterations=2)
+
+
+def test_a_batch_run_may_give_the_seeds():
+    expected = [realise(busy_pond({"run.seed": s}), 0)["totals"]["biomass"][-1] for s in (7, 8)]
+    dealt = "rng" in inspect.signature(mesa.batch_run).parameters
+    found = batch({}, rng=[7, 8]) if dealt else batch({"seed": [7, 8]})
+    assert found == pytest.approx(expected)

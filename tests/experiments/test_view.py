@@ -116,10 +116,23 @@ def test_the_page_plays_pauses_steps_and_obeys_its_sliders():
 def test_sliders_are_for_the_numbers_that_a_scenario_has():
     box = {"predation.kernel": {"shape": "box", "max_ratio": 10}, "death": None}
     assert adjustable(load_scenario("datta-fig3", box)) == {
-        "volume": 70215.13,
-        "predation.search_rate": 50,
-        "predation.efficiency": 0.2,
+        "volume": {"volume": 70215.13},
+        "predation.search_rate": {"predation.search_rate": 50},
+        "predation.efficiency": {"predation.efficiency": 0.2},
     }
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_slider_scales_each_species_own_value():
+    curve = {"at": [1e-4, 1e4], "values": [2, 1]}
+    rates = {"species.0.death_rate": curve, "species.1.death_rate": 0, "species.2.death_rate": 3}
+    base = watchable(load_scenario("example-sea", rates | {"run.agents": 1000}))
+    assert WatchedModel(base, **dict.fromkeys(adjustable(base), 100)).settings == base
+    shares = {"death.rate": 200, "predation.kernel.ratio": 50}
+    species = WatchedModel(base, **shares).settings.species
+    assert [one.kernel.ratio for one in species] == [2500, 150, 40]
+    assert species[0].death_rate.values == (4, 2)
+    assert [one.death_rate for one in species[1:]] == [0, 6]
 
 
 def test_a_slider_can_raise_a_setting_from_zero():

@@ -1,0 +1,63 @@
+"""A realisation that its user steps, edits and copies, with its tables kept in memory."""
+
+from typing import Any
+
+import numpy as np
+
+from abm.arrays import Records
+from abm.realisation import Realisation
+from abm.tables import TABLES
+
+
+class SteppedRealisation(Realisation):
+    """Goes to any time, even beyond `run.duration`. It is copied and pickled as a checkpoint."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._tables = {name: [np.zeros(0, kind)] for name, kind in TABLES.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._gather()
+        simulation = self.simulation
+        start = simulation.plan.scenario, self._number, simulation.blocks.threads
+        return {"arguments": (*start, self.checkpoint()), "tables": self._tables}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(*state["arguments"])
+        self._tables = state["tables"]
+
+    def step(self) -> None:
+        """Advance to the next record time."""
+        self._record_if_due()
+        self.advance_to(self._next_record())
+
+    def advance_to(self, end: float) -> None:
+        """Advance to a time, recording on the way."""
+        while self.simulation.time < end:
+            self._record_if_due()
+            self._tagger.proceed(min(end, self._next_record()))
+
+    def spectrum(self) -> Records:
+        """The present state as rows of `spectra`."""
+        return self._recorder.spectrum()
+
+    def table(self, name: str) -> Records:
+        """The rows recorded so far."""
+        self._record_if_due()
+        self._gather()
+        return np.concatenate(self._tables[name])
+
+    def _gather(self) -> None:
+        for name, rows in self.take().items():
+            self._tables[name].append(rows)
+
+    def _next_record(self) -> float:
+        times = self._times
+        beyond = self._recorded + 1 - len(times)
+        return float(times[-1] + beyond * times[1] if beyond > 0 else times[self._recorded])
+
+    def _record_if_due(self) -> None:
+        # Recording waits for the next step, so that it sees the edits and tags made before it.
+        if self.simulation.time >= self._next_record():
+            self._recorder.record()
+            self._recorded += 1
