@@ -71,6 +71,15 @@ class Moments:
         return n / np.where(n > 2, n - 2, np.nan) * np.sqrt(spread / np.maximum(n - 1, 1))
 
 
+def added(parts: Iterable[pd.DataFrame]) -> pd.DataFrame | None:
+    """The sum of tables, by index and column. None if they have no rows."""
+    sums = None
+    for part in parts:
+        both = part if sums is None else pd.concat([sums, part])
+        sums = both.groupby(level=list(range(part.index.nlevels)), sort=False).sum()
+    return None if sums is None or sums.empty else sums
+
+
 def jackknife(
     parts: Iterable[pd.DataFrame], statistic: Callable[[pd.DataFrame], pd.DataFrame]
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
@@ -78,11 +87,7 @@ def jackknife(
 
     Each part holds sums, indexed by the group and then by the cell. None if there are none.
     """
-    sums = None
-    for part in parts:
-        both = part if sums is None else pd.concat([sums, part])
-        sums = both.groupby(level=list(range(part.index.nlevels))).sum()
-    if sums is None or sums.empty:
+    if (sums := added(parts)) is None:
         return None
     total = sums.groupby(level=list(range(1, sums.index.nlevels))).sum()
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -2,10 +2,12 @@
 
 Every answer has a row for each sweep point, cohort and species. Organisms are pooled over the
 realisations, and errors are taken across them. A single realisation's errors are taken across its
-organisms, and leave out what they have in common.
+organisms, and leave out what they have in common. With `run.agents` it has none.
 """
 
-from analysis.cohorts.lives import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age
+from analysis.cohorts.growth import size_at_age
+from analysis.cohorts.lives import lifetime_offspring, mass_ratios
+from analysis.cohorts.maturity import age_at_maturity
 from analysis.cohorts.mortality import survival
 
 __all__ = ["age_at_maturity", "lifetime_offspring", "mass_ratios", "size_at_age", "survival"]

@@ -1,4 +1,4 @@
-"""Growth, maturity, offspring and meals of tagged organisms."""
+"""The offspring and the meals of tagged organisms."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,93 +7,9 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.processes.biology import LENGTH_COEFFICIENT, LENGTH_EXPONENT
 from abm.store import Results
 from analysis.cohorts.pooling import DEATHS, KEYS, Pool, estimated, mean_and_sd
 from analysis.sources import Folder, at_each_point, opened
-
-
-def size_at_age(results: Folder, *, by: str = "age") -> pd.DataFrame:
-    """The mean and the standard deviation of the survivors' weight and length, at each age.
-
-    Ages are gathered to the nearest record interval, and `age` is their mean. With `by="time"`
-    there is a row for each record instead. `organisms` is the number in one realisation. Length
-    follows from w = a l^b, with the species' `length_coefficient` and `length_exponent`.
-    """
-    if by not in ("age", "time"):
-        raise InputError(f'by must be "age" or "time", not {by!r}.')
-
-    def sums(pool: Pool) -> Iterator[pd.DataFrame]:
-        everyone, step = pool.scenario.all_species(), pool.scenario.run.record_times()[1]
-        a = {one.name: one.length_coefficient or LENGTH_COEFFICIENT for one in everyone}
-        b = {one.name: one.length_exponent or LENGTH_EXPONENT for one in everyone}
-        for rows in pool.read("cohorts", ["weight", "birth_time", "multiplicity"]):
-            n, weight, age = rows["multiplicity"], rows["weight"], rows["time"] - rows["birth_time"]
-            length = (weight / rows["species"].map(a)) ** (1 / rows["species"].map(b))
-            yield pool.sums(
-                rows.assign(cell=rows["time"] if by == "time" else np.floor(age / step + 0.5)),
-                ["cell"],
-                n=n,
-                age=n * age,
-                weight=n * weight,
-                weight2=n * weight**2,
-                length=n * length,
-                length2=n * length**2,
-            )
-
-    def sizes(point: Results) -> pd.DataFrame:
-        pool = Pool(point)
-
-        def statistic(s: pd.DataFrame) -> pd.DataFrame:
-            cells, ends = s.index.get_level_values("cell"), np.sort(pool.ends)
-            present = len(ends) - (np.searchsorted(ends, cells) if by == "time" else 0)
-            return pd.DataFrame(
-                {
-                    by: cells if by == "time" else s["age"] / s["n"],
-                    "organisms": s["n"] / present,
-                    **mean_and_sd(s, "weight"),
-                    **mean_and_sd(s, "length"),
-                }
-            )
-
-        spreads = " ".join(f"{x} {x}_error {x}_sd {x}_sd_error" for x in ("weight", "length"))
-        return estimated(pool, sums(pool), statistic, f"{by} organisms {spreads}")
-
-    return at_each_point(opened(results), sizes)
-
-
-def age_at_maturity(results: Folder) -> pd.DataFrame:
-    """The mean and the standard deviation of the age at which the maturity weight is first passed.
-
-    `tagged`, `matured` and `immature` count organisms in all realisations together. The immature
-    were still growing towards it when the run ended: if they are many, the age is too low.
-    """
-
-    def sums(pool: Pool) -> Iterator[pd.DataFrame]:
-        for rows in pool.events(["tagged", "matured"], "birth_time", "amount", "multiplicity"):
-            n = rows["multiplicity"].where(rows["event"] == "matured", 0)
-            tagged = rows["amount"].where(rows["event"] == "tagged", 0)
-            age = rows["time"] - rows["birth_time"]
-            yield pool.sums(
-                rows, tagged=tagged, matured=n, immature=0, age=n * age, age2=n * age**2
-            )
-        last = [("time", "in", pool.ends.unique().tolist())] if len(pool.ends) else None
-        for rows in pool.read("cohorts", ["weight", "maturity_weight", "multiplicity"], last):
-            waiting = (rows["time"] == rows["end"]) & (rows["weight"] < rows["maturity_weight"])
-            yield pool.sums(rows, immature=rows["multiplicity"] * waiting)
-
-    def ages(point: Results) -> pd.DataFrame:
-        pool = Pool(point)
-        if not any(one.maturity_weight for one in pool.scenario.all_species()):
-            raise InputError("Nothing matures: no species has a maturity_weight.")
-        return estimated(
-            pool,
-            sums(pool),
-            lambda s: s.assign(**mean_and_sd(s, "age", "matured")),
-            "tagged matured immature age age_error age_sd",
-        )
-
-    return at_each_point(opened(results), ages)
 
 
 def lifetime_offspring(results: Folder) -> pd.DataFrame:

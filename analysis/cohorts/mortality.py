@@ -22,7 +22,8 @@ def survival(results: Folder) -> pd.DataFrame:
     and in view, in all realisations together.
 
     With `run.agents` deaths are not logged one by one, so the curve comes from the multiplicities
-    at the records, and a row for a cohort of births is the mean over one record interval.
+    at the records. A row for a cohort of births then spans a record interval of ages, and `elapsed`
+    is the age within it that has their mean survival.
     """
 
     def curves(point: Results) -> pd.DataFrame:
@@ -76,32 +77,45 @@ def _from_records(pool: Pool) -> pd.DataFrame:
     """The summed multiplicity at each record after tagging, over the number that was tagged."""
     records = pool.scenario.run.record_times()
     starts = {one.name: np.nan if one.born else one.time or 0.0 for one in pool.scenario.cohort}
+    # Records are evenly spaced, but for the last, which may come this much early.
+    early = (len(records) - 1) * records[1] - records[-1]
 
-    def step(rows: pd.DataFrame) -> Floats:
-        start = rows["cohort"].map(starts).fillna(rows["birth_time"])
-        return np.searchsorted(records, rows["time"]) - np.searchsorted(records, start)
+    def start(rows: pd.DataFrame) -> pd.Series:
+        return rows["cohort"].map(starts).fillna(rows["birth_time"])
+
+    def stepped(rows: pd.DataFrame, time: str = "time") -> pd.DataFrame:
+        """With the number of records from the first after tagging to the one at `time`."""
+        first = np.searchsorted(records, start(rows))
+        return rows.assign(first=first, step=np.searchsorted(records, rows[time]) - first)
 
     def sums() -> Iterator[pd.DataFrame]:
         for rows in pool.events(["tagged", *LOSSES], "amount", "birth_time"):
-            lost, tagged = rows[rows["event"] != "tagged"], rows[rows["event"] == "tagged"]
-            yield pool.sums(lost.assign(step=step(lost)), ["step"], lost=lost["amount"])
-            first = np.searchsorted(records, tagged["time"])
-            seen = np.searchsorted(records, tagged["end"]) - first
-            n, wait = tagged["amount"], records[first] - tagged["time"]
-            yield pool.sums(tagged.assign(step=seen), ["step"], last=n, wait=n * wait)
+            lost = stepped(rows[rows["event"] != "tagged"])
+            yield pool.sums(lost, ["step"], lost=lost["amount"])
+            tagged = stepped(rows[rows["event"] == "tagged"], "end")
+            n, wait = tagged["amount"], tagged["first"] * records[1] - tagged["time"]
+            short = early * (tagged["end"] == records[-1])
+            yield pool.sums(tagged, ["step"], last=n, wait=n * wait, short=n * short)
         for rows in pool.read("cohorts", ["birth_time", "multiplicity"]):
-            yield pool.sums(rows.assign(step=step(rows)), ["step"], alive=rows["multiplicity"])
+            n, born = rows["multiplicity"], rows["cohort"].map(starts).isna()
+            age = (rows["time"] - rows["birth_time"]) * born
+            yield pool.sums(stepped(rows), ["step"], alive=n, born=n * born, age=n * age)
 
     def statistic(s: pd.DataFrame) -> pd.DataFrame:
-        index, (last, wait, alive, lost) = _by_step(s, len(records), "last wait alive lost")
-        tagged, wait = (np.cumsum(sums[:, ::-1], axis=1)[:, ::-1] for sums in (last, wait))
+        index, sums = _by_step(s, len(records), "last wait short alive born age lost")
+        last, wait, short, alive, born, age, lost = sums
+        tagged, wait = (np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in (last, wait))
+        elapsed = np.arange(len(records)) * records[1] + (wait - short) / tagged
+        # Survival is convex in age, and the survivors are the younger. Under a steady mortality
+        # the mean survival is that of the age midway between theirs and everybody's.
+        elapsed = np.where(born > 0, (elapsed + age / born) / 2, elapsed)
         share, censored = alive / tagged, lost / tagged
         before = np.column_stack([np.ones(len(share)), share[:, :-1]])
         # Those lost from view were at risk for half of their last interval.
         kept = np.where(censored > 0, (before - censored / 2), 1.0)
         credit = np.where(censored > 0, (share + censored / 2) / share * before / kept, 1.0)
         columns = {
-            "elapsed": records + wait / tagged,
+            "elapsed": np.round(elapsed, 12 - int(np.ceil(np.log10(records[-1])))) + 0.0,
             "followed": alive,
             "survival": share * np.cumprod(credit, axis=1),
         }

@@ -52,9 +52,10 @@ class Pool:
 
     def sums(self, rows: pd.DataFrame, cells: Sequence[str] = (), **terms: Any) -> pd.DataFrame:
         """The sum of each term over the rows, by group, cohort, species and `cells`."""
-        group = rows["realisation" if len(self.ends) > 1 else "id"] % GROUPS
-        table = pd.DataFrame(terms, index=rows.index, dtype=float)
-        return table.groupby([group.rename("group"), *(rows[k] for k in (*KEYS, *cells))]).sum()
+        # Agents that stand for many split and merge, so only realisations are independent.
+        apart = "realisation" if len(self.ends) > 1 or self.scenario.run.agents else "id"
+        keys = [(rows[apart] % GROUPS).rename("group"), *(rows[k] for k in (*KEYS, *cells))]
+        return pd.DataFrame(terms, index=rows.index, dtype=float).groupby(keys).sum()
 
     def need_events(self, what: str) -> list[str]:
         """The cohorts that log every meal and spawning."""

@@ -14,6 +14,7 @@ from analysis.cohorts import (
     survival,
 )
 from tests.support.made_up import rows, scenario_of, stored, tables_of
+from tests.support.scenarios import grazers
 
 RUNS, EACH = 16, 150
 WHO = dict(zip(("realisation", "id"), np.indices((RUNS, EACH)).reshape(2, -1), strict=True))
@@ -26,10 +27,10 @@ def events(event, among=slice(None), **columns):
     return rows("events", **{k: np.broadcast_to(v, N)[among] for k, v in columns.items()})
 
 
-def results_of(folder, logged, cohorts=None, cohort=None, **sections):
+def results_of(folder, logged, cohorts=None, cohort=None, duration=2, **sections):
     cohort = {"name": "c", "events": True, **(cohort or {})}
-    scenario = scenario_of(RUNS, duration=2, cohort=cohort, **sections)
-    tables = tables_of(scenario, np.ones((RUNS, 9, 1, 4)))
+    scenario = scenario_of(RUNS, duration=duration, cohort=cohort, **sections)
+    tables = tables_of(scenario, np.ones((RUNS, len(scenario.run.record_times()), 1, 4)))
     tables["events"] = np.sort(np.concatenate(logged), order=["realisation", "time"])
     if cohorts is not None:
         tables["cohorts"] = cohorts
@@ -122,6 +123,180 @@ def test_age_at_maturity_counts_those_still_growing(tmp_path):
     assert found[["tagged", "matured", "immature"]].tolist() == [N, N - 160, 160]
     assert (found["age"], found["age_sd"]) == approx((age[~late].mean(), age[~late].std()))
     assert found["age_error"] == approx(stats.sem(age[~late].reshape(RUNS, -1).mean(axis=1)))
+
+
+def followed(folder, born, weight, number=lambda age: 1, duration=2, every=0.25, **sections):
+    """Results for organisms whose weight and multiplicity are functions of age."""
+    times = scenario_of(1, duration, every).run.record_times()[:, None]
+    age = np.maximum(times - born, 0)
+    columns = {"weight": weight(age), "multiplicity": number(age) * (times >= born)}
+    table = rows("cohorts", **WHO, time=times, birth_time=born, **columns)
+    logged = [events(Cause.TAGGED, time=born, birth_time=born, amount=number(0))]
+    table = table[table["multiplicity"] > 0]
+    return results_of(folder, logged, table, duration=duration, every=every, **sections)
+
+
+@pytest.mark.parametrize("every", [0.5, 0.25, 0.05])
+def test_the_spread_of_sizes_does_not_depend_on_the_record_interval(tmp_path, every):
+    random = np.random.default_rng(5)
+    born, vigour = random.random(N), random.normal(1, 0.02, N)
+
+    def length(age):
+        return 40 - 38 * np.exp(-0.6 * age)
+
+    results = followed(tmp_path, born, lambda age: 0.01 * (vigour * length(age)) ** 3, every=every)
+    found = size_at_age(results).query("agents > 500")
+    expected = length(found["age"].to_numpy())
+    assert found["length_sd"].to_numpy() == approx(0.02 * expected, rel=4 / 1000**0.5)
+    assert np.all(abs(found["length"] - expected) < 4 * found["length_error"] + 0.002 * expected)
+
+
+def test_the_error_of_a_size_at_age_is_its_scatter(tmp_path):
+    random = np.random.default_rng(6)
+    born = random.random(N) / 10
+
+    def weight(age):
+        return np.exp(3 * age) * random.lognormal(-0.02, 0.2, age.shape)
+
+    found = size_at_age(followed(tmp_path, born, weight, duration=8, every=0.05))
+    scores = (found["weight"] - np.exp(3 * found["age"])) / found["weight_error"]
+    assert np.sqrt(np.mean(scores**2)) == approx(stats.t.std(RUNS - 1), rel=3.5 / 320**0.5)
+
+
+def test_sizes_say_how_few_agents_stand_behind_them(tmp_path):
+    table = rows(
+        "cohorts", time=[0, 0, 0, 1], id=[0, 1, 2, 0], weight=2, multiplicity=[4e6, 1e6, 1e6, 9]
+    )
+    results = results_of(tmp_path, [events(Cause.TAGGED, time=0)], table, run=AGENTS)
+    found = size_at_age(results)
+    assert found["agents"].tolist() == [3, 1]
+    assert found["effective_agents"].tolist() == approx([2, 1])
+    assert found["weight_sd"].isna().tolist() == [False, True]
+
+
+def test_a_short_last_interval_gives_sizes_a_row_of_their_own(tmp_path):
+    found = size_at_age(followed(tmp_path, np.zeros(N), np.exp, duration=1.1))
+    assert found["age"].tolist() == approx([0, 0.25, 0.5, 0.75, 1, 1.1])
+    assert found["weight"].tolist() == approx(np.exp(found["age"]).tolist())
+    assert found["organisms"].tolist() == [EACH] * 6
+
+
+def test_a_short_last_interval_counts_nobody_twice(tmp_path):
+    born = (WHO["id"] + 0.5) / EACH / 2
+    found = size_at_age(followed(tmp_path, born, np.exp, duration=1.1))
+    assert found["organisms"].tolist()[1:3] == [EACH] * 2
+    assert found["organisms"].max() == EACH
+    assert found["weight"].tolist() == approx(np.exp(found["age"]).tolist())
+    assert len(found) == 5
+
+
+def test_a_realisation_that_stopped_is_no_loss_of_organisms_at_age(tmp_path):
+    scenario = scenario_of(2, cohort={"name": "c"})
+    tables = tables_of(scenario, np.ones((2, 5, 1, 4)))
+    when = {"realisation": [[0], [1]], "time": np.arange(5) / 4}
+    tables["cohorts"] = rows("cohorts", **when, weight=1, multiplicity=1)
+    tables = {n: t[(t["realisation"] == 0) | (t["time"] < 0.6)] for n, t in tables.items()}
+    assert size_at_age(stored(tmp_path / "out", scenario, tables))["organisms"].tolist() == [1] * 5
+
+
+@pytest.mark.parametrize("cohort", [{"time": 0.5}, {"born": [0, 1]}, {"born": [0.3, 0.31]}])
+@pytest.mark.parametrize("duration", [2, 1.8])
+def test_agents_survival_does_not_depend_on_the_records(tmp_path, cohort, duration):
+    low, high = cohort.get("born", (0.5, 0.5))
+    born = low + (high - low) * (WHO["id"] + 0.5) / EACH
+    results = followed(
+        tmp_path,
+        born,
+        np.exp,
+        lambda age: 1e9 * np.exp(-4 * age),
+        duration,
+        cohort=cohort,
+        run=AGENTS,
+    )
+    found = survival(results)
+    # What is left comes from the skew of the ages in a row: under (4 × 0.25)³ / 200.
+    assert found["survival"].to_numpy() == approx(
+        np.exp(-4 * found["elapsed"].to_numpy()), rel=5e-3
+    )
+
+
+def test_one_realisation_of_agents_has_no_errors(tmp_path):
+    scenario = scenario_of(1, cohort={"name": "c"}, run=AGENTS)
+    tables = tables_of(scenario, np.ones((1, 5, 1, 4)))
+    # Every agent splits in two and nobody dies, which is no uncertainty about survival.
+    tables["events"] = rows("events", time=0, id=range(9), event=Cause.TAGGED, amount=8)
+    tables["cohorts"] = rows("cohorts", time=0.25, id=range(18), weight=1, multiplicity=4)
+    found = survival(stored(tmp_path / "out", scenario, tables)).iloc[1]
+    assert found["survival"] == 1
+    assert np.isnan(found["survival_error"])
+
+
+def test_only_the_first_crossing_of_those_tagged_below_it_is_maturing(tmp_path):
+    kind = WHO["id"] % 3  # 0 crosses twice and shrinks, 1 is tagged above it, 2 stays small
+    logged = [
+        events(Cause.TAGGED, time=0, weight=np.where(kind == 1, 6, 2)),
+        events(Cause.MATURED, kind == 0, time=0.5, weight=4.9),
+        events(Cause.MATURED, kind < 2, time=1.5, weight=4.9),
+    ]
+    table = rows("cohorts", **WHO, time=2, weight=4, maturity_weight=5, multiplicity=1)
+    results = results_of(tmp_path, logged, table, species={"name": "cod", "maturity_weight": 5})
+    found = age_at_maturity(results).iloc[0]
+    assert (found["age"], found["age_sd"]) == (0.5, 0)
+    assert found[["matured", "immature", "already_mature"]].tolist() == [N / 3] * 3
+
+
+def test_with_traits_each_is_held_to_its_own_maturity_weight(tmp_path):
+    small = WHO["id"] % 2 == 0
+    logged = [
+        events(Cause.TAGGED, time=0, weight=4),
+        events(Cause.MATURED, time=np.where(small, 1.5, 0.5), weight=np.where(small, 2.9, 3.9)),
+    ]
+    own = np.where(small, 3, 6)
+    table = rows("cohorts", **WHO, time=0, weight=4, maturity_weight=own, multiplicity=1)
+    traits = {"maturity_weights": [2, 7], "classes": 1}
+    found = age_at_maturity(results_of(tmp_path, logged, table, traits=traits)).iloc[0]
+    assert (found["age"], found["matured"]) == (0.5, N / 2)
+
+
+def test_an_agent_split_from_one_that_had_matured_does_not_mature_again(tmp_path):
+    history = [  # time, id, event, other, multiplicity
+        (0.0, 0, Cause.TAGGED, -1, 90),
+        (0.2, 1, Cause.SPLIT, 0, 30),
+        (0.5, 0, Cause.MATURED, -1, 60),
+        (0.5, 2, Cause.SPLIT, 0, 40),
+        (0.7, 3, Cause.SPLIT, 2, 20),
+        (1.1, 1, Cause.MATURED, -1, 30),
+        (1.5, 3, Cause.MATURED, -1, 20),
+    ]
+    names = ("time", "id", "event", "other", "multiplicity")
+    log = rows("events", **dict(zip(names, np.array(history).T, strict=True)), weight=4, amount=90)
+    table = rows("cohorts", time=2, id=2, weight=4, maturity_weight=5, multiplicity=20)
+    species = {"name": "cod", "maturity_weight": 5}
+    found = age_at_maturity(results_of(tmp_path, [log], table, species=species, run=AGENTS)).iloc[0]
+    assert found[["matured", "immature", "age"]].tolist() == approx([90, 0, 0.7])
+    assert found["agents"] == 2
+
+
+@pytest.mark.parametrize("method", [{}, AGENTS | {"agents": 400}])
+def test_simulated_fish_that_respire_mature_once(tmp_path, method):
+    # Nobody dies, and log weight is a random walk that drifts upwards.
+    scenario = grazers(
+        {
+            "species": {"name": "cod", "maturity_weight": 1.5},
+            "respiration": {"rate": 0.15, "exponent": 1, "step": 0.1},
+            "weights": [1e-2, 1e6],
+            "plankton.weights": [1e-9, 1e6],
+            "initial.count": 200,
+            "cohort": {"name": "c"},
+            "output.individuals": False,
+            "run": {"duration": 9, "realisations": 4, "seed": 1, "record_every": 3} | method,
+        }
+    )
+    results = run(scenario, tmp_path / "out", workers=1)
+    found = age_at_maturity(results).iloc[0]
+    crossings = results.events.query("event == 'matured'")["multiplicity"].sum()
+    assert crossings > 1.1 * 800
+    assert found["matured"] + found["immature"] == approx(800, rel=0.03 if method else 0)
 
 
 def test_lifetime_offspring_counts_the_childless(tmp_path):
