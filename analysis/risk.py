@@ -1,15 +1,25 @@
 """The probability and the time of extinction."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from analysis.sources import Source, at_each_point, parts
+from abm.store.info import ENSEMBLES
+from analysis.sources import Source, at_each_point, from_solver, need, parts
 
 _COLUMNS = ["realisation", "time", "species", "count"]
 _ANSWER = "realisations cut_short extinct probability low high mean_time mean_time_error"
+_SOLVED = (
+    "A solver's densities do not die out as organisms do, so they give no probability of "
+    "extinction. Run an engine, without run.agents."
+)
+_SAMPLED = (
+    "With run.agents, realisations differ partly because the agents are a sample, so this need "
+    "not be the risk of extinction in the sea. Run without it, in a volume that allows that."
+)
 
 
 def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
@@ -18,9 +28,21 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
     `low` and `high` bound the probability with 95% confidence (Clopper-Pearson). `mean_time` is
     over the realisations that died out, each timed midway between its last record with organisms
     and the next. Realisations that were `cut_short` count as they stood at their last record.
+
+    With `run.agents` it warns, since the risk is then not the sea's. A solver's rows give NaN.
     """
 
     def risk(data: Any) -> pd.DataFrame:
+        if isinstance(data, pd.DataFrame):
+            need(data, _COLUMNS)
+            solved = from_solver(data)
+            sampled = (
+                data.attrs.get("sampled") or (data.get("agents", np.inf) < data["count"]).any()
+            )
+        else:
+            solved, sampled = data.source not in ENSEMBLES, data.scenario.run.agents
+        if solved or sampled:
+            warnings.warn(_SOLVED if solved else _SAMPLED, stacklevel=4)
         tallies: list[pd.DataFrame] = []
         for part in parts(data, "totals", _COLUMNS, whole=["realisation"]):
             fates = _fates(part.assign(species="community") if community else part)
@@ -40,7 +62,8 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
             counts = (int(n), int(by_end["n"][ends < end].sum()), int(gone))
             error = np.sqrt(variance / max(gone, 1))
             rows.append((species, *counts, gone / n, *interval, mean, error))
-        return pd.DataFrame(rows, columns=["species", *_ANSWER.split()])
+        table = pd.DataFrame(rows, columns=["species", *_ANSWER.split()])
+        return table.assign(**dict.fromkeys(_ANSWER.split()[3:], np.nan)) if solved else table
 
     return at_each_point(source, risk)
 

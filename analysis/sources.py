@@ -1,6 +1,7 @@
 """Reading a DataFrame or a folder of results alike: a sweep point at a time, in bounded parts."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ Folder: TypeAlias = Results | str | os.PathLike[str]
 Source: TypeAlias = pd.DataFrame | Folder
 
 _STANDARD = {column for dtype in TABLES.values() for column in dtype.names or ()}
+_OF_ORGANISMS = {"id", "weight", "birth_time", "parent", "multiplicity", "event"}
 
 
 def opened(source: Folder) -> Results:
@@ -30,6 +32,7 @@ def points(source: Source) -> Iterator[tuple[dict[str, Any], Any]]:
     """The swept columns and the data at each point. Without a sweep there are no such columns."""
     if isinstance(source, pd.DataFrame):
         if "point" not in source or source.empty:
+            _check_one_run(source)
             yield {}, source
             return
         grouped = source.groupby("point")
@@ -44,6 +47,48 @@ def points(source: Source) -> Iterator[tuple[dict[str, Any], Any]]:
         return
     for labels in results.points.to_dict("records"):
         yield labels, results.at(labels["point"])
+
+
+def _check_one_run(table: pd.DataFrame) -> None:
+    """Warn if a record comes round again, as it does in a sweep without its column `point`."""
+    keys = ["realisation", "time", "species"]
+    if not set(keys) <= set(table) or "event" in table:
+        return
+    if lists_organisms(table) and ("id" not in table or table["id"].isna().any()):
+        return
+    rows = table[[*keys, *(key for key in ("cohort", "id", "weight_low") if key in table)]]
+    cells = rows.groupby(list(rows), dropna=False, sort=False).ngroup()
+    if cells[cells.diff() != 0].duplicated().any():
+        warnings.warn(
+            "The table has the same realisation, time and species more than once, and such rows "
+            "are added. If they are from a sweep or from several runs, keep a column `point`.",
+            stacklevel=2,
+        )
+
+
+def lists_organisms(table: pd.DataFrame) -> bool:
+    """Whether the rows are agents or their events, so that an empty sea has none."""
+    return "weight_low" not in table and not _OF_ORGANISMS.isdisjoint(table)
+
+
+def each_once(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of agents, without the repeats of those that are in several cohorts."""
+    keys = ["realisation", "time", "id"]
+    if not {*keys, "cohort"} <= set(table) or "event" in table:
+        return table
+    cohort = table.groupby(keys)["cohort"].transform("first")
+    return table[cohort.isna() | (table["cohort"] == cohort)]
+
+
+def from_solver(table: pd.DataFrame) -> bool:
+    """Whether the rows hold a solver's densities, or a mean, rather than organisms."""
+    if "id" in table:
+        return bool(len(table) and table["id"].isna().all())
+    if "count" not in table or table.attrs.get("sampled"):
+        return False
+    if "agents" in table:
+        return bool(table["count"].any() and not table["agents"].any())
+    return bool((table["count"] % 1 > 0).any())
 
 
 def at_each_point(source: Source, answer: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:

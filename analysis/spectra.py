@@ -1,6 +1,7 @@
 """Binning weights, and the exponent of a spectrum by maximum likelihood."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import softmax
+from scipy.special import chdtri, softmax
 
 from abm.arrays import Floats
 from abm.errors import InputError
 from analysis.moments import Estimate
-from analysis.sources import need
+from analysis.sources import each_once, from_solver, need, points
 
 
 def bin_weights(
@@ -21,7 +22,8 @@ def bin_weights(
 ) -> pd.DataFrame:
     """Count and biomass in each bin [low, high). Weights outside the edges are left out.
 
-    `Scenario.bin_edges()` gives the edges that a run uses.
+    `Scenario.bin_edges()` gives the edges that a run uses. If agents stand for many,
+    `effective_agents` is how many of equal multiplicity those in each bin are worth.
     """
     values, bounds = _positive(weights, "weights"), _positive(edges, "edges")
     if len(bounds) < 2 or np.any(np.diff(bounds) <= 0):
@@ -30,15 +32,16 @@ def bin_weights(
     if amounts.shape != values.shape:
         raise InputError(f"There are {len(values)} weights but {amounts.size} multiplicities.")
     bins = np.searchsorted(bounds, values, side="right")
-    count, biomass = (np.bincount(bins, a, len(bounds) + 1) for a in (amounts, amounts * values))
-    return pd.DataFrame(
-        {
-            "weight_low": bounds[:-1],
-            "weight_high": bounds[1:],
-            "count": count[1:-1].astype(float),
-            "biomass": biomass[1:-1].astype(float),
-        }
+    count, biomass, squares = (
+        np.bincount(bins, each, len(bounds) + 1)[1:-1].astype(float)
+        for each in (amounts, amounts * values, amounts**2)
     )
+    table = pd.DataFrame(
+        {"weight_low": bounds[:-1], "weight_high": bounds[1:], "count": count, "biomass": biomass}
+    )
+    if np.any(amounts != 1):
+        table["effective_agents"] = count**2 / np.where(squares > 0, squares, 1)
+    return table
 
 
 def fit_exponent(
@@ -51,11 +54,13 @@ def fit_exponent(
     those wholly inside it are used. All rows are pooled.
 
     The error is taken across realisations if there are several. Otherwise it treats the organisms,
-    or the agents, as independent, and is NaN if the rows come from more than one time.
+    or the agents, as independent. It is NaN if the rows come from more than one time, from a
+    solver, or from the bins of a run with `run.agents`, which do not say how many agents they hold.
     """
     table = data if isinstance(data, pd.DataFrame) else pd.DataFrame({"weight": np.ravel(data)})
     if _distinct(table, "point") > 1:
         raise InputError("The table holds several points of a sweep: fit one at a time.")
+    table = each_once(next(points(table))[1])
     if weights is not None and not (len(weights) == 2 and 0 < weights[0] < weights[1] < math.inf):
         raise InputError(f"weights must be a range (low, high) above 0, not {weights}.")
     binned = "weight_low" in table
@@ -77,9 +82,36 @@ def fit_exponent(
         variance = (sums @ sums) * realisations / (realisations - 1) if informative else math.nan
     elif _distinct(table, "time") > 1:
         variance = math.nan
+    elif binned and "effective_agents" in rows:
+        variance = np.sum(scores**2 / rows["effective_agents"].where(amounts > 0))
+    elif from_solver(table):
+        variance = math.nan
+    elif binned and _sampled(rows, exponent):
+        warnings.warn(
+            "The exponent has no error: the bins do not hold independent organisms, as when agents "
+            "stand for many. Fit several realisations together.",
+            stacklevel=2,
+        )
+        variance = math.nan
     else:
         variance = information if binned or np.all(amounts == 1) else scores @ scores
     return Estimate(exponent, math.sqrt(variance) / information)
+
+
+def _sampled(bins: pd.DataFrame, exponent: float) -> bool:
+    """Whether the counts come from agents that stand for many.
+
+    `Results` says so. Otherwise it shows as more scatter from bin to bin than counting can give.
+    """
+    if "sampled" in bins.attrs:
+        return bool(bins.attrs["sampled"])
+    counts = bins.groupby(["weight_low", "weight_high"])["count"].sum()
+    expected = counts.sum() * _shares(exponent, *np.log(counts.index.to_frame().to_numpy(float).T))
+    residuals = (counts.to_numpy() - expected)[expected >= 5] / np.sqrt(expected[expected >= 5])
+    # Neighbours' differences leave out a smooth departure from the power law. They share their
+    # terms, and so are worth about half as many degrees of freedom.
+    steps = np.diff(residuals)
+    return bool(len(steps) and steps @ steps / 4 > chdtri(len(steps) / 2, 1e-6))
 
 
 # The rows in range, the organisms in each, and minus the slope of their log likelihood.
@@ -110,13 +142,17 @@ def _bins(table: pd.DataFrame, weights: tuple[float, float] | None) -> _Likeliho
         raise InputError("An exponent needs two or more bins in the range, none overlapping.")
 
     def score(exponent: float) -> Floats:
-        rise = 1 - exponent or 1e-300
-        peak = np.maximum(rise * low, rise * high)
-        shares = softmax(peak + np.log(-np.expm1(-abs(rise) * (high - low))))
         means = _mean_log(exponent, low, high)
-        return (means - shares @ means)[which.ravel()]
+        return (means - _shares(exponent, low, high) @ means)[which.ravel()]
 
     return rows, _amounts(rows["count"]), score
+
+
+def _shares(exponent: float, low: Floats, high: Floats) -> Floats:
+    """How the power law divides among bins with these log weights."""
+    rise = 1 - exponent or 1e-300
+    peak = np.maximum(rise * low, rise * high)
+    return softmax(peak + np.log(-np.expm1(-abs(rise) * (high - low))))
 
 
 def _mean_log(exponent: float, low: Any, high: Any) -> Any:

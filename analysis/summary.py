@@ -1,5 +1,6 @@
 """Means, variances and quantiles across realisations."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from abm.errors import InputError
 from abm.store import Results
 from abm.tables import TABLES
 from analysis.moments import Moments
-from analysis.sources import Source, at_each_point, parts
+from analysis.sources import Source, at_each_point, each_once, lists_organisms, need, parts
 
 HELD_VALUES = 2**22  # at once, for quantiles; a larger table is read again for each share of it
 _KEYS = ("species", "cohort", "weight_low", "weight_high")
@@ -25,6 +26,7 @@ def summarise(
     by: Sequence[str] | None = None,
     quantiles: Sequence[float] = (0.05, 0.5, 0.95),
     filters: Sequence[tuple[str, str, Any]] | None = None,
+    realisations: int | None = None,
 ) -> pd.DataFrame:
     """The mean, variance and quantiles of a column across realisations, each with its error.
 
@@ -32,6 +34,10 @@ def summarise(
     sweep point, time and value of the columns `by`: by default the species and the bin. Rows of one
     realisation that agree in those are added first, so `by=[]` gives the whole community.
     The 5% quantile is the column `q5`. Quantiles are exact; `quantiles=()` is quicker.
+
+    In a DataFrame of individuals or of a cohort's members, a realisation without rows counts as 0.
+    `realisations` says how many there were, if some have no row at all. "count", "biomass" and
+    "weight" are summed over the organisms that the agents stand for.
     """
     if not all(0 <= share <= 1 for share in quantiles):
         raise InputError(f"quantiles must lie between 0 and 1, not {list(quantiles)}.")
@@ -49,9 +55,49 @@ def summarise(
     chosen = [key for key in _KEYS if key in columns] if by is None else by
     chosen = [chosen] if isinstance(chosen, str) else chosen
     keys = list(dict.fromkeys([*["time"] * ("time" in columns), *chosen]))
-    return at_each_point(
-        source, lambda data: _summary(data, table, value, keys, quantiles, list(filters or ()))
-    )
+    sparse = isinstance(source, pd.DataFrame) and lists_organisms(source)
+    if realisations is not None and not sparse:
+        raise InputError("realisations is for a DataFrame of individuals, which has no zeros.")
+
+    def summary(data: Any) -> pd.DataFrame:
+        data = _with_zeros(data, value, keys, realisations) if sparse else data
+        return _summary(data, table, value, keys, quantiles, list(filters or ()))
+
+    return at_each_point(source, summary)
+
+
+def _with_zeros(rows: pd.DataFrame, value: str, keys: list[str], size: int | None) -> pd.DataFrame:
+    """Rows of agents, and a 0 for every realisation at every time in every cell."""
+    if "event" in rows and "time" in rows:
+        raise InputError("Events do not fall at the records: drop their time to add them up.")
+    rows = rows if "cohort" in keys else each_once(rows)
+    if "event" not in rows:
+        many = rows.get("multiplicity", 1.0)
+        if value == "count" and value not in rows:
+            rows = rows.assign(count=many)
+        elif value == "weight" or (value == "biomass" and value not in rows):
+            need(rows, ["weight"])
+            rows = rows.assign(**{value: many * rows["weight"]})
+    need(rows, ["realisation", *keys, value])
+    seen = np.unique(rows["realisation"])
+    if size is None:
+        size = len(seen)
+        at_start = rows.loc[rows["time"] == 0, "realisation"].nunique() if "time" in rows else 0
+        if at_start < size:
+            advice = "Give their number, as realisations=N."
+            if seen[-1] >= size:
+                raise InputError(f"Some realisations have no rows, and may be extinct. {advice}")
+            warnings.warn(
+                f"Only {size:,} realisations have rows, so any later ones that are extinct are "
+                f"left out. {advice}",
+                stacklevel=5,
+            )
+    elif size < len(seen):
+        raise InputError(f"realisations is {size}, but the table has rows of {len(seen):,}.")
+    zeros = pd.DataFrame({"realisation": [*seen, *range(-1, len(seen) - size - 1, -1)]})
+    for columns in ([key for key in keys if key != "time"], ["time"] * ("time" in keys)):
+        zeros = zeros.merge(rows[columns].drop_duplicates(), "cross") if columns else zeros
+    return pd.concat([rows[[*zeros, value]], zeros.assign(**{value: 0})])
 
 
 def _summary(

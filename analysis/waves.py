@@ -24,7 +24,8 @@ def measure_waves(
     It is fitted in each realisation, since their phases drift apart; errors are taken across them.
     `speed` is in log weight per unit time, and positive towards large weights. `share` is the part
     of the variation that the oscillation explains: near 0 there is no wave to speak of. Where the
-    records hold fewer than two cycles, the period and the speed are NaN.
+    records hold fewer than two cycles, the period and the speed are NaN. A realisation that dies
+    out counts while it lasted.
     """
     low, high = weights or (0, math.inf)
 
@@ -37,7 +38,9 @@ def measure_waves(
             for _, one in rows.groupby("realisation"):
                 counts = one.groupby(["time", "x"])["count"].sum().unstack(fill_value=0)
                 if counts.shape[0] >= 8 and counts.shape[1] >= 2:
-                    found.append(_wave(*(a.to_numpy(float) for a in (*counts.axes, counts))))
+                    counts = counts[counts.any(axis=1)[::-1].cummax()[::-1]]  # until extinction
+                    arrays = (a.to_numpy(float) for a in (*counts.axes, counts))
+                    found.append(_wave(*arrays) if len(counts) >= 8 else (math.nan,) * 3)
         if not found:
             raise InputError("Waves need at least 8 records and 2 bins: widen after or weights.")
         each = pd.DataFrame(found, columns=_MEASURES)

@@ -98,10 +98,18 @@ class Results:
         """A table, or some of it. `filters` is as in pandas: `[("time", ">=", 5), ...]`."""
         for _ in range(2):
             try:
-                return pa.concat_tables(self._read(name, columns, filters)).to_pandas()
+                return self._frame(pa.concat_tables(self._read(name, columns, filters)))
             except _MergedError:
                 continue
-        return pa.concat_tables(self._read(name, columns, filters)).to_pandas()
+        return self._frame(pa.concat_tables(self._read(name, columns, filters)))
+
+    def _frame(self, rows: pa.Table) -> "pd.DataFrame":
+        """The rows, marked as `sampled` or not: bins do not show whether agents stand for many."""
+        frame, settings = rows.to_pandas(), self.info["scenario"]
+        if not {"run", "run.agents", "run.method"} & set(settings.get("sweep", ())):
+            agents = settings.get("run", {}).get("agents")
+            frame.attrs["sampled"] = bool(agents) and self.source == "tau-leap"
+        return frame
 
     def batches(
         self, name: str, columns: Sequence[str] | None = None, filters: Any = None

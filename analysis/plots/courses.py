@@ -9,14 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from abm.errors import InputError, suggestion
+from analysis.moments import added
 from analysis.plots import style
-from analysis.sources import Source, need
+from analysis.sources import Source, need, parts
 from analysis.summary import summarise
 
 if TYPE_CHECKING:
     from analysis.reference.solving import Solution
 
 MOST_BANDS = 3  # species; more would hide each other
+FEW_AGENTS = 10  # behind a size, below which it is marked
 
 
 def totals(
@@ -63,12 +65,14 @@ def species_totals(
     sources = [(style.one_point(source), "." if solution else "-")]
     highest, lowest = 0.0, np.inf
     for data, marks in sources + ([(solution.totals, "-")] if solution else []):
-        found, entries = summarise(data, "totals", value, by=["species"], quantiles=()), []
+        if value == "yield":
+            found = _yield_rates(data)
+        else:
+            found = summarise(data, "totals", value, by=["species"], quantiles=())
+        entries = []
         palette = style.colours(list(found["species"].unique()))
         for name, rows in found.groupby("species", sort=False):
             time, mean = rows["time"].to_numpy(), rows["mean"].to_numpy()
-            if value == "yield":
-                time, mean = (time[1:] + time[:-1]) / 2, np.diff(mean) / np.diff(time)
             if (mean > 0).any():
                 (line,) = ax.plot(time, style.positive(mean), marks, c=palette[name], ms=4, lw=1.3)
                 entries.append((line, name))
@@ -78,6 +82,27 @@ def species_totals(
     ax.set_ylim(max(lowest, 1e-9 * highest) / 1.3, highest * 1.3)
     style.legend(ax, entries, outside=True)
     return ax
+
+
+def _yield_rates(data: Any) -> pd.DataFrame:
+    """The `mean` catch in unit time between records, over the realisations that reached both."""
+
+    def sums(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = (
+            rows.groupby(keys, sort=False, as_index=False)["yield"]
+            .sum()
+            .sort_values("time", kind="stable")
+        )
+        steps = rows.groupby(["realisation", "species"])[["time", "yield"]].diff()
+        rates = rows.assign(time=rows["time"] - steps["time"] / 2, n=1)
+        rates["yield"] = steps["yield"] / steps["time"]
+        return rates.groupby(["time", "species"], sort=False)[["yield", "n"]].sum()
+
+    keys = ["realisation", "time", "species"]
+    found = added(map(sums, parts(data, "totals", [*keys, "yield"], whole=["realisation"])))
+    if found is None:
+        return pd.DataFrame(columns=["time", "species", "mean"])
+    return (found["yield"] / found["n"]).reset_index(name="mean")
 
 
 def cohort_growth(
@@ -101,6 +126,9 @@ def cohort_growth(
     entries = _curves(
         ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd", "." if solutions else ".-"
     )
+    if "effective_agents" in rows and len(few := rows[rows["effective_agents"] < FEW_AGENTS]):
+        (rings,) = ax.plot(few[clock], few[value], "o", ms=5, mfc="white", mec=style.INK, mew=0.7)
+        entries.append((rings, f"under {FEW_AGENTS} agents"))
     for solution in solutions:
         entries.append(_key(solution.solver, rows))
         for tracer, look in _tracers(solution, cohort, rows):
@@ -147,7 +175,8 @@ def survival_curve(
     rows, _ = _of_cohort(curves, cohort)
     ax = style.axes(ax, "time since tagging", "survival")
     reach = 2 * rows["survival_error"]
-    style.legend(ax, _curves(ax, rows, "elapsed", "survival", reach, "± 2 standard errors"))
+    label = "± 2 standard errors" if reach.any() else "this run"
+    style.legend(ax, _curves(ax, rows, "elapsed", "survival", reach, label))
     if 0 < rows["survival"].min() < 0.003:
         ax.set_yscale("log")
     else:

@@ -1,5 +1,6 @@
 """Plots against weight."""
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,7 @@ def spectrum(
     found = _at(data, time, species, value, (0.05, 0.95))
     ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
     style.title(ax, f"time {time:g}")
-    curves = [(s.solver, _at(s.spectra, time, species, value)) for s in solutions]
+    curves = [(s.solver, _at(s.spectra, time, species, value)) for s in solutions if _has(s, time)]
     if not any((table["mean"] > 0).any() for table in [found, *(table for _, table in curves)]):
         return style.say_empty(ax)
     weight, width = style.centres(found)
@@ -75,6 +76,7 @@ def species_spectra(
     style.title(ax, f"time {time:g}")
     if not (found["mean"] > 0).any():
         return style.say_empty(ax)
+    solution = solution if solution and _has(solution, time) else None
     tables = [(found, "." if solution else "-")]
     if solution:
         tables.append((_at(solution.spectra, time, None, value, by=["species"]), "-"))
@@ -113,7 +115,7 @@ def heat_map(
     counts = _by_time_and_bin(data, filters)
     if counts.empty:
         raise InputError(f"There is no realisation {realisation} to plot.")
-    base = counts if baseline is None else _by_time_and_bin(baseline, None)
+    base = counts if baseline is None else _by_time_and_bin(style.one_point(baseline), None)
     usual = base.mean()
     ax = style.axes(ax, "weight", "time", log="x")
     held = np.flatnonzero(usual >= min(0.2, 0.01 * usual.max()))
@@ -169,6 +171,14 @@ def trait_surface(
     ax.plot(rows, rows, color="white", lw=1, ls="--", scalex=False, scaley=False)
     ax.grid(False)
     return ax
+
+
+def _has(solution: "Solution", time: float) -> bool:
+    """Whether the solution has a record at the time. If not, it warns."""
+    if not (found := time in solution.scenario.run.record_times()):
+        message = f"The {solution.solver} solution has no record at time {time:g}, so is not drawn."
+        warnings.warn(message, stacklevel=3)
+    return found
 
 
 def _at(

@@ -1,7 +1,5 @@
 """The sections of the report on how individuals feed, grow and die."""
 
-import pandas as pd
-
 from abm.errors import InputError
 from analysis import plots
 from analysis.cohorts import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age, survival
@@ -79,7 +77,7 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
         page.paragraph(f"Only the first {MOST_COHORTS} cohorts are drawn.")
 
     for statistic, caption in (
-        (age_at_maturity, "Age at maturity. The immature were still growing when the run ended."),
+        (age_at_maturity, "Age at first maturity. The immature had yet to reach it at the end."),
         (lifetime_offspring, "Offspring per organism. Unfinished lives count as they stood."),
         (mass_ratios, "Predator-prey mass ratios of the cohort's meals, as geometric means."),
     ):
@@ -91,10 +89,4 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
         except InputError:  # the run did not log it
             continue
         if len(table):
-            page.table(
-                _readable(table.drop(columns=list(results.points), errors="ignore")), caption
-            )
-
-
-def _readable(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename(columns=lambda name: name.replace("_", " ").replace(" error", "_error"))
+            page.table(subject.readable(table), caption)

@@ -1,5 +1,6 @@
 """The sections of the report on the community. Each adds itself to the page where it applies."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from abm.arrays import Floats
 from abm.errors import InputError
 from abm.store import Results
+from abm.store.info import ENSEMBLES
 from analysis import plots
 from analysis.comparison import Comparison
 from analysis.comparison.verdict import percent
@@ -49,6 +51,11 @@ class Subject:
     def dots_and_lines(self) -> str:
         """The words for a plot in which the lines are the first solver's."""
         return f" Dots are this run and lines {self.solution.solver}." if self.solution else ""
+
+    def readable(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A statistic's table without the swept columns, and with words for headings."""
+        table = table.drop(columns=list(self.results.points), errors="ignore")
+        return table.rename(columns=lambda name: name.replace("_", " ").replace(" error", "_error"))
 
 
 def _snapshots(times: Floats) -> list[float]:
@@ -128,14 +135,23 @@ def totals(page: Page, subject: Subject, level: int) -> None:
             "The distance from each solver over time. It is the absolute difference in mean "
             "biomass, summed over species and bins, as a share of the total.",
         )
-    risk = extinction(subject.results)
-    if risk["extinct"].any() and subject.results.source not in DETERMINISTIC:
-        page.table(
-            risk.drop(columns=["cut_short", *subject.results.points], errors="ignore").rename(
-                columns={"mean_time": "mean time", "mean_time_error": "mean time_error"}
-            ),
-            "Extinction by the end of the run. Low and high bound it with 95% confidence.",
-        )
+
+
+def risk(page: Page, subject: Subject, level: int) -> None:
+    results = subject.results
+    if results.source not in ENSEMBLES:
+        return
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        table = extinction(results)
+    if table["extinct"].any():
+        caption = ["Extinction by the end of the run. Low and high bound it with 95% confidence."]
+        if table["cut_short"].any():
+            caption.append("Realisations that were cut short count as they stood.")
+        else:
+            table = table.drop(columns="cut_short")
+        caption += [str(doubt.message) for doubt in doubts if doubt.category is UserWarning]
+        page.table(subject.readable(table), " ".join(caption))
 
 
 def variances(page: Page, subject: Subject, level: int) -> None:

@@ -28,6 +28,7 @@ _SECTIONS = (
     sections.spectrum,
     sections.heat_maps,
     sections.totals,
+    sections.risk,
     sections.variances,
     sections.species,
     lives.feeding_and_growth,

@@ -121,3 +121,18 @@ def test_the_scatter_of_agents_is_split_into_its_two_parts(tmp_path):
     found = split_scatter(stored(tmp_path / "out", scenario, tables_of(scenario, counts)))
     assert found["demographic"].mean() == approx(1000**-0.5, rel=0.005)
     assert found["sampling"].mean() == approx((4 / 1000) ** 0.5, rel=0.06)
+
+
+def test_whole_organisms_have_no_sampling_scatter(tmp_path):
+    found = split_scatter(dying(tmp_path / "out", 32, together=4)).iloc[1:]
+    assert found["sampling"].tolist() == [0] * 4
+    assert found["demographic"].equals(found["scatter"])
+
+
+def test_a_short_last_interval_and_several_species_are_compared_like_any_other(tmp_path):
+    results = dying(tmp_path / "out", 32, duration=1.1, species=[{"name": "b"}, {"name": "a"}])
+    found = compare(results)
+    assert (found.means.differs, found.variances.differs) == (False, False)
+    last = found.bins.query("time == 1.1")
+    chance = np.exp(-1.1)
+    assert last["mean"].sum() == approx(4000 * chance, abs=4 * (4000 * chance / 32) ** 0.5)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from abm.errors import InputError
-from analysis import plots
+from analysis import plots, solve
 from analysis.page import new_figure
 from tests.support.made_up import scenario_of, tables_of
 
@@ -69,3 +69,29 @@ def test_a_sweep_or_an_unknown_species_is_refused(ax):
         plots.totals(table("totals").assign(point=lambda rows: rows["realisation"]), ax=ax)
     with pytest.raises(InputError, match="Did you mean _a"):
         plots.totals(table("totals"), species="_aa", ax=ax)
+
+
+def test_a_realisation_that_stops_does_not_show_as_a_change_of_yield(ax):
+    totals = table("totals").assign(**{"yield": lambda r: (1 + r["realisation"]) * r["time"]})
+    plots.species_totals(totals.query("realisation < 2 or time < 0.6"), value="yield", ax=ax)
+    assert ax.lines[0].get_ydata() == approx([2, 2, 1.5, 1.5])
+
+
+def test_a_baseline_from_a_sweep_is_refused(ax):
+    swept = pd.concat([table("spectra").assign(point=k) for k in (0, 1)])
+    with pytest.raises(InputError, match="one point"):
+        plots.heat_map(table("spectra"), baseline=swept, ax=ax)
+
+
+@pytest.mark.parametrize("plot", [plots.spectrum, plots.species_spectra])
+def test_a_solution_with_other_records_is_not_passed_off_as_drawn(ax, plot):
+    solution = solve(scenario_of(1, every=0.4, death={"rate": 1}))
+    with pytest.warns(UserWarning, match=r"no record at time 0\.25"):
+        plot(table("spectra"), [solution] if plot is plots.spectrum else solution, time=0.25, ax=ax)
+    assert "jump-growth" not in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_sizes_from_few_agents_are_marked(ax):
+    sizes = {"age": [1, 2], "weight": [3, 4], "weight_sd": 1, "effective_agents": [50, 3]}
+    plots.cohort_growth(pd.DataFrame(sizes).assign(cohort="c", species="a"), ax=ax)
+    assert ax.lines[-1].get_xydata().tolist() == [[2, 4]]

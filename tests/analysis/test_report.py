@@ -89,3 +89,19 @@ def test_figure_3_agrees_with_jump_growth_and_not_with_von_foerster(tmp_path):
     assert "means do not differ from the jump-growth" in report.summary
     assert "means differ from the von-foerster" in report.summary
     assert "members alive" in drawn_text(report.path.read_text(encoding="utf-8"))
+
+
+def test_the_table_of_extinction_says_what_it_cannot_be_trusted_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        writing, "_SECTIONS", [s for s in writing._SECTIONS if s.__name__ in ("totals", "risk")]
+    )
+    scenario, counts = (
+        scenario_of(3, run={"method": "tau-leap", "agents": 100}),
+        np.ones((3, 5, 1, 4)),
+    )
+    counts[0, 1:] = 0
+    tables = tables_of(scenario, counts)
+    tables = {n: t[(t["realisation"] < 2) | (t["time"] < 0.6)] for n, t in tables.items()}
+    html = write_report(stored(tmp_path / "out", scenario, tables), []).path.read_text("utf-8")
+    assert "not be the risk of extinction in the sea" in html
+    assert ">cut short<" in html

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytest
 from pytest import approx
 from scipy.integrate import quad
 
 from abm.store import results as reader
+from analysis import solve
 from analysis.risk import extinction
 from tests.support.made_up import scenario_of, stored, tables_of
 
@@ -32,3 +34,28 @@ def test_a_species_that_comes_back_was_not_extinct():
     assert found["extinct"].tolist() == [0, 1, 1]
     assert found["mean_time"].tolist()[1:] == [2.5, 0]
     assert extinction(totals, community=True)["extinct"].tolist() == [0]
+
+
+def test_agents_that_stand_for_many_bring_a_warning(tmp_path):
+    scenario = scenario_of(2, run={"method": "tau-leap", "agents": 100})
+    tables = tables_of(scenario, np.full((2, 5, 1, 4), 1e6))
+    tables["totals"]["agents"] = 50
+    results = stored(tmp_path / "out", scenario, tables)
+    for source in (results, results.spectra, pd.read_parquet(results.folder / "totals")):
+        with pytest.warns(UserWarning, match=r"run\.agents"):
+            extinction(source)
+
+
+@pytest.mark.filterwarnings("error")
+def test_whole_organisms_bring_no_warning(tmp_path):
+    results = stored(
+        tmp_path / "out", scenario_of(2), tables_of(scenario_of(2), np.ones((2, 5, 1, 4)))
+    )
+    assert extinction(results).equals(extinction(results.totals))
+
+
+def test_a_solver_gives_no_probability(tmp_path):
+    solution = solve(scenario_of(1, death={"rate": 20}))  # ten organisms, all but surely gone
+    for source in (solution.totals, solution.spectra, solution.save(tmp_path / "out")):
+        with pytest.warns(UserWarning, match="solver's densities"):
+            assert extinction(source)[["probability", "low", "high"]].isna().all(axis=None)

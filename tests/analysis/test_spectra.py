@@ -5,6 +5,7 @@ from pytest import approx
 
 from abm.errors import InputError
 from analysis.spectra import bin_weights, fit_exponent
+from tests.support.made_up import scenario_of, stored, tables_of
 
 EDGES = np.geomspace(1, 100, 6)
 
@@ -40,6 +41,16 @@ def agents(random):
     return pd.DataFrame({"weight": weights, "multiplicity": 1e6 * weights**-0.8})
 
 
+def binned_agents(random):
+    table = agents(random)
+    return bin_weights(table["weight"], np.geomspace(1, 100, 40), table["multiplicity"])
+
+
+def in_two_cohorts(random):
+    table = pd.DataFrame({"weight": draw(random, 2, 500), "id": range(500)})
+    return pd.concat([table.assign(cohort=name, time=0, realisation=0) for name in "ab"])
+
+
 def clumped(random):
     weights = np.repeat(draw(random, 2, 300), 5)
     return pd.DataFrame({"weight": weights, "realisation": np.arange(1500) // 50})
@@ -47,8 +58,15 @@ def clumped(random):
 
 @pytest.mark.parametrize(
     "sample",
-    [lambda r: draw(r, 2, 500), lambda r: bin_weights(draw(r, 2, 500), EDGES), agents, clumped],
-    ids=["individuals", "bins", "agents", "clumped"],
+    [
+        lambda r: draw(r, 2, 500),
+        lambda r: bin_weights(draw(r, 2, 500), EDGES),
+        agents,
+        binned_agents,
+        in_two_cohorts,
+        clumped,
+    ],
+    ids=["individuals", "bins", "agents", "binned agents", "two cohorts", "clumped"],
 )
 def test_the_error_is_the_scatter_of_the_estimate(sample):
     random = np.random.default_rng(3)
@@ -70,3 +88,32 @@ def test_the_error_is_the_scatter_of_the_estimate(sample):
 def test_what_cannot_be_fitted_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def one_record(folder, many, **run):
+    """One realisation's bins, in which organisms come `many` at a time."""
+    scenario = scenario_of(1, output={"bin_width": 0.1}, run=run)
+    agents = np.random.default_rng(1).poisson(2000 * np.exp(-np.arange(40) / 10), (1, 5, 1, 40))
+    results = stored(folder, scenario, tables_of(scenario, many * agents))
+    return results.spectra.query("time == 0"), pd.read_parquet(folder / "spectra").query(
+        "time == 0"
+    )
+
+
+def test_multiplicity_is_not_taken_for_sample_size(tmp_path):
+    marked, _ = one_record(tmp_path / "few", 2, method="tau-leap", agents=100)
+    _, unmarked = one_record(tmp_path / "many", 10, method="tau-leap", agents=100)
+    for table in (marked, unmarked):
+        with pytest.warns(UserWarning, match="stand for many"):
+            found = fit_exponent(table)
+        assert found.value == approx(2, abs=0.04)
+        assert np.isnan(found.error)
+    marked, unmarked = one_record(tmp_path / "whole", 1)
+    assert fit_exponent(marked).error == fit_exponent(unmarked).error > 0
+
+
+def test_a_solvers_rows_have_no_sampling_error():
+    bins = bin_weights([], EDGES).assign(count=-1000 * np.diff(1 / EDGES))
+    cells = pd.DataFrame({"id": np.nan, "weight": [2, 5, 20], "multiplicity": [9.5, 3.5, 0.5]})
+    assert np.isnan(fit_exponent(bins).error)
+    assert np.isnan(fit_exponent(cells, (1, 100)).error)

@@ -88,3 +88,42 @@ def test_memory_does_not_grow_with_the_realisations(tmp_path, monkeypatch):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         summarise(frame_of(np.ones((2, 2))), **arguments)
+
+
+def individuals():
+    """Four realisations. At time 1, the first has two agents of a and the second one of b."""
+    start = [(k, 0, 0, "a", 1.0, 5.0) for k in range(4)]
+    later = [(0, 1, 0, "a", 2.0, 5.0), (0, 1, 1, "a", 4.0, 3.0), (1, 1, 1, "b", 3.0, 4.0)]
+    columns = ["realisation", "time", "id", "species", "weight", "multiplicity"]
+    return pd.DataFrame(start + later, columns=columns)
+
+
+@pytest.mark.filterwarnings("error")
+def test_extinct_realisations_of_individuals_count_as_zeros():
+    found = summarise(individuals(), value="multiplicity").set_index(["time", "species"])
+    assert found["mean"].to_dict() == {(0, "a"): 5, (0, "b"): 0, (1, "a"): 2, (1, "b"): 1}
+    assert found.loc[(1, "a"), "variance"] == approx(np.var([8, 0, 0, 0], ddof=1))
+    assert found.loc[(1, "a"), "q50"] == 0
+
+
+@pytest.mark.parametrize(("value", "mean"), [("count", 3), ("weight", 8.5), ("biomass", 8.5)])
+def test_individuals_are_weighted_by_multiplicity_and_counted_once(value, mean):
+    cohorts = pd.concat([individuals().assign(cohort=name) for name in "xy"])
+    for table in (individuals(), cohorts):
+        assert summarise(table, value=value, by=[])["mean"].iloc[-1] == mean
+
+
+def test_realisations_with_no_rows_at_all_must_be_told():
+    late = individuals().query("time == 1")
+    assert summarise(late, value="multiplicity", by=[], realisations=4)["mean"].item() == 3
+    with pytest.warns(UserWarning, match="realisations=N"):
+        summarise(late, value="multiplicity")
+    with pytest.raises(InputError, match="realisations=N"):
+        summarise(late.query("realisation == 1"), value="multiplicity")
+
+
+def test_a_sweep_without_its_points_is_not_added_up_in_silence(tmp_path):
+    scenario = scenario_of(2, sweep={"volume": [1, 3]})
+    results = stored(tmp_path / "out", scenario, *[tables_of(scenario, np.ones((2, 5, 1, 4)))] * 2)
+    with pytest.warns(UserWarning, match="keep a column `point`"):
+        summarise(results.table("totals", ["realisation", "time", "species", "count"]))

@@ -38,3 +38,12 @@ def test_less_than_two_cycles_give_no_period():
 def test_too_few_records_are_refused():
     with pytest.raises(InputError, match="8 records"):
         measure_waves(spectra(1, 1), after=9.8)
+
+
+def test_a_realisation_that_dies_out_counts_while_it_lasted():
+    table = spectra(1.7, 0.9)
+    table.loc[table["time"] > np.where(table["realisation"] < 2, 0.2, 6), "count"] = 0
+    found = measure_waves(table).iloc[0]
+    assert found["realisations"] == 6
+    assert (found["period"], found["speed"]) == approx((1.7, 0.9), rel=0.02)
+    assert found["share"] > 0.8
