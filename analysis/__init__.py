@@ -3,20 +3,20 @@
 from abm.lazy import exports
 
 _HOMES = {
-    "bin_weights": "analysis.spectra",
+    "bin_weights": "analysis.statistics.spectra",
     "cohorts": "analysis.cohorts",
-    "compare": "analysis.comparison",
-    "extinction": "analysis.risk",
-    "fit_exponent": "analysis.spectra",
+    "compare": "analysis.statistics.comparison",
+    "extinction": "analysis.statistics.extinction",
+    "fit_exponent": "analysis.statistics.spectra",
     "linear_noise": "analysis.reference.noise",
-    "measure_waves": "analysis.waves",
+    "measure_waves": "analysis.statistics.waves",
     "plots": "analysis.plots",
     "rates": "analysis.reference.diagnosis",
     "solve": "analysis.reference.solving",
     "solve_to": "analysis.reference.solving",
-    "split_scatter": "analysis.scatter",
+    "split_scatter": "analysis.statistics.scatter",
     "steady_state": "analysis.reference.steady",
-    "summarise": "analysis.summary",
+    "summarise": "analysis.statistics.summary",
     "theory": "analysis.theory",
     "write_report": "analysis.report",
 }

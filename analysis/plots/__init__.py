@@ -1,15 +1,15 @@
 """Plots. Each draws on the axes `ax` and returns them; only without any does it use pyplot."""
 
-from analysis.plots.courses import (
+from analysis.plots.fluctuations import distance, variances
+from analysis.plots.physiology import feeding_level, growth_curves
+from analysis.plots.spectra import heat_map, species_spectra, spectrum, trait_surface
+from analysis.plots.time_series import (
     cohort_count,
     cohort_growth,
     species_totals,
     survival_curve,
     totals,
 )
-from analysis.plots.fluctuations import distance, variances
-from analysis.plots.physiology import feeding_level, growth_curves
-from analysis.plots.spectra import heat_map, species_spectra, spectrum, trait_surface
 
 __all__ = [
     "cohort_count",

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter
 from analysis.plots import style
 
 if TYPE_CHECKING:
-    from analysis.comparison import Comparison
+    from analysis.statistics.comparison import Comparison
 
 
 def distance(comparisons: Sequence["Comparison"], *, ax: Axes | None = None) -> Axes:

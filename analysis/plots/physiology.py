@@ -9,7 +9,7 @@ from abm.processes.biology import biology_of
 from abm.processes.reproduction import egg_weight
 from abm.scenario import ScenarioLike, load_scenario
 from analysis.plots import style
-from analysis.sources import need
+from analysis.statistics.sources import need
 
 
 def feeding_level(rates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -11,8 +11,8 @@ from matplotlib.colors import LogNorm
 
 from abm.errors import InputError
 from analysis.plots import style
-from analysis.sources import Source
-from analysis.summary import summarise
+from analysis.statistics.sources import Source
+from analysis.statistics.summary import summarise
 
 if TYPE_CHECKING:
     from analysis.reference.solving import Solution

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abm.errors import InputError, suggestion
 from abm.store import Results
-from analysis.sources import Source, need, opened
+from analysis.statistics.sources import Source, need, opened
 
 ENSEMBLE, INK = "#1f6fb2", "#1d2733"
 _SOLVERS = {

@@ -11,15 +11,15 @@ from abm.errors import InputError
 from abm.store import Results
 from abm.store.info import ENSEMBLES
 from analysis import plots
-from analysis.comparison import Comparison
-from analysis.comparison.verdict import percent
-from analysis.page import Page, new_figure, share_legend
 from analysis.plots.style import title
 from analysis.reference.course import DETERMINISTIC
 from analysis.reference.solving import Solution
-from analysis.risk import extinction
-from analysis.scatter import split_scatter
-from analysis.waves import measure_waves
+from analysis.report.page import Page, new_figure, share_legend
+from analysis.statistics.comparison import Comparison
+from analysis.statistics.comparison.verdict import percent
+from analysis.statistics.extinction import extinction
+from analysis.statistics.scatter import split_scatter
+from analysis.statistics.waves import measure_waves
 
 CLEAR_WAVE = 0.3  # the share of the variation that an oscillation must explain to be reported
 

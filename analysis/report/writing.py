@@ -12,14 +12,14 @@ import tomli_w
 from abm.errors import InputError
 from abm.store import Results
 from abm.store.info import describe_stopped
-from analysis.comparison import Verdict, compare
-from analysis.comparison.comparing import common_records
-from analysis.comparison.verdict import LEVEL, percent
-from analysis.page import Page
 from analysis.reference.course import DETERMINISTIC, check_solver
-from analysis.report import lives, sections
+from analysis.report import life_history, sections
+from analysis.report.page import Page
 from analysis.report.sections import Subject
-from analysis.sources import Folder, last_times, opened, points
+from analysis.statistics.comparison import Verdict, compare
+from analysis.statistics.comparison.comparing import common_records
+from analysis.statistics.comparison.verdict import LEVEL, percent
+from analysis.statistics.sources import Folder, last_times, opened, points
 
 MOST_DRAWN = 4  # points of a sweep; the others get their verdicts only
 LONGEST_SCENARIO = 30_000  # characters
@@ -31,10 +31,10 @@ _SECTIONS = (
     sections.risk,
     sections.variances,
     sections.species,
-    lives.feeding_and_growth,
+    life_history.feeding_and_growth,
     sections.fishing,
     sections.scatter,
-    lives.cohorts,
+    life_history.cohorts,
 )
 
 

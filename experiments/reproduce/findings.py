@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.page import new_figure
 from analysis.plots import style
+from analysis.report.page import new_figure
 
 SOLVERS = ("jump-growth", "von-foerster", "diffusion")
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from abm.errors import InputError, suggestion
 from abm.files import Content, check_writable, write_files
-from analysis.page import Page
+from analysis.report.page import Page
 from experiments.reproduce.findings import Claim, Findings
 
 PAGE = "index.html"

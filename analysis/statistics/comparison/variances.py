@@ -10,10 +10,10 @@ from scipy import stats
 
 from abm.arrays import Floats
 from abm.scenario import Scenario
-from analysis.comparison.arrays import COUNT, weight_bands
-from analysis.comparison.means import ENOUGH, Sample
-from analysis.comparison.verdict import Verdict, decide, percent, score, spans
-from analysis.moments import Moments
+from analysis.statistics.comparison.arrays import COUNT, weight_bands
+from analysis.statistics.comparison.means import ENOUGH, Sample
+from analysis.statistics.comparison.verdict import Verdict, decide, percent, score, spans
+from analysis.statistics.moments import Moments
 
 ALLOWANCE = 0.05  # the theories' own relative error, on their coarser grids
 FEWEST_REALISATIONS = 8

@@ -11,8 +11,8 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.store import Results
-from analysis.cohorts.pooling import Pool, estimated, mean_and_sd
-from analysis.sources import Folder, at_each_point, opened
+from analysis.statistics.cohorts.pooling import Pool, estimated, mean_and_sd
+from analysis.statistics.sources import Folder, at_each_point, opened
 
 _AGENT = ["realisation", "cohort", "id"]
 _COLUMNS = "tagged matured immature age age_error age_sd already_mature agents"

@@ -8,8 +8,8 @@ import pandas as pd
 from abm.arrays import Floats
 from abm.scenario import Scenario
 from abm.store import Results
-from analysis.comparison.verdict import spans
-from analysis.sources import parts
+from analysis.statistics.comparison.verdict import spans
+from analysis.statistics.sources import parts
 
 COUNT, BIOMASS = range(2)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from abm.store import Results
-from analysis.sources import Folder, at_each_point, opened
-from analysis.summary import summarise
+from analysis.statistics.sources import Folder, at_each_point, opened
+from analysis.statistics.summary import summarise
 
 
 def split_scatter(results: Folder) -> pd.DataFrame:

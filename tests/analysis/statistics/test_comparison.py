@@ -8,9 +8,9 @@ from pytest import approx
 
 from abm.errors import InputError
 from abm.store import Results
-from analysis.comparison import compare, comparing
 from analysis.reference import solve
-from analysis.scatter import split_scatter
+from analysis.statistics.comparison import compare, comparing
+from analysis.statistics.scatter import split_scatter
 from tests.support.made_up import dying, scenario_of, stored, survivors, tables_of
 
 

@@ -13,9 +13,9 @@ from numpy.polynomial.polynomial import polyval
 
 from abm.errors import InputError
 from abm.processes.biology import LENGTH_COEFFICIENT, LENGTH_EXPONENT
-from analysis.cohorts.pooling import KEYS, Pool, estimated, mean_and_sd
-from analysis.moments import added
-from analysis.sources import Folder, at_each_point, opened
+from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated, mean_and_sd
+from analysis.statistics.moments import added
+from analysis.statistics.sources import Folder, at_each_point, opened
 
 DEGREE = 3  # at most, of the trend of log weight with age
 AGENTS_PER_TERM = 5  # that a trend needs for each term after the first two

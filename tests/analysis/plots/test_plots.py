@@ -7,7 +7,7 @@ from pytest import approx
 
 from abm.errors import InputError
 from analysis import plots, solve
-from analysis.page import new_figure
+from analysis.report.page import new_figure
 from tests.support.made_up import scenario_of, tables_of
 
 NAMES = ["<b>", r"$\x$", "_a"]

@@ -8,8 +8,8 @@ from scipy import stats
 
 from abm.errors import InputError
 from abm.store import results as reader
-from analysis import summary
-from analysis.summary import summarise
+from analysis.statistics import summary
+from analysis.statistics.summary import summarise
 from tests.support.made_up import scenario_of, stored, tables_of
 
 TWO = [{"name": "b"}, {"name": "a"}]

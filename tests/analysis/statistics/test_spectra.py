@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from abm.errors import InputError
-from analysis.spectra import bin_weights, fit_exponent
+from analysis.statistics.spectra import bin_weights, fit_exponent
 from tests.support.made_up import scenario_of, stored, tables_of
 
 EDGES = np.geomspace(1, 100, 6)

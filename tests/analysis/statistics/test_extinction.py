@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 from abm.store import results as reader
 from analysis import solve
-from analysis.risk import extinction
+from analysis.statistics.extinction import extinction
 from tests.support.made_up import scenario_of, stored, tables_of
 
 

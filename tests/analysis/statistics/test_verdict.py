@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.comparison.means import Averages, MeansTest, Sample
-from analysis.comparison.variances import judge_variances
+from analysis.statistics.comparison.means import Averages, MeansTest, Sample
+from analysis.statistics.comparison.variances import judge_variances
 from tests.support.made_up import scenario_of
 
 SCENARIO = scenario_of(1, duration=10, every=0.5, output={"bin_width": 0.25})

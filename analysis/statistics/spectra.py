@@ -13,8 +13,8 @@ from scipy.special import chdtri, softmax
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from analysis.moments import Estimate
-from analysis.sources import each_once, from_solver, need, points
+from analysis.statistics.moments import Estimate
+from analysis.statistics.sources import each_once, from_solver, need, points
 
 
 def bin_weights(

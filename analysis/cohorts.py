@@ -5,9 +5,9 @@ realisations, and errors are taken across them. A single realisation's errors ar
 organisms, and leave out what they have in common. With `run.agents` it has none.
 """
 
-from analysis.cohorts.growth import size_at_age
-from analysis.cohorts.lives import lifetime_offspring, mass_ratios
-from analysis.cohorts.maturity import age_at_maturity
-from analysis.cohorts.mortality import survival
+from analysis.statistics.cohorts.growth import size_at_age
+from analysis.statistics.cohorts.life_history import lifetime_offspring, mass_ratios
+from analysis.statistics.cohorts.maturity import age_at_maturity
+from analysis.statistics.cohorts.mortality import survival
 
 __all__ = ["age_at_maturity", "lifetime_offspring", "mass_ratios", "size_at_age", "survival"]

@@ -15,16 +15,16 @@ from abm.errors import InputError
 from abm.processes.biology import biology_of
 from abm.scenario import Scenario
 from abm.store import Results
-from analysis.comparison.arrays import BIOMASS, COUNT, realisations
-from analysis.comparison.means import Averages, MeansTest, Sample
-from analysis.comparison.variances import FEWEST_REALISATIONS, judge_variances
-from analysis.comparison.verdict import Verdict, percent
 from analysis.reference.course import DETERMINISTIC, check_solver
 from analysis.reference.grid import Grid
 from analysis.reference.noise import DRIFT, linear_noise
 from analysis.reference.solving import Solution, solve
-from analysis.sources import Folder, last_times, opened
-from analysis.summary import summarise
+from analysis.statistics.comparison.arrays import BIOMASS, COUNT, realisations
+from analysis.statistics.comparison.means import Averages, MeansTest, Sample
+from analysis.statistics.comparison.variances import FEWEST_REALISATIONS, judge_variances
+from analysis.statistics.comparison.verdict import Verdict, percent
+from analysis.statistics.sources import Folder, last_times, opened
+from analysis.statistics.summary import summarise
 
 MOST_LANGEVIN = 64  # realisations
 MOST_WORK = 4e6  # for linear noise, in linearisations × cells², which is a matter of seconds

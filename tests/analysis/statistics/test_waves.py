@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from abm.errors import InputError
-from analysis.waves import measure_waves
+from analysis.statistics.waves import measure_waves
 from tests.support.made_up import scenario_of, tables_of
 
 SCENARIO = scenario_of(8, duration=10, every=0.1, output={"bin_width": 0.1})

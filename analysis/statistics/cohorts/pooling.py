@@ -8,8 +8,8 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.store import Results
-from analysis.moments import jackknife
-from analysis.sources import has_table, last_times, parts
+from analysis.statistics.moments import jackknife
+from analysis.statistics.sources import has_table, last_times, parts
 
 GROUPS = 32  # so that the sums take no more room however many realisations there are
 KEYS = ["cohort", "species"]

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from abm.errors import InputError, suggestion
-from analysis.moments import added
 from analysis.plots import style
-from analysis.sources import Source, need, parts
-from analysis.summary import summarise
+from analysis.statistics.moments import added
+from analysis.statistics.sources import Source, need, parts
+from analysis.statistics.summary import summarise
 
 if TYPE_CHECKING:
     from analysis.reference.solving import Solution

@@ -3,11 +3,11 @@
 from abm.errors import InputError
 from analysis import plots
 from analysis.cohorts import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age, survival
-from analysis.page import Page, new_figure, share_legend
 from analysis.plots.style import title
 from analysis.reference.diagnosis import rates
+from analysis.report.page import Page, new_figure, share_legend
 from analysis.report.sections import Subject
-from analysis.summary import summarise
+from analysis.statistics.summary import summarise
 
 MOST_COHORTS = 8  # that are drawn
 

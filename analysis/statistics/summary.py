@@ -11,8 +11,15 @@ from abm.arrays import Floats
 from abm.errors import InputError
 from abm.store import Results
 from abm.tables import TABLES
-from analysis.moments import Moments
-from analysis.sources import Source, at_each_point, each_once, lists_organisms, need, parts
+from analysis.statistics.moments import Moments
+from analysis.statistics.sources import (
+    Source,
+    at_each_point,
+    each_once,
+    lists_organisms,
+    need,
+    parts,
+)
 
 HELD_VALUES = 2**22  # at once, for quantiles; a larger table is read again for each share of it
 _KEYS = ("species", "cohort", "weight_low", "weight_high")

@@ -6,9 +6,9 @@ from scipy import stats
 
 from abm.arrays import Floats
 from abm.scenario import Scenario
-from analysis.comparison.arrays import COUNT, weight_bands
-from analysis.comparison.pattern import Pattern
-from analysis.comparison.verdict import (
+from analysis.statistics.comparison.arrays import COUNT, weight_bands
+from analysis.statistics.comparison.shape import Pattern
+from analysis.statistics.comparison.verdict import (
     LEVEL,
     Verdict,
     decide,
@@ -16,7 +16,7 @@ from analysis.comparison.verdict import (
     score,
     spans,
 )
-from analysis.moments import Moments
+from analysis.statistics.moments import Moments
 
 ALLOWANCE = 0.003  # the solver's own relative error, which is no finding about the ensemble
 WINDOWS = (1, 4, 16, 64)  # the run is divided into this many, in turn

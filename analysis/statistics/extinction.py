@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from abm.store.info import ENSEMBLES
-from analysis.sources import Source, at_each_point, from_solver, need, parts
+from analysis.statistics.sources import Source, at_each_point, from_solver, need, parts
 
 _COLUMNS = ["realisation", "time", "species", "count"]
 _ANSWER = "realisations cut_short extinct probability low high mean_time mean_time_error"

@@ -10,7 +10,7 @@ from scipy.signal import detrend
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from analysis.sources import Source, at_each_point, parts
+from analysis.statistics.sources import Source, at_each_point, parts
 
 _COLUMNS = ["realisation", "time", "weight_low", "weight_high", "count"]
 _MEASURES = ["period", "speed", "share"]

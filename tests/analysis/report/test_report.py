@@ -9,9 +9,9 @@ import pytest
 from abm.ensemble import run
 from abm.errors import InputError
 from abm.scenario import load_scenario
-from analysis.page import Page
 from analysis.reference import solve
 from analysis.report import write_report, writing
+from analysis.report.page import Page
 from tests.support.made_up import dying, scenario_of, stored, tables_of
 
 NAMES = ["<b>", r"$\x$", "_a"]

@@ -1,0 +1,1 @@
+"""Statistics of stored results and of DataFrames. `analysis` exports the public ones."""

@@ -1,0 +1,1 @@
+"""Statistics of tagged organisms, which `analysis.cohorts` exports."""
