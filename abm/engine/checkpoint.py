@@ -9,6 +9,8 @@ from abm.engine.simulation import Simulation
 from abm.engine.state import POPULATION_TYPES, Population
 from abm.errors import InputError
 
+ENGINE = 1  # raise it whenever the state, or what the engine does with it, changes
+
 
 def _in_place(simulation: Simulation) -> Iterator[tuple[str, np.ndarray]]:
     """The arrays that change, but never in size."""
@@ -32,6 +34,7 @@ def saved(simulation: Simulation) -> dict[str, np.ndarray]:
     """Views of everything that has changed since time 0, bar the log, which must be taken."""
     rows = simulation.clock["rows"]
     arrays = dict(_in_place(simulation), members=simulation.state.by_size.members)
+    arrays["engine"] = np.array(ENGINE)
     arrays |= {
         name: column[:rows] for name, column in simulation.state.population._asdict().items()
     }
@@ -40,10 +43,12 @@ def saved(simulation: Simulation) -> dict[str, np.ndarray]:
 
 def restore(simulation: Simulation, arrays: Mapping[str, Any]) -> None:
     """Put a new simulation of the same plan and realisation where a saved one was."""
+    if arrays.get("engine") != ENGINE:
+        raise InputError("The checkpoint was written by another version's engine.")
     for name, array in _in_place(simulation):
         stored = arrays.get(name)
         if stored is None or (stored.shape, stored.dtype.names) != (array.shape, array.dtype.names):
-            raise InputError("The checkpoint is of another scenario, or another version's engine.")
+            raise InputError("The checkpoint is of another scenario.")
         array[...] = stored
     rows = simulation.clock["rows"]
     population = Population(*(np.zeros(rows + rows // 8 + 256, kind) for kind in POPULATION_TYPES))
