@@ -80,17 +80,13 @@ def run(
     """Run an ensemble and store its tables."""
     loaded = _load(scenario, changes)
     from abm import ensemble
-    from abm.store.info import INFO, describe_stopped
+    from abm.store.info import describe_stopped
 
     warnings.filterwarnings("ignore", ".* is unfinished")  # said below, as an error
-    try:
+    with _if_interrupted(folder, "What is stored in %s is safe: go on with --resume."):
         results = ensemble.run(
             loaded, folder, workers=workers, resume=resume, overwrite=overwrite, client=scheduler
         )
-    except KeyboardInterrupt:
-        if (folder / INFO).exists():
-            log.info("Interrupted. What is stored in %s is safe: go on with --resume.", folder)
-        raise
     if not results.finished:
         stopped = describe_stopped(results.info["stopped"], bool(loaded.sweep))
         _fail(f"{stopped}\nWhat was recorded is in {folder}.", FAILED)
@@ -111,7 +107,8 @@ def solve(
     loaded = _load(scenario, changes)
     from analysis.reference import solve_to
 
-    solve_to(loaded, folder, solver, overwrite)
+    with _if_interrupted(folder, "The realisations that were finished are in %s."):
+        solve_to(loaded, folder, solver, overwrite)
     log.info("The tables are in %s.", folder)
 
 
@@ -238,6 +235,25 @@ def _load(scenario: str, changes: list[str] | None) -> "Scenario":
     from abm.scenario.files import load_scenario, parse_change
 
     return load_scenario(scenario, dict(map(parse_change, changes or ())))
+
+
+@contextlib.contextmanager
+def _if_interrupted(folder: Path, notice: str) -> Iterator[None]:
+    """After Ctrl-C, give `notice` if the folder was written to, or say that it was not."""
+
+    def stamp() -> tuple[int, int] | None:
+        try:
+            found = (folder.expanduser() / "run.json").stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_mtime_ns
+
+    before = stamp()
+    try:
+        yield
+    except KeyboardInterrupt:
+        log.info(f"Interrupted. {notice if stamp() != before else '%s is as it was.'}", folder)
+        raise
 
 
 def _fail(message: str, status: int) -> NoReturn:

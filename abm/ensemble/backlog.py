@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Iterable, Sequence
 
+from abm.store.coverage import joined, whole_run, without
 from abm.store.parts import Position, Span
 
 
@@ -18,12 +19,8 @@ class Backlog:
     def __init__(self, wanted: Sequence[int], stored: Iterable[Span] = ()) -> None:
         self._spans: list[Span] = []
         self.count = 0
-        reached = [Position(0)] * len(wanted)
-        for point, start, end in sorted(stored):
-            self.put_back(Span(point, reached[point], start))
-            reached[point] = end
-        for point, count in enumerate(wanted):
-            self.put_back(Span(point, reached[point], Position(count)))
+        for span in without(whole_run(wanted), joined(stored)):
+            self.put_back(span)
 
     def put_back(self, span: Span) -> None:
         """Return work that was taken and not done."""

@@ -1,22 +1,103 @@
-"""Whether a stored run can go on under the scenario now given."""
+"""Going on with a stored run: whether the scenario allows it, and what is left to do."""
 
+import functools
+import logging
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from abm.ensemble.backlog import Backlog
+from abm.ensemble.interrupts import interruptibly
 from abm.errors import InputError
 from abm.scenario import Scenario
-from abm.store.info import ENSEMBLES, stored_scenario, versions
+from abm.store.coverage import without
+from abm.store.info import ENSEMBLES, stored_scenario, stored_tables, versions
+from abm.store.parts import Encoder, Position, Span, recorded_tables
+from abm.store.repair import plan_repair
+from abm.store.sweeps import swept_columns
+from abm.store.writer import REPORT, Writer
+
+log = logging.getLogger("jumpgrowth")
 
 _FREE = ("description", "solver", "run.realisations")  # no row that is stored depends on these
 
 
-def check_resumable(folder: Path, info: dict[str, Any], scenario: Scenario) -> None:
-    """Refuse anything that would make the tables differ from those of an undisturbed run."""
+def reopen(
+    writer: Writer, info: dict[str, Any], scenario: Scenario, points: Sequence[Scenario]
+) -> Backlog:
+    """Prepare `writer` to go on with the run that `info` describes, and return the work left."""
+    folder = writer.folder
     if info["source"] not in ENSEMBLES:
         raise InputError(f"{folder} holds the {info['source']} solver's results, not an ensemble.")
     stored = stored_scenario(folder, info)
+    _check_scenario(folder, stored, scenario)
+    _check_versions(folder, info["versions"])
+    tables = stored_tables(info)
+    new_tables = [name for name in recorded_tables(points) if name not in tables]
+
+    def can_continue(point: int, position: Position) -> bool:
+        fault: str | None = f"Its rows lack the table {', '.join(new_tables)}."
+        if not new_tables:
+            fault = interruptibly(functools.partial(_fault, writer, points[point], point, position))
+        if fault:
+            where = f" of point {point}" if scenario.sweep else ""
+            log.warning("Realisation %d%s starts again. %s", position.realisation, where, fault)
+        return not fault
+
+    kept, add, remove = plan_repair(folder, tables, can_continue)
+    wanted = [point.run.realisations for point in points]
+    backlog = Backlog(wanted, kept)
+    log.info(
+        "Resuming: %d of %d realisations are stored.", sum(wanted) - backlog.count, sum(wanted)
+    )
+    stopped = [entry for entry in info["stopped"] if not without([_span(entry)], kept)]
+    info = {**info, "scenario": scenario.to_dict(), "stopped": stopped, "tables": tables}
+    if scenario.solver != stored.solver:
+        log.warning("The new [solver] is stored. `jumpgrowth compare` uses it in its next report.")
+    if backlog.count:
+        info |= {"finished": False, "tables": tables + new_tables}
+        if versions() not in [info["versions"], *info.get("resumed_with", [])]:
+            info["resumed_with"] = [*info.get("resumed_with", []), versions()]
+        if new_tables and kept:
+            log.warning("The stored realisations have no rows in %s.", ", ".join(new_tables))
+            info["partial_tables"] = [*info.get("partial_tables", []), *new_tables]
+            swept = swept_columns(scenario)
+            for span in kept:
+                empty = Encoder(points[span.point], swept[span.point], new_tables).finish()
+                add |= {f"{name}/{span.name}": content for name, content in empty.items()}
+        if (folder / REPORT).exists():
+            remove.append(REPORT)
+            log.warning(
+                "%s goes when new rows come, since it would not describe them. Write it again "
+                "with `jumpgrowth compare`.",
+                folder / REPORT,
+            )
+    writer.prepare(info, add, remove)
+    return backlog
+
+
+def _span(stopped: dict[str, Any]) -> Span:
+    number = stopped["realisation"]
+    return Span(stopped["point"], Position(number), Position(number + 1))
+
+
+def _fault(writer: Writer, scenario: Scenario, point: int, position: Position) -> str | None:
+    """Why the engine cannot go on from a checkpoint, found by trying."""
+    from abm.realisation import Realisation
+
+    try:
+        Realisation(scenario, position.realisation, checkpoint=writer.checkpoint(point, position))
+    except InputError as error:
+        return str(error)
+    except KeyError as error:
+        return f"The checkpoint is damaged: {error.args[0]}."
+    return None
+
+
+def _check_scenario(folder: Path, stored: Scenario, scenario: Scenario) -> None:
+    """Refuse anything that would make the tables differ from those of an undisturbed run."""
     faults = list(_differences(stored.to_dict(), scenario.to_dict(), ""))
     if not faults and list(stored.sweep) != list(scenario.sweep):
         faults.append(f"sweep had its keys in the order {', '.join(stored.sweep)}")
@@ -32,13 +113,20 @@ def check_resumable(folder: Path, info: dict[str, Any], scenario: Scenario) -> N
             f"{folder} holds a run of a different scenario:{listed}\n"
             "Resume with the same settings, or choose another folder."
         )
+
+
+def _check_versions(folder: Path, earlier: dict[str, str]) -> None:
     for package in ("jumpgrowth", "numpy", "numba"):
-        then, now = info["versions"].get(package), versions()[package]
+        then, now = earlier.get(package), versions()[package]
         change = f"{folder} was started with {package} {then}, and this is {now}"
-        if then != now and package == "jumpgrowth":
-            raise InputError(f"{change}. Resume with that version, or choose another folder.")
+        if package == "jumpgrowth" and _release(then) > _release(now) > []:
+            raise InputError(f"{change}. Resume with that version or a later one.")
         if then != now:
             warnings.warn(f"{change}: new rows may differ from that version's.", stacklevel=2)
+
+
+def _release(version: str | None) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", str(version))[:3]]
 
 
 def _differences(old: Any, new: Any, key: str) -> Iterator[str]:

@@ -19,14 +19,13 @@ from abm.ensemble.cluster import ClusterWorkers, connected
 from abm.ensemble.interrupts import deferred_interrupt, interruptibly
 from abm.ensemble.local import LocalWorkers, local_cores
 from abm.ensemble.progress import progress_bar
-from abm.ensemble.resuming import check_resumable
+from abm.ensemble.resuming import reopen
 from abm.ensemble.scheduler import Scheduler
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.scenario import Scenario, ScenarioLike, load_scenario
 from abm.store.checkpoints import Checkpoint
 from abm.store.info import INFO, MIXED, read_info
-from abm.store.journal import table_files
 from abm.store.parts import Span, recorded_tables
 from abm.store.results import Results
 from abm.store.sweeps import swept_columns
@@ -69,10 +68,7 @@ def run(
             is_resumed = resume and (writer.folder / INFO).exists()
             earlier = read_info(writer.folder) if is_resumed else None
             scenario = _seeded(scenario, earlier)
-            if earlier:
-                check_resumable(writer.folder, earlier, scenario)
-            start_workers = functools.partial(_start_workers, cores=workers, client=cluster)
-            _fill(writer, scenario, earlier, start_workers, progress)
+            _fill(writer, scenario, earlier, workers, cluster, progress)
         results = Results(place)
         unless_finished.pop_all()
     if folder is None:
@@ -107,7 +103,8 @@ def _fill(
     writer: Writer,
     scenario: Scenario,
     earlier: dict[str, Any] | None,
-    start_workers: Callable[[Sequence[Scenario], int], Workers],
+    cores: int | None,
+    client: Any,
     progress: bool | None,
 ) -> None:
     """Run whatever the folder lacks. `earlier` is its `run.json`, if it is being resumed."""
@@ -115,22 +112,21 @@ def _fill(
     if any(point.run.seed is None for point in points):
         raise InputError("sweep removes run.seed: give every point a seed, or none of them.")
     wanted = [point.run.realisations for point in points]
-    backlog = Backlog(wanted, table_files(writer.folder, "totals") if earlier else ())
-    total, done = sum(wanted), sum(wanted) - backlog.count
+    tables, methods = recorded_tables(points), {point.run.method for point in points}
     if earlier:
-        log.info("Resuming: %d of %d realisations are stored.", done, total)
-        writer.info = earlier
+        backlog = reopen(writer, earlier, scenario, points)
+    else:
+        backlog = Backlog(wanted)
+        writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), tables)
     if backlog.count:
-        tables, methods = recorded_tables(points), {point.run.method for point in points}
-        workers = start_workers(points, backlog.count)
-        with contextlib.closing(workers), deferred_interrupt() as interrupted:
-            if earlier:
-                writer.reopen(scenario)
-            else:
-                writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), tables)
+        done = sum(wanted) - backlog.count
+        with (
+            contextlib.closing(_start_workers(points, backlog.count, cores, client)) as workers,
+            deferred_interrupt() as interrupted,
+            progress_bar(done, sum(wanted), progress) as show,
+        ):
             scheduler = Scheduler(backlog, workers, writer, _describer(scenario, points, tables))
-            with progress_bar(done, total, progress) as show:
-                scheduler.run(lambda more: show(done + more), interrupted)
+            scheduler.run(lambda more: show(done + more), interrupted)
     writer.merge_small_files()
     writer.finish()
 

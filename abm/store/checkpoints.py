@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
 from abm.errors import InputError
+from abm.files import with_retries
 from abm.store.journal import PRIVATE
 from abm.store.parts import Position
 
@@ -17,6 +17,11 @@ Checkpoint = Mapping[str, Any]  # arrays by name
 def checkpoint_path(point: int, position: Position) -> str:
     """Where in a folder of results the state at a position is kept."""
     return f"{PRIVATE}/checkpoint-{point}-{position.realisation}-{position.segment}.npz"
+
+
+def stored_checkpoints(folder: Path) -> list[str]:
+    """The paths of all that a folder holds."""
+    return [f"{PRIVATE}/{path.name}" for path in (folder / PRIVATE).glob("*.npz")]
 
 
 class StoredCheckpoint(Checkpoint):
@@ -40,10 +45,9 @@ class StoredCheckpoint(Checkpoint):
 
     def _read(self, pick: Any) -> Any:
         try:
-            with np.load(self._path, allow_pickle=False) as arrays:
+            with with_retries(lambda: self._path.open("rb")) as file, np.load(file) as arrays:
                 return pick(arrays)
-        except (OSError, ValueError, EOFError, BadZipFile) as error:
-            raise InputError(
-                f"The checkpoint {self._path} cannot be read ({error}), so the run cannot go on. "
-                "Run it afresh with its stored seed."
-            ) from None
+        except (KeyError, MemoryError, PermissionError):
+            raise
+        except Exception as error:  # damage can come up through zipfile, zlib or numpy's parser
+            raise InputError(f"The checkpoint {self._path} cannot be read ({error}).") from None

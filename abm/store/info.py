@@ -3,11 +3,13 @@
 import functools
 import json
 import platform
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
+from abm.files import with_retries
 from abm.scenario import Scenario
 
 FORMAT = 1
@@ -30,7 +32,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def new_info(scenario: Scenario, source: str) -> dict[str, Any]:
+def new_info(scenario: Scenario, source: str, tables: Sequence[str]) -> dict[str, Any]:
     """The description of a run that is about to start."""
     return {
         "format": FORMAT,
@@ -38,6 +40,7 @@ def new_info(scenario: Scenario, source: str) -> dict[str, Any]:
         "finished": False,
         "seed": scenario.run.seed,
         "stopped": [],
+        "tables": list(tables),
         "versions": dict(versions()),
         "scenario": scenario.to_dict(),
     }
@@ -55,7 +58,7 @@ def read_info(folder: Path) -> dict[str, Any]:
         fault = "is a file" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {fault}. Give the folder that a run was written to.")
     try:
-        info = json.loads(path.read_bytes())
+        info = json.loads(with_retries(path.read_bytes))
     except FileNotFoundError:
         above = (folder.parent / INFO).is_file()
         hint = f"Did you mean {folder.parent}?" if above else "Give the folder of a run."
@@ -81,6 +84,21 @@ def stored_scenario(folder: Path, info: dict[str, Any]) -> Scenario:
         return Scenario(**info["scenario"])
     except InputError as error:
         raise InputError(f"{folder / INFO}: {error}") from None
+
+
+def stored_tables(info: dict[str, Any]) -> list[str]:
+    """The tables that have a file for every part of the run."""
+    if "tables" in info:
+        return list(info["tables"])
+    tables, scenario = ["totals", "spectra"], info["scenario"]  # as release 0.1.0 chose them
+    if info["source"] in ENSEMBLES:
+        swept = scenario.get("sweep", {})
+        outputs = [output or {} for output in swept.get("output", [scenario.get("output")])]
+        if any(swept.get("output.individuals", [o.get("individuals") for o in outputs])):
+            tables += ["individuals"]
+        if any(swept.get("cohort", [scenario.get("cohort")])):
+            tables += ["cohorts", "events"]
+    return tables
 
 
 def describe_stopped(stopped: list[dict[str, Any]], swept: bool) -> str:

@@ -1,61 +1,52 @@
 """Changes to a folder of results that are made wholly or not at all.
 
-New files are written to a draft folder beside a list of those that they replace. One rename makes
-the draft a decided change, and only then are the tables touched. Whoever next writes completes a
-decided change that a crash cut short, and `table_files` sees through one meanwhile.
+New files are written to a folder of their own. The arrival there of a plan, which lists them and
+those that they replace, decides the change, and only then are the tables touched. Whoever next
+writes completes a decided change that a crash cut short, and `table_files` sees through one.
 """
 
 import json
-import os
-import shutil
+import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from abm.files import Content, with_retries, write_files
 from abm.store.info import INFO
 from abm.store.parts import Span
 
 PRIVATE = ".jumpgrowth"  # holds the lock, checkpoints and the change under way
 
-_DRAFT, _DECIDED, _PLAN = f"{PRIVATE}/draft", f"{PRIVATE}/decided", "plan.json"
+_CHANGE = f"{PRIVATE}/decided"
+_PLAN = f"{_CHANGE}/plan.json"
 
 
-def commit(folder: Path, add: Mapping[str, Any], remove: Iterable[str] = ()) -> None:
-    """Write the files of `add` and delete those of `remove`, both by path within `folder`.
-
-    Each new file is given as its bytes, or as a function that writes them to an open file.
-    """
+def commit(folder: Path, add: Mapping[str, Content], remove: Iterable[str] = ()) -> None:
+    """Write the files of `add` and delete those of `remove`, both by path within `folder`."""
     recover(folder)
-    draft = folder / _DRAFT
-    # run.json goes last, so that it never claims what the tables do not yet hold.
-    paths = sorted(add, key=lambda path: path == INFO)
-    plan = {"add": paths, "remove": [path for path in remove if path not in add]}
-    try:
-        draft.mkdir()
-        for number, path in enumerate(paths):
-            _write(draft / str(number), add[path])
-        _write(draft / _PLAN, json.dumps(plan).encode())
-    except OSError:
-        shutil.rmtree(draft, ignore_errors=True)
-        raise
-    draft.rename(folder / _DECIDED)
+    plan = {
+        # run.json goes last, so that it never claims what the tables do not yet hold.
+        "add": sorted(add, key=lambda path: path == INFO),
+        "remove": [path for path in remove if path not in add],
+        "prefix": secrets.token_hex(4),  # so that no reader takes one change's file for another's
+    }
+    drafts = {draft: add[path] for path, draft in _drafts(folder, plan).items()}
+    write_files({**drafts, folder / _PLAN: json.dumps(plan).encode()})
     recover(folder)
 
 
 def recover(folder: Path) -> None:
-    """Complete the decided change, if there is one, and drop any draft."""
+    """Complete the decided change, if there is one, and drop what is left of any other."""
     plan = _plan(folder)
     # Removing comes first: a reader may briefly miss rows, but never sees one twice.
     for path in plan["remove"]:
-        (folder / path).unlink(missing_ok=True)
-    for number, path in enumerate(plan["add"]):
-        waiting = folder / _DECIDED / str(number)
-        if waiting.exists():
+        with_retries((folder / path).unlink, missing_ok=True)
+    for path, draft in _drafts(folder, plan).items():
+        if draft.exists():
             (folder / path).parent.mkdir(exist_ok=True)
-            waiting.replace(folder / path)
-    for leftover in (folder / _DECIDED, folder / _DRAFT):
-        if leftover.exists():
-            shutil.rmtree(leftover)
+            with_retries(draft.replace, folder / path)
+    for leftover in list((folder / PRIVATE).glob("*/*")):
+        with_retries(leftover.unlink)
 
 
 def table_files(folder: Path, table: str) -> dict[Span, Path]:
@@ -75,26 +66,19 @@ def _listing(folder: Path, table: str) -> dict[str, Path]:
         files = {}
     for path in plan["remove"]:
         files.pop(path, None)
-    for number, path in enumerate(plan["add"]):
-        waiting = folder / _DECIDED / str(number)
-        if path.startswith(f"{table}/") and waiting.exists():
-            files[path] = waiting
+    for path, draft in _drafts(folder, plan).items():
+        if path.startswith(f"{table}/") and draft.exists():
+            files[path] = draft
     return {path.removeprefix(f"{table}/"): place for path, place in files.items()}
 
 
-def _plan(folder: Path) -> dict[str, list[str]]:
+def _plan(folder: Path) -> dict[str, Any]:
     try:
-        plan = json.loads((folder / _DECIDED / _PLAN).read_bytes())
-    except FileNotFoundError:
+        return dict(json.loads(with_retries((folder / _PLAN).read_bytes)))
+    except (FileNotFoundError, NotADirectoryError):
         return {"add": [], "remove": []}
-    return dict(plan)
 
 
-def _write(path: Path, content: Any) -> None:
-    with path.open("wb") as file:
-        if callable(content):
-            content(file)
-        else:
-            file.write(content)
-        file.flush()
-        os.fsync(file.fileno())  # some file systems admit to being full only here
+def _drafts(folder: Path, plan: dict[str, Any]) -> dict[str, Path]:
+    prefix = plan.get("prefix", "")
+    return {path: folder / _CHANGE / f"{prefix}{n}" for n, path in enumerate(plan["add"])}

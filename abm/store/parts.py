@@ -1,16 +1,20 @@
 """One Parquet file of a table: the name that says which rows it holds, and how they are encoded."""
 
+import contextlib
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from abm.arrays import Records
+from abm.errors import InputError
+from abm.files import Content, with_retries
 from abm.scenario import Scenario
-from abm.tables import TABLES, to_arrow
+from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, TABLES, to_arrow
 
 GROUP_BYTES = 2**23  # of rows in a row group, which is the most that is ever held undecoded
 FILE_BYTES = 2**24  # a file is closed once it has grown past this
@@ -48,10 +52,6 @@ class Span(NamedTuple):
         return cls(point, Position(*numbers[:2]), Position(*numbers[2:]))
 
 
-# A file without rows, so that a table opens and shows its columns before anything is recorded.
-BLANK = Span(0, Position(0), Position(0))
-
-
 def recorded_tables(scenarios: Iterable[Scenario]) -> list[str]:
     """The tables that an ensemble of any of these scenarios fills."""
     wanted = {"totals", "spectra"}
@@ -73,7 +73,65 @@ def parquet_writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
         compression="snappy",
         use_dictionary=[name for name in schema.names if name not in measured],
         write_statistics=[name for name in schema.names if name in filtered_on],
+        write_page_checksum=True,
     )
+
+
+@contextlib.contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    """Say which file it is that cannot be decoded."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, MemoryError):
+        raise
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise InputError(f"{path} is damaged or cannot be read: {error}") from None
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[pq.ParquetFile]:
+    """A file of a table, open, with its checksums checked as it is read."""
+    options = {"page_checksum_verification": True}
+    with naming_damage(path), with_retries(pq.ParquetFile, path, **options) as file:
+        yield file
+
+
+def lacks_columns(name: str, schema: pa.Schema) -> bool:
+    """Whether a file was written before its table gained some column."""
+    return not set(schema.names).issuperset(TABLES[name].names or ())
+
+
+def with_all_columns(name: str, table: pa.Table) -> pa.Table:
+    """Older rows with the columns that they lack: 0 in the ledger, and otherwise null."""
+    if not lacks_columns(name, table.schema):
+        return table
+    ledger = {*COUNT_LEDGER, *BIOMASS_LEDGER} if name == "totals" else set()
+    columns = {
+        field.name: pa.repeat(
+            pa.scalar(0 if field.name in ledger else None, field.type), len(table)
+        )
+        for field in to_arrow(np.zeros(0, TABLES[name]), [], []).schema
+    }
+    return pa.table(columns | dict(zip(table.column_names, table.columns, strict=True)))
+
+
+def rewritten(name: str, paths: Sequence[Path], span: Span) -> Content:
+    """One file with the realisations of `span` from these files. They are read as it is written."""
+
+    def write(out: BinaryIO) -> None:
+        parts = []
+        for path in paths:
+            with reading(path) as file:
+                parts.append(with_all_columns(name, file.read(use_threads=False)))
+        table, sink = pa.concat_tables(parts), pa.BufferOutputStream()
+        limits = span.start.realisation, span.end.realisation + bool(span.end.segment)
+        first, last = np.searchsorted(table["realisation"].to_numpy(), limits)
+        with parquet_writer(sink, table.schema) as writer:
+            if first < last:
+                writer.write_table(table[first:last], GROUP_BYTES // TABLES[name].itemsize)
+        out.write(sink.getvalue())
+
+    return write
 
 
 class Encoder:

@@ -14,8 +14,10 @@ import pyarrow.parquet as pq
 
 from abm.errors import InputError, suggestion
 from abm.scenario import Scenario
-from abm.store.info import MIXED, describe_stopped, read_info, stored_scenario
+from abm.store.coverage import faults
+from abm.store.info import ENSEMBLES, MIXED, describe_stopped, read_info, stored_scenario
 from abm.store.journal import table_files
+from abm.store.parts import lacks_columns, naming_damage, reading, with_all_columns
 from abm.store.sweeps import points_table
 from abm.tables import TABLES
 
@@ -34,7 +36,7 @@ _ASKED_FOR_BY = {
 class Results:
     """The tables of a run or a solver, as DataFrames. Each is read from disk when it is asked for.
 
-    Opening a folder whose run did not finish gives a warning.
+    Opening a folder whose run did not finish, or whose files are damaged, gives a warning.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -42,7 +44,10 @@ class Results:
         self.info = read_info(self.folder)
         self._point: int | None = None
         self._whole: Results | None = None  # which may own a temporary folder
-        if self.info["stopped"]:
+        self._faults = faults(self.folder, self.info)
+        if self._faults:
+            warnings.warn(self._damage(*self._faults.values()), stacklevel=2)
+        elif self.info["stopped"]:
             stopped = describe_stopped(self.info["stopped"], "sweep" in self.info["scenario"])
             warnings.warn(f"{self.folder} is unfinished. {stopped}", stacklevel=2)
         elif not self.finished:
@@ -58,8 +63,8 @@ class Results:
 
     @property
     def finished(self) -> bool:
-        """Whether every realisation ran to the end."""
-        return bool(self.info["finished"])
+        """Whether every realisation ran to the end, and all its files are there."""
+        return bool(self.info["finished"]) and not self._faults
 
     @property
     def source(self) -> str:
@@ -160,6 +165,14 @@ class Results:
     def _scenarios(self) -> list[Scenario]:
         return [scenario for _, scenario in self.scenario.points()]
 
+    def _damage(self, *faults: str) -> str:
+        cure = (
+            "--resume (resume=True in Python) runs the missing realisations again."
+            if self.info["source"] in ENSEMBLES
+            else "Solve it again."
+        )
+        return f"{self.folder} is damaged. {' '.join(faults)} {cure}"
+
     def _read(self, name: str, columns: Sequence[str] | None, filters: Any) -> Iterator[pa.Table]:
         """An empty table with the right columns, and then each row group that passes the filter."""
         import pyarrow.dataset as ds
@@ -168,25 +181,44 @@ class Results:
         if name not in TABLES:
             raise InputError(f"{name} is not a table. {suggestion(str(name), TABLES)}")
         files = table_files(self.folder, name)
+        if name in self._faults and (now := faults(self.folder, read_info(self.folder)).get(name)):
+            raise InputError(self._damage(now))
         if not files:
             hint = f" An ensemble records it if the scenario has {_ASKED_FOR_BY.get(name)}."
             raise InputError(f"{self.folder} has no {name} table.{hint * (name in _ASKED_FOR_BY)}")
+        if name in self.info.get("partial_tables", ()):
+            warnings.warn(
+                f"{name} has no rows for the realisations of {self.folder} that were run by a "
+                "version of jumpgrowth without that table.",
+                stacklevel=3,
+            )
         path = next(iter(files.values()))
+        checked = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
+        parquet = ds.ParquetFileFormat(default_fragment_scan_options=checked)
         try:
-            empty, condition = _selection(name, pq.read_schema(path), columns, filters)
+            with reading(path) as first:
+                schema = with_all_columns(name, first.schema_arrow.empty_table()).schema
+            empty, condition = _selection(name, schema, columns, filters)
             yield empty
-            parquet, disk = ds.ParquetFileFormat(), LocalFileSystem()
             for span, path in files.items():
                 if self._point in (None, span.point):
-                    file = parquet.make_fragment(str(path), disk)
-                    for group in file.split_by_row_group(condition):
-                        yield group.to_table(columns=empty.column_names, filter=condition)
+                    with naming_damage(path):
+                        file = parquet.make_fragment(str(path), LocalFileSystem())
+                        yield from _row_groups(name, file, empty.column_names, condition)
         except FileNotFoundError:
             raise _MergedError(
                 f"{path} went while it was being read: a run is still writing. Read it again."
             ) from None
-        except (OSError, pa.ArrowInvalid) as error:
-            raise InputError(f"{path} is damaged or cannot be read: {error}") from None
+
+
+def _row_groups(name: str, file: Any, columns: list[str], condition: Any) -> Iterator[pa.Table]:
+    if not lacks_columns(name, file.physical_schema):
+        for group in file.split_by_row_group(condition):
+            yield group.to_table(columns=columns, filter=condition)
+        return
+    for group in file.split_by_row_group():
+        rows = with_all_columns(name, group.to_table())
+        yield (rows if condition is None else rows.filter(condition)).select(columns)
 
 
 class _MergedError(InputError):

@@ -1,32 +1,36 @@
 """Writing a folder of results, by one run at a time."""
 
 import contextlib
-import errno
 import itertools
 import os
+import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import filelock
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from abm.arrays import Records
 from abm.errors import InputError
+from abm.files import NO_ROOM, Content
 from abm.scenario import Scenario
 from abm.store import journal
-from abm.store.checkpoints import Checkpoint, StoredCheckpoint, checkpoint_path
+from abm.store.checkpoints import Checkpoint, StoredCheckpoint, checkpoint_path, stored_checkpoints
 from abm.store.info import ENSEMBLES, INFO, encode_info, new_info, read_info
 from abm.store.journal import PRIVATE, table_files
-from abm.store.parts import BLANK, FILE_BYTES, GROUP_BYTES, Encoder, Position, Span, parquet_writer
+from abm.store.parts import FILE_BYTES, GROUP_BYTES, Encoder, Position, Span, reading, rewritten
 from abm.store.results import Results
 from abm.store.sweeps import swept_columns
 from abm.tables import TABLES
 
+SOLVER_SECONDS = 30  # after which a solver's finished realisations are stored
 REPORT = "report.html"
 RESUME_ADVICE = "What was stored is safe: go on with --resume (resume=True in Python)."
+
+# What file browsers and file systems leave in a folder, besides hidden files.
+_LITTER = {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "@eadir", "lost+found"}
 
 
 class Writer:
@@ -37,37 +41,30 @@ class Writer:
         self.info: dict[str, Any] = {}
         self.unmerged = 0  # appends since small files were last merged
         self._full: set[Path] = set()  # files found too large to merge
+        self._waiting: tuple[Mapping[str, Content], Sequence[str]] | None = None
 
     def begin(self, scenario: Scenario, source: str, tables: Sequence[str]) -> None:
-        """Start a run with empty `tables`, in place of any results that were here."""
+        """Start a run whose first rows will replace any results that are here."""
         old = [f"{name}/{span.name}" for name in TABLES for span in table_files(self.folder, name)]
         old += [REPORT] if old else []
-        old += [f"{PRIVATE}/{path.name}" for path in (self.folder / PRIVATE).glob("*.npz")]
-        blanks = Encoder(scenario, swept_columns(scenario)[0], tables).finish()
-        self.info = new_info(scenario, source)
-        add = {f"{name}/{BLANK.name}": content for name, content in blanks.items()}
-        journal.commit(self.folder, {**add, INFO: encode_info(self.info)}, old)
-        for name in TABLES.keys() - set(tables):
-            with contextlib.suppress(OSError):
-                (self.folder / name).rmdir()
+        self.prepare(new_info(scenario, source, tables), {}, old + stored_checkpoints(self.folder))
 
-    def reopen(self, scenario: Scenario) -> None:
-        """Go on with the run that is here. Its report would no longer describe the tables."""
-        self.info = {**self.info, "finished": False, "scenario": scenario.to_dict()}
-        journal.commit(self.folder, {INFO: encode_info(self.info)}, [REPORT])
+    def prepare(
+        self, info: dict[str, Any], add: Mapping[str, Content], remove: Sequence[str]
+    ) -> None:
+        """Hold a change back until the next is made, so that a run that cannot start makes none."""
+        self.info, self._waiting = info, (add, remove)
 
     def append(
         self,
         span: Span,
-        files: Mapping[str, pa.Buffer],
+        files: Mapping[str, Content],
         checkpoint: Checkpoint | None = None,
         stopped: Sequence[dict[str, Any]] = (),
     ) -> None:
         """Add a file to each table, with the state at the span's end if that is mid-realisation."""
         add: dict[str, Any] = {f"{name}/{span.name}": content for name, content in files.items()}
-        remove = [f"{name}/{BLANK.name}" for name in files]
-        if span.start.segment:
-            remove.append(checkpoint_path(span.point, span.start))
+        remove = [checkpoint_path(span.point, span.start)] if span.start.segment else []
         if checkpoint is not None:
             add[checkpoint_path(span.point, span.end)] = lambda file: np.savez(file, **checkpoint)
         if stopped:
@@ -75,7 +72,7 @@ class Writer:
                 [*self.info["stopped"], *stopped], key=lambda s: (s["point"], s["realisation"])
             )
             add[INFO] = encode_info(self.info)
-        journal.commit(self.folder, add, remove)
+        self._commit(add, remove)
         self.unmerged += 1
 
     def checkpoint(self, point: int, position: Position) -> Checkpoint:
@@ -85,24 +82,45 @@ class Writer:
     def merge_small_files(self, enough: Callable[[], bool] = lambda: False) -> None:
         """Join small files that follow one another, until there are no more or it is `enough`."""
         self.unmerged = 0
+        if self._waiting:
+            self._commit({}, [])
         for name in TABLES:
             for group in self._small_neighbours(name):
                 if enough():
                     return
                 if len(group) > 1:
-                    self._merge(name, group)
+                    paths = [f"{name}/{span.name}" for span in group]
+                    merged = group[0]._replace(end=group[-1].end)
+                    content = rewritten(name, [self.folder / path for path in paths], merged)
+                    self._commit({f"{name}/{merged.name}": content}, paths)
 
     def finish(self) -> None:
         """Record that there is no more to do."""
         self.info["finished"] = not self.info["stopped"]
-        journal.commit(self.folder, {INFO: encode_info(self.info)})
+        self._commit({INFO: encode_info(self.info)}, [])
+
+    def _commit(self, add: Mapping[str, Content], remove: Sequence[str]) -> None:
+        if self._waiting is None:
+            journal.commit(self.folder, add, remove)
+            return
+        add = {**self._waiting[0], **add, INFO: encode_info(self.info)}
+        journal.commit(self.folder, add, [*self._waiting[1], *remove])
+        self._waiting = None
+        for name in TABLES:
+            with contextlib.suppress(OSError):  # unless it is empty
+                (self.folder / name).rmdir()
+
+    @property
+    def has_written(self) -> bool:
+        """Whether the folder holds any of this writer's work."""
+        return bool(self.info) and self._waiting is None
 
     def _small_neighbours(self, name: str) -> Iterator[list[Span]]:
         most = 4 * GROUP_BYTES // TABLES[name].itemsize
         group: list[Span] = []
         total = 0
         for span, path in table_files(self.folder, name).items():
-            rows = most if path in self._full else pq.read_metadata(path).num_rows
+            rows = most if path in self._full else _rows(path)
             if rows > most // 2:
                 self._full.add(path)
                 continue
@@ -114,19 +132,10 @@ class Writer:
             total += rows
         yield group
 
-    def _merge(self, name: str, spans: list[Span]) -> None:
-        paths = [f"{name}/{span.name}" for span in spans]
-        table = pa.concat_tables(_read(self.folder / path) for path in paths)
-        sink = pa.BufferOutputStream()
-        with parquet_writer(sink, table.schema) as file:
-            file.write_table(table, row_group_size=GROUP_BYTES // TABLES[name].itemsize)
-        merged = spans[0]._replace(end=spans[-1].end)
-        journal.commit(self.folder, {f"{name}/{merged.name}": sink.getvalue()}, paths)
 
-
-def _read(path: Path) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read(use_threads=False)
+def _rows(path: Path) -> int:
+    with reading(path) as file:
+        return file.metadata.num_rows
 
 
 @contextlib.contextmanager
@@ -154,18 +163,17 @@ def writing(
         _check(path, overwrite, resume)
         yield writer
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in NO_ROOM:
             raise
         message = f"There is no room left to write {path} ({error.strerror})."
-        if writer.info.get("source") in ENSEMBLES:
+        if writer.has_written and writer.info["source"] in ENSEMBLES:
             message += f" Make room. {RESUME_ADVICE}"
         raise OSError(error.errno, message) from None
     finally:
         lock.release()
         if is_new and not (path / INFO).exists():
+            shutil.rmtree(path / PRIVATE, ignore_errors=True)
             with contextlib.suppress(OSError):
-                Path(lock.lock_file).unlink(missing_ok=True)
-                (path / PRIVATE).rmdir()
                 path.rmdir()
 
 
@@ -175,7 +183,7 @@ def _check(folder: Path, overwrite: bool, resume: bool) -> None:
         return
     if not folder.is_dir():
         raise InputError(f"{folder} is a file. Results need a folder: choose another name.")
-    if all(entry.name == PRIVATE for entry in folder.iterdir()):
+    if all(_is_litter(entry) for entry in folder.iterdir()):
         return
     if resume:
         read_info(folder)
@@ -197,8 +205,8 @@ def _check(folder: Path, overwrite: bool, resume: bool) -> None:
             foreign.append(folder / INFO)
     for table in (folder / name for name in TABLES):
         if table.is_dir():
-            # Readers of Parquet pass over names that start with a dot or an underscore.
-            foreign += [f for f in table.iterdir() if not (Span.of(f.name) or f.name[0] in "._")]
+            others = (f for f in table.iterdir() if not (Span.of(f.name) or _is_litter(f)))
+            foreign += [f for f in others if f.name[0] != "_"]  # which readers of Parquet pass over
         elif table.exists():
             foreign.append(table)
     if foreign:
@@ -206,6 +214,10 @@ def _check(folder: Path, overwrite: bool, resume: bool) -> None:
             f"{foreign[0]} is in the way of the results, and is not jumpgrowth's to remove. "
             "Move it, or choose another folder."
         )
+
+
+def _is_litter(path: Path) -> bool:
+    return path.name.startswith(".") or path.name.lower() in _LITTER
 
 
 def write_results(
@@ -217,29 +229,33 @@ def write_results(
 ) -> Results:
     """Store a solver's records: chunks of (point, records by table), in the order of their rows.
 
-    Earlier results are replaced only once the first chunk has come.
+    Earlier results are replaced only once there are rows to store. If `chunks` fails or is
+    interrupted, those that it gave are kept.
     """
     scenarios, swept = [point for _, point in scenario.points()], swept_columns(scenario)
     with writing(folder, overwrite=overwrite) as writer:
         chunks = iter(chunks)
-        first = list(itertools.islice(chunks, 1))
-        writer.begin(scenario, source, ["totals", "spectra"])
-        segments = itertools.count()
-        for point, group in itertools.groupby(itertools.chain(first, chunks), lambda c: c[0]):
-            for files in _files(scenarios[point], swept[point], (rows for _, rows in group)):
-                segment = next(segments)
-                writer.append(Span(point, Position(0, segment), Position(0, segment + 1)), files)
+        chunk = next(chunks, None)
+        tables = list(dict.fromkeys(["totals", "spectra", *(chunk[1] if chunk else ())]))
+        writer.begin(scenario, source, tables)
+        for point, one in enumerate(scenarios):
+            for segment in itertools.count():
+                span = Span(point, Position(0, segment), Position(0, segment + 1))
+                encoder, began = Encoder(one, swept[point], tables), time.monotonic()
+                while chunk and chunk[0] == point:
+                    encoder.add(chunk[1])
+                    try:
+                        chunk = next(chunks, None)
+                    except BaseException:
+                        writer.append(span, encoder.finish())
+                        raise
+                    if encoder.size > FILE_BYTES or time.monotonic() > began + SOLVER_SECONDS:
+                        break
+                if not chunk or chunk[0] != point:
+                    break
+                writer.append(span, encoder.finish())
+            writer.append(span._replace(end=Position(one.run.realisations)), encoder.finish())
+        if chunk:
+            raise ValueError(f"the rows of point {chunk[0]} are out of order")
         writer.finish()
     return Results(folder)
-
-
-def _files(
-    scenario: Scenario, swept: Mapping[str, pa.Scalar], chunks: Iterator[Mapping[str, Records]]
-) -> Iterator[dict[str, pa.Buffer]]:
-    for first in chunks:
-        encoder = Encoder(scenario, swept)
-        for tables in itertools.chain([first], chunks):
-            encoder.add(tables)
-            if encoder.size > FILE_BYTES:
-                break
-        yield encoder.finish()

@@ -92,7 +92,7 @@ def solve_to(
 
 def _seeded(scenario: Scenario, solver: str) -> Scenario:
     if solver == "langevin" and scenario.run.seed is None:
-        return scenario.replace({"run.seed": secrets.randbits(63)})
+        return scenario.replace({"run.seed": secrets.randbits(48)})
     return scenario
 
 

@@ -11,6 +11,7 @@ import tomli_w
 
 from abm.scenario import load_scenario, presets
 from abm.store import Results
+from analysis.reference.langevin import Langevin
 from experiments.cli import main
 from tests.support.ensembles import contents, pond, wait_until
 
@@ -114,6 +115,7 @@ def test_a_warning_is_a_plain_sentence(jumpgrowth, tmp_path):
     assert ".py" not in err
 
 
+@pytest.mark.skipif(os.name == "nt", reason="signals a process group")
 def test_ctrl_c_ends_a_run_with_advice_and_a_readable_folder(jumpgrowth, tmp_path):
     command = [*COMMAND, "run", "pond.toml", "-o", "out", "--set", "run.realisations=1e9"]
     with subprocess.Popen(
@@ -136,6 +138,25 @@ def test_ctrl_c_ends_a_run_with_advice_and_a_readable_folder(jumpgrowth, tmp_pat
     assert "Traceback" not in err
     with pytest.warns(UserWarning, match="unfinished"):
         assert len(Results("out").totals)
+
+
+def test_ctrl_c_keeps_the_finished_langevin_paths(jumpgrowth, monkeypatch):
+    def until(last, realisation=Langevin.realisation):
+        def interrupted(langevin, number):
+            if number == last:
+                raise KeyboardInterrupt
+            return realisation(langevin, number)
+
+        monkeypatch.setattr(Langevin, "realisation", interrupted)
+        return jumpgrowth(
+            "solve pond.toml -o out --solver langevin --set predation=none --overwrite"
+        )
+
+    status, _, err = until(3)
+    assert status == 130
+    assert "finished are in out" in err
+    assert "out is as it was" in until(0)[2]
+    assert pd.read_parquet("out/totals").realisation.tolist() == sorted([0, 1, 2] * 5)
 
 
 def test_new_writes_a_preset(jumpgrowth):

@@ -7,6 +7,7 @@ import pandas as pd
 from abm.scenario import Scenario
 
 TABLE_NAMES = ("totals", "spectra", "individuals", "cohorts", "events")
+EVERY_TABLE = {"output.individuals": True, "cohort": [{"name": "a/b", "time": 0, "events": True}]}
 
 
 def pond(changes=None):

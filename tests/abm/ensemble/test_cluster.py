@@ -1,13 +1,13 @@
 import os
-import signal
 import socket
 
+import psutil
 import pytest
 
 from abm.ensemble import cluster, run
 from abm.errors import InputError
 from abm.store.writer import Writer
-from tests.support.ensembles import assert_same_tables, pond
+from tests.support.ensembles import assert_same_tables, contents, pond
 
 distributed = pytest.importorskip("distributed")
 
@@ -35,10 +35,15 @@ def test_a_schedulers_address_gives_the_tables_of_a_local_run(client, short_task
     assert_same_tables(there.folder, here.folder)
 
 
-def test_a_worker_with_another_version_is_refused(client, monkeypatch):
+def test_a_worker_with_another_version_is_refused_and_old_results_stay(
+    client, monkeypatch, tmp_path
+):
+    run(pond(), tmp_path, workers=1)
+    before = contents(tmp_path)
     monkeypatch.setattr(cluster, "versions", lambda: {"jumpgrowth": "0.0.1"})
     with pytest.raises(InputError, match="same version"):
-        run(pond(), client=client)
+        run(pond(), tmp_path, client=client, overwrite=True)
+    assert contents(tmp_path) == before
 
 
 def test_cancelled_work_ends_the_run_with_advice(client, monkeypatch):
@@ -60,7 +65,7 @@ def test_a_worker_killed_midway_changes_nothing(client, request, monkeypatch):
     def kill_a_worker_midway(*arguments):
         appends.append(append(*arguments))
         if len(appends) == 10:
-            os.kill(victims.pop(), signal.SIGKILL)
+            psutil.Process(victims.pop()).kill()
 
     monkeypatch.setattr(Writer, "append", kill_a_worker_midway)
     there = run(pond(SWEPT), client=client)

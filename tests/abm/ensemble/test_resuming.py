@@ -1,6 +1,5 @@
 import errno
 import itertools
-import json
 import os
 import signal
 import subprocess
@@ -70,13 +69,13 @@ def test_a_crash_at_any_step_of_writing_loses_nothing_and_doubles_nothing(tmp_pa
         assert_part_of(folder, whole)
         if (folder / "run.json").exists():
             results = Results(folder)
-            assert not results.finished
+            assert not results.finished or len(results.totals) == 10
             assert len(results.spectra) == 5 * len(results.totals)
             stored.append(len(results.totals))
         run(scenario, folder, workers=1, resume=True)
         assert_same_tables(folder, whole)
     assert stored == sorted(stored)
-    assert set(stored) == {0, 5, 10}
+    assert set(stored) == {5, 10}
 
 
 def test_a_full_disk_is_explained_and_the_run_goes_on_later(tmp_path, short_tasks):
@@ -247,9 +246,12 @@ def test_a_solvers_folder_is_not_resumed(tmp_path):
         run(pond(), tmp_path, resume=True)
 
 
-def test_a_run_of_another_version_is_not_resumed(tmp_path):
-    info = run(pond(), tmp_path).info
-    info["versions"]["jumpgrowth"] = "0.0.1"
-    (tmp_path / "run.json").write_text(json.dumps(info))
-    with pytest.raises(InputError, match=r"jumpgrowth 0\.0\.1"):
-        run(pond({"run.realisations": 7}), tmp_path, resume=True)
+def test_resuming_stores_a_changed_solver_and_says_what_becomes_of_the_report(tmp_path, caplog):
+    run(pond(), tmp_path)
+    (tmp_path / "report.html").write_text("of six realisations")
+    changed = pond({"solver.spacing": 0.01, "description": "finer"})
+    assert run(changed, tmp_path, resume=True).scenario == changed
+    assert "new [solver] is stored" in caplog.text
+    assert (tmp_path / "report.html").exists()
+    run(changed.replace({"run.realisations": 7}), tmp_path, resume=True)
+    assert "report.html goes" in caplog.text

@@ -10,13 +10,9 @@ from abm import cost, realisation
 from abm.ensemble import local, run
 from abm.errors import InputError
 from abm.realisation import Realisation
-from tests.support.ensembles import assert_same_tables, contents, pond
+from tests.support.ensembles import EVERY_TABLE, assert_same_tables, contents, pond
 
-EVERYTHING = {
-    "output.individuals": True,
-    "cohort": [{"name": "a/b", "time": 0, "events": True}],
-    "sweep": {"death.rate": [0.5, 2]},
-}
+EVERYTHING = {**EVERY_TABLE, "sweep": {"death.rate": [0.5, 2]}}
 
 
 def test_the_tables_hold_what_the_engine_records():
@@ -145,6 +141,21 @@ def test_a_mistake_is_found_before_anything_is_written(tmp_path, changes, option
             run(pond(changes), tmp_path / name, overwrite=True, **options)
     assert contents(tmp_path) == before
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("error", [MemoryError, KeyboardInterrupt])
+def test_old_results_stay_until_the_new_run_has_rows(tmp_path, monkeypatch, error):
+    def fails(*arguments):
+        raise error
+
+    run(pond(), tmp_path)
+    (tmp_path / "report.html").write_text("still true")
+    before = contents(tmp_path)
+    monkeypatch.setattr(local, "perform", fails)
+    for option in ("overwrite", "resume"):
+        with pytest.raises(error):
+            run(pond({"run.realisations": 7}), tmp_path, workers=1, **{option: True})
+        assert contents(tmp_path) == before
 
 
 def test_the_bar_shows_on_standard_error_only_when_wanted(capsys, monkeypatch):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from abm.errors import InputError
@@ -33,6 +34,26 @@ def test_a_folder_of_other_things_is_refused_and_left_as_it_was(tmp_path):
     with pytest.raises(InputError, match="is not empty"):
         write(tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+@pytest.mark.parametrize("name", [".DS_Store", "._totals", "Thumbs.db", "desktop.ini", ".gitkeep"])
+def test_what_a_file_browser_leaves_does_not_occupy_a_folder(tmp_path, name):
+    (tmp_path / name).write_text("theirs")
+    with writing(tmp_path, resume=True):
+        pass
+    write(tmp_path)
+    (tmp_path / "totals" / name).write_text("theirs")
+    assert len(write(tmp_path, 2, overwrite=True).totals) == 2
+    assert (tmp_path / name).read_text() == "theirs"
+
+
+def test_a_slow_solvers_rows_are_stored_as_it_goes(tmp_path, monkeypatch):
+    def chunks():
+        yield from [(0, {"totals": np.zeros(1, TABLES["totals"])})] * 3
+        assert len(pd.read_parquet(tmp_path / "totals")) == 2
+
+    monkeypatch.setattr("abm.store.writer.SOLVER_SECONDS", -1)
+    assert len(write_results(tmp_path, pond(), "x", chunks()).totals) == 3
 
 
 def test_overwriting_removes_all_of_ours_and_nothing_else(tmp_path):
@@ -88,4 +109,5 @@ def test_a_solver_that_fails_later_leaves_an_unfinished_folder(tmp_path):
     with pytest.warns(UserWarning, match="unfinished"):
         results = Results(tmp_path)
     assert not results.finished
+    assert len(results.totals) == 2
     assert "unfinished" in repr(results)
