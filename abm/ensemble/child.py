@@ -3,11 +3,11 @@
 import os
 import pickle
 import queue
-import sys
 import threading
 import time
 import traceback
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from abm.ensemble.task import Task, perform, scenario_of
@@ -16,23 +16,27 @@ REPORT_SECONDS = 0.1
 
 
 def serve() -> None:
-    """Answer the parent's questions for as long as it lives."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that a stray print cannot garble an answer
-    questions: queue.SimpleQueue[Task | bytes] = queue.SimpleQueue()
+    """Warm up on the settings that come first, and then run tasks while the parent lives."""
+    # The pipes get descriptors of their own. A stray print would garble an answer, and on Windows
+    # a library such as OpenBLAS hangs as it loads while a thread is reading standard input.
+    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
     stopping = threading.Event()
     next_report = 0.0
 
-    def listen() -> None:
+    def receive() -> Any:
         try:
-            while True:
-                question = pickle.load(sys.stdin.buffer)
-                if question is None:
-                    stopping.set()
-                else:
-                    questions.put(question)
-        finally:
+            while (question := pickle.load(questions)) is None:
+                stopping.set()
+        except Exception:
             os._exit(0)  # the parent has gone
+        return question
+
+    def listen() -> None:
+        while True:
+            tasks.put(receive())
 
     def say(kind: str, content: Any) -> None:
         try:
@@ -48,19 +52,18 @@ def serve() -> None:
             say("progress", done)
         return not stopping.is_set()
 
-    threading.Thread(target=listen, daemon=True).start()
-    warnings.showwarning = lambda message, *_, **__: say("warning", message)
-    while True:
-        question = questions.get()
+    def answer(work: Callable[..., Any], *arguments: Any) -> None:
         try:
-            if isinstance(question, Task):
-                say("answer", perform(question, carry_on))
-            else:
-                _warm_up(question)
-                say("answer", None)
+            say("answer", work(*arguments))
         except Exception as error:
             error.add_note(f"In a worker process:\n{traceback.format_exc()}")
             say("error", error)
+
+    warnings.showwarning = lambda message, *_, **__: say("warning", message)
+    answer(_warm_up, receive())
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        answer(perform, tasks.get(), carry_on)
 
 
 def _warm_up(settings: bytes) -> None:

@@ -22,10 +22,7 @@ from abm.ensemble.workers import WorkerDiedError, Workers
 
 WORTH_A_PROCESS = 2.0  # seconds of work left, which is about what a process takes to start
 
-_START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from abm.ensemble.child import serve; serve()"
-)
+_START = "import sys; sys.path[:] = sys.argv[1:]; from abm.ensemble.child import serve; serve()"
 _Inbox = queue.SimpleQueue[Task | None]
 
 
@@ -139,7 +136,7 @@ class _Child:
     def __init__(self) -> None:
         # In a group of its own, so that Ctrl-C reaches only the parent, which knows what to save.
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START],
+            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
@@ -149,7 +146,6 @@ class _Child:
         self._sending = threading.Lock()
 
     def warm_up(self, settings: bytes) -> None:
-        self._send(sys.path)
         self._ask(settings, lambda done: True)
 
     def perform(self, task: Task, carry_on: Callable[[float], bool]) -> Output:

@@ -1,18 +1,24 @@
 """How ensembles scale: with cores, with the number of realisations, and in memory."""
 
+import json
 import subprocess
 import sys
-import tempfile
 import time
 from typing import Any
-
-import psutil
 
 from abm.ensemble import run
 from abm.ensemble.local import local_cores
 from abm.scenario import Scenario, load_scenario
 
 ONE_CORE_SECONDS = 40  # the length of the ensemble on which two workers race one
+_PEAK = """
+import json, sys
+from abm import load_scenario, run
+from experiments.benchmarks.timing import peak_bytes
+
+run(load_scenario("datta-fig2", json.loads(sys.argv[1])), workers=1, progress=False)
+print(peak_bytes())
+"""
 
 
 def main() -> None:
@@ -74,17 +80,5 @@ def _memory() -> None:
 
 
 def _peak_bytes(changes: dict[str, Any]) -> int:
-    """The most memory that a fresh `jumpgrowth run` is seen to hold."""
-    settings = [f"--set={key}={str(value).lower()}" for key, value in changes.items()]
-    command = [sys.executable, "-m", "experiments", "run", "datta-fig2", "--workers=1", *settings]
-    peak = 0
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        psutil.Popen([*command, "-o", folder], stderr=subprocess.DEVNULL) as process,
-    ):
-        while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
-    if process.returncode:
-        raise RuntimeError(f"{' '.join(command)} ended with status {process.returncode}")
-    return peak
+    """The most memory that a run in a fresh process holds."""
+    return int(subprocess.check_output([sys.executable, "-c", _PEAK, json.dumps(changes)]))

@@ -9,14 +9,12 @@ from experiments.benchmarks.timing import timed
 
 # Prints the most memory that a fresh process has used, in bytes, before and after a run.
 _PEAKS = """
-import resource, sys
 from abm.scenario import load_scenario
-from experiments.benchmarks.timing import timed
+from experiments.benchmarks.timing import peak_bytes, timed
 
-unit = 1 if sys.platform == "darwin" else 1024
 for volume in (4, 4000):
     timed(load_scenario("ocean", {"volume": volume, "run.duration": 0.25}))
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+    print(peak_bytes())
 """
 
 

@@ -1,7 +1,10 @@
 """Timing one realisation as an ensemble runs it."""
 
+import sys
 import time
 from typing import NamedTuple
+
+import psutil
 
 from abm.realisation import Realisation, prepare
 from abm.scenario import Scenario
@@ -28,3 +31,13 @@ def timed(scenario: Scenario, realisations: int = 1, threads: int = 1) -> Timing
         seconds += time.perf_counter() - started
         events += realisation.simulation.state.books.events.sum()
     return Timing(seconds, events, realisations * scenario.run.duration)
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        return int(psutil.Process().memory_info().peak_wset)
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
