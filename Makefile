@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate benchmark
+.PHONY: demo test lint validate benchmark test-lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/jumpgrowth run datta-fig2 -o out-demo --overwrite
@@ -22,6 +22,13 @@ validate: $(VENV)/.installed-dev
 benchmark: $(VENV)/.installed-peers
 	$(BIN)/python -m experiments.benchmarks
 
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(MAKE) test VENV=.venv-lowest PINS=.venv-lowest/pins.txt
+
+$(VENV)/pins.txt: pyproject.toml | $(BIN)/pip
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $@
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jumpgrowth needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
@@ -30,6 +37,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+$(VENV)/.installed-%: pyproject.toml $(PINS) | $(BIN)/pip
+	$(BIN)/pip install --quiet $(PINS:%=--constraint %) --editable '.[$*]'
 	@touch $@
