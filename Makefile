@@ -22,9 +22,10 @@ validate: $(VENV)/.installed-dev
 benchmark: $(VENV)/.installed-peers
 	$(BIN)/python -m experiments.benchmarks
 
-# The tests, with every dependency at the lowest version that pyproject.toml allows.
+# The tests, with every dependency at the lowest version that pyproject.toml allows. Two
+# versions of numba would overwrite each other's cache.
 test-lowest:
-	$(MAKE) test VENV=.venv-lowest PINS=.venv-lowest/pins.txt
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba $(MAKE) test VENV=.venv-lowest PINS=.venv-lowest/pins.txt
 
 $(VENV)/pins.txt: pyproject.toml | $(BIN)/pip
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $@
