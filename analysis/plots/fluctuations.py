@@ -21,10 +21,7 @@ def distance(comparisons: Sequence["Comparison"], *, ax: Axes | None = None) -> 
         (line,) = ax.plot(table["time"], table["distance"], **style.solver_line(one.solver))
         entries.append((line, one.solver))
     if comparisons and (table := comparisons[0].distance)["noise"].notna().any():
-        noise = ax.fill_between(
-            table["time"], table["noise"], color=style.ENSEMBLE, alpha=0.2, lw=0
-        )
-        entries.append((noise, "sampling alone"))
+        entries.append((style.band(ax, table["time"], 0, table["noise"]), "sampling alone"))
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     style.legend(ax, entries)

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 
 from abm.errors import InputError
 from analysis.plots import style
-from analysis.statistics.sources import Source
+from analysis.statistics.sources import Source, one_point
 from analysis.statistics.summary import summarise
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def spectrum(
 
     `source` is results or a spectra table. `time` goes to the nearest record, by default the last.
     """
-    data = style.one_point(source)
+    data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, species, value, (0.05, 0.95))
     ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
@@ -48,8 +48,7 @@ def spectrum(
     entries: list[tuple[Any, str]] = [(dots, "mean" if several else "this run")]
     if several:
         low, high = (np.maximum(found[q] / width, floor / 2) for q in ("q5", "q95"))
-        band = ax.fill_between(weight, low, high, color=style.ENSEMBLE, alpha=0.2, lw=0)
-        entries.append((band, "90% of realisations"))
+        entries.append((style.band(ax, weight, low, high), "90% of realisations"))
     for solver, table in curves:
         weight, width = style.centres(table)
         density = table["mean"].to_numpy() / width
@@ -69,7 +68,7 @@ def species_spectra(
     ax: Axes | None = None,
 ) -> Axes:
     """Each species' mean spectrum under the community's. With a solution, that is the lines."""
-    data = style.one_point(source)
+    data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, None, value, by=["species"])
     ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
@@ -111,11 +110,11 @@ def heat_map(
     Two maps are on one scale if they have the same `baseline`, a spectra table from which the means
     and the range of colours are taken. The colours run from 1/`limit` to `limit`.
     """
-    data, filters = style.select(style.one_point(source), realisation=realisation)
+    data, filters = style.select(one_point(source), realisation=realisation)
     counts = _by_time_and_bin(data, filters)
     if counts.empty:
         raise InputError(f"There is no realisation {realisation} to plot.")
-    base = counts if baseline is None else _by_time_and_bin(style.one_point(baseline), None)
+    base = counts if baseline is None else _by_time_and_bin(one_point(baseline), None)
     usual = base.mean()
     ax = style.axes(ax, "weight", "time", log="x")
     held = np.flatnonzero(usual >= min(0.2, 0.01 * usual.max()))
@@ -147,7 +146,7 @@ def trait_surface(
     source: Source, *, time: float | None = None, value: str = "biomass", ax: Axes | None = None
 ) -> Axes:
     """The mean spectrum over weight w and maturity weight w*, a row for each maturity weight."""
-    data = style.one_point(source)
+    data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, None, value, by=["maturity_weight"]).dropna(subset="maturity_weight")
     if found.empty:

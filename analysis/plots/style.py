@@ -9,11 +9,12 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abm.errors import InputError, suggestion
 from abm.store import Results
-from analysis.statistics.sources import Source, need, opened
+from analysis.statistics.sources import need
 
 ENSEMBLE, INK = "#1f6fb2", "#1d2733"
 _SOLVERS = {
@@ -64,7 +65,12 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], outside: bool = False) 
     place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if outside else {"loc": "best"}
     handles = [handle for handle, _ in entries]
     box = ax.legend(handles, ["?"] * len(entries), frameon=False, fontsize=9, **place)
-    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+    set_labels(box, [label for _, label in entries])
+
+
+def set_labels(box: Legend, labels: Sequence[str]) -> None:
+    """Write a legend's labels as plain text."""
+    for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=plain(label), parse_math=False)
 
 
@@ -102,13 +108,9 @@ def say_empty(ax: Axes, text: str = "no organisms") -> Axes:
     return ax
 
 
-def one_point(source: Source) -> pd.DataFrame | Results:
-    """The data, which must not span several points of a sweep."""
-    data = source if isinstance(source, pd.DataFrame) else opened(source)
-    table = data if isinstance(data, pd.DataFrame) else data.points
-    if "point" in table and table["point"].nunique() > 1:
-        raise InputError("A plot shows one point of a sweep: pass results.at(point).")
-    return data
+def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = ENSEMBLE) -> Any:
+    """A pale band between two curves."""
+    return ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
 
 
 def nearest_time(data: pd.DataFrame | Results, time: float | None) -> float:

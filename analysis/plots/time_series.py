@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from abm.errors import InputError, suggestion
 from analysis.plots import style
 from analysis.statistics.moments import added
-from analysis.statistics.sources import Source, need, parts
+from analysis.statistics.sources import Source, need, one_point, parts
 from analysis.statistics.summary import summarise
 
 if TYPE_CHECKING:
@@ -31,19 +31,21 @@ def totals(
 ) -> Axes:
     """A total over time, with the band that holds 90% of realisations, against any solutions."""
 
-    def course(data: Any, *quantiles: float) -> pd.DataFrame:
+    def series(data: Any, *quantiles: float) -> pd.DataFrame:
         data, filters = style.select(data, species=species)
         return summarise(data, "totals", value, by=[], quantiles=quantiles, filters=filters)
 
-    found = course(style.one_point(source), 0.05, 0.95)
+    found = series(one_point(source), 0.05, 0.95)
     ax = style.axes(ax, "time", value if species is None else f"{value} of {species}")
     several = found["realisations"].max() > 1
     (line,) = ax.plot(found["time"], found["mean"], color=style.ENSEMBLE, lw=2)
     entries: list[tuple[Any, str]] = [(line, "mean" if several else "this run")]
     if several:
-        entries.append((_band(ax, found["time"], found["q5"], found["q95"]), "90% of realisations"))
+        entries.append(
+            (style.band(ax, found["time"], found["q5"], found["q95"]), "90% of realisations")
+        )
     for solution in solutions:
-        theory = course(solution.totals)
+        theory = series(solution.totals)
         (line,) = ax.plot(theory["time"], theory["mean"], **style.solver_line(solution.solver))
         entries.append((line, solution.solver))
     style.legend(ax, entries)
@@ -62,7 +64,7 @@ def species_totals(
     The value "yield" is shown as the catch in unit time.
     """
     ax = style.axes(ax, "time", "yield in unit time" if value == "yield" else value, log="y")
-    sources = [(style.one_point(source), "." if solution else "-")]
+    sources = [(one_point(source), "." if solution else "-")]
     highest, lowest = 0.0, np.inf
     for data, marks in sources + ([(solution.totals, "-")] if solution else []):
         if value == "yield":
@@ -174,9 +176,9 @@ def survival_curve(
     need(curves, ["elapsed", "survival", "survival_error"])
     rows, _ = _of_cohort(curves, cohort)
     ax = style.axes(ax, "time since tagging", "survival")
-    reach = 2 * rows["survival_error"]
-    label = "± 2 standard errors" if reach.any() else "this run"
-    style.legend(ax, _curves(ax, rows, "elapsed", "survival", reach, label))
+    half_width = 2 * rows["survival_error"]
+    label = "± 2 standard errors" if half_width.any() else "this run"
+    style.legend(ax, _curves(ax, rows, "elapsed", "survival", half_width, label))
     if 0 < rows["survival"].min() < 0.003:
         ax.set_yscale("log")
     else:
@@ -184,12 +186,8 @@ def survival_curve(
     return ax
 
 
-def _band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = style.ENSEMBLE) -> Any:
-    return ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
-
-
 def _of_cohort(table: pd.DataFrame, cohort: str | None) -> tuple[pd.DataFrame, str]:
-    style.one_point(table)
+    one_point(table)
     names = list(table["cohort"].unique())
     if cohort is None and len(names) == 1:
         cohort = names[0]
@@ -199,15 +197,24 @@ def _of_cohort(table: pd.DataFrame, cohort: str | None) -> tuple[pd.DataFrame, s
 
 
 def _curves(
-    ax: Axes, table: pd.DataFrame, x: str, y: str, reach: pd.Series, label: str, marks: str = ".-"
+    ax: Axes,
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    half_width: pd.Series,
+    label: str,
+    marks: str = ".-",
 ) -> list[tuple[Any, str]]:
     """A curve for each species, with its band if they are few, and their entries in the legend."""
     palette, entries = style.colours(list(table["species"].unique())), []
     for name, rows in table.groupby("species", sort=False):
         handle: Any = ax.plot(rows[x], rows[y], marks, color=palette[name], ms=4, lw=1.2)[0]
-        if reach.any() and len(palette) <= MOST_BANDS:
-            low, high = np.maximum(rows[y] - reach[rows.index], 0), rows[y] + reach[rows.index]
-            handle = (_band(ax, rows[x], low, high, palette[name]), handle)
+        if half_width.any() and len(palette) <= MOST_BANDS:
+            low, high = (
+                np.maximum(rows[y] - half_width[rows.index], 0),
+                rows[y] + half_width[rows.index],
+            )
+            handle = (style.band(ax, rows[x], low, high, palette[name]), handle)
         entries.append((handle, name if len(palette) > 1 else label))
     return entries
 

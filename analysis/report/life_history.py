@@ -1,6 +1,7 @@
 """The sections of the report on how individuals feed, grow and die."""
 
 from abm.errors import InputError
+from abm.store.info import ENSEMBLES
 from analysis import plots
 from analysis.cohorts import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age, survival
 from analysis.plots.style import title
@@ -43,7 +44,7 @@ def feeding_and_growth(page: Page, subject: Subject, level: int) -> None:
 
 def cohorts(page: Page, subject: Subject, level: int) -> None:
     results = subject.results
-    if not results.scenario.cohort or results.source not in ("exact", "tau-leap"):
+    if not results.scenario.cohort or results.source not in ENSEMBLES:
         return
     page.heading("Cohorts", level)
     by_time, by_age, curves = size_at_age(results, by="time"), None, survival(results)

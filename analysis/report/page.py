@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.files import write_files
+from analysis.plots.style import set_labels
 
 _STYLE = """
 :root { --ink: #1d2733; --faint: #5b6877; --rule: #dde3ea; --blue: #1f6fb2; }
@@ -77,8 +78,7 @@ def share_legend(figure: Figure) -> None:
     shared = figure.legend(
         handles, ["?"] * len(labels), loc="outside upper center", ncols=5, frameon=False
     )
-    for text, label in zip(shared.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
+    set_labels(shared, labels)
 
 
 class Page:

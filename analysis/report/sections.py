@@ -1,10 +1,13 @@
 """The sections of the report on the community. Each adds itself to the page where it applies."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from abm.arrays import Floats
 from abm.errors import InputError
@@ -19,6 +22,7 @@ from analysis.statistics.comparison import Comparison
 from analysis.statistics.comparison.verdict import percent
 from analysis.statistics.extinction import extinction
 from analysis.statistics.scatter import split_scatter
+from analysis.statistics.sources import is_sampled
 from analysis.statistics.waves import measure_waves
 
 CLEAR_WAVE = 0.3  # the share of the variation that an oscillation must explain to be reported
@@ -58,20 +62,20 @@ class Subject:
         return table.rename(columns=lambda name: name.replace("_", " ").replace(" error", "_error"))
 
 
-def _snapshots(times: Floats) -> list[float]:
-    """An early record, the middle one and the last."""
-    chosen = np.ceil(np.array([0.1, 0.5, 1]) * (len(times) - 1)).astype(int)
-    return times[np.unique(chosen)].tolist()
+def _snapshots(plot: Callable[..., object], times: Floats, sharey: bool = False) -> Figure:
+    """A plot at an early record, the middle one and the last."""
+    chosen = np.unique(np.ceil(np.array([0.1, 0.5, 1]) * (len(times) - 1)).astype(int))
+    figure, axes = new_figure(len(chosen), sharey=sharey)
+    for ax, time in zip(axes, times[chosen].tolist(), strict=True):
+        plot(time=time, ax=ax)
+        ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
+    share_legend(figure)
+    return figure
 
 
 def spectrum(page: Page, subject: Subject, level: int) -> None:
     page.heading("Spectrum", level)
-    times = _snapshots(subject.times)
-    figure, axes = new_figure(len(times))
-    for ax, time in zip(axes, times, strict=True):
-        plots.spectrum(subject.results, subject.solutions, time=time, ax=ax)
-        ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
-    share_legend(figure)
+    figure = _snapshots(partial(plots.spectrum, subject.results, subject.solutions), subject.times)
     page.figure(figure, "The number of organisms by weight, in the whole volume.")
 
 
@@ -141,7 +145,7 @@ def risk(page: Page, subject: Subject, level: int) -> None:
     results = subject.results
     if results.source not in ENSEMBLES:
         return
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         table = extinction(results)
     if table["extinct"].any():
@@ -150,7 +154,7 @@ def risk(page: Page, subject: Subject, level: int) -> None:
             caption.append("Realisations that were cut short count as they stood.")
         else:
             table = table.drop(columns="cut_short")
-        caption += [str(doubt.message) for doubt in doubts if doubt.category is UserWarning]
+        caption += [str(warning.message) for warning in caught if warning.category is UserWarning]
         page.table(subject.readable(table), " ".join(caption))
 
 
@@ -159,12 +163,8 @@ def variances(page: Page, subject: Subject, level: int) -> None:
     if judged:
         page.heading("Variances", level)
     for one in judged:
-        times = _snapshots(one.bins.dropna(subset="theory_variance")["time"].unique())
-        figure, axes = new_figure(len(times), sharey=True)
-        for ax, time in zip(axes, times, strict=True):
-            plots.variances(one, time=time, ax=ax)
-            ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
-        share_legend(figure)
+        times = one.bins.dropna(subset="theory_variance")["time"].unique()
+        figure = _snapshots(partial(plots.variances, one), times, sharey=True)
         page.figure(
             figure,
             f"The variance of each bin's count across realisations. From {one.realisations:,} of "
@@ -201,7 +201,7 @@ def fishing(page: Page, subject: Subject, level: int) -> None:
 
 def scatter(page: Page, subject: Subject, level: int) -> None:
     results = subject.results
-    if not results.scenario.run.agents or results.source != "tau-leap":
+    if not is_sampled(results):
         return
     page.heading("Demographic and sampling scatter", level)
     page.paragraph(

@@ -19,7 +19,7 @@ from analysis.report.sections import Subject
 from analysis.statistics.comparison import Verdict, compare
 from analysis.statistics.comparison.comparing import common_records
 from analysis.statistics.comparison.verdict import LEVEL, percent
-from analysis.statistics.sources import Folder, last_times, opened, points
+from analysis.statistics.sources import Folder, last_times, one_point, opened, points
 
 MOST_DRAWN = 4  # points of a sweep; the others get their verdicts only
 LONGEST_SCENARIO = 30_000  # characters
@@ -64,14 +64,14 @@ def write_report(folder: Folder, solvers: Sequence[str] = ("jump-growth",)) -> R
     if len(results.points) > 1:
         lines += _sweep(page, results, solvers)
     else:
-        subject = _study(results.at(int(results.points["point"].iloc[0])), solvers)
+        subject = _compared(one_point(results), solvers)
         lines += _findings(subject)
         _draw(page, subject, level=1)
     _provenance(page, results)
     return Report(page.save(results.folder / "report.html"), "\n".join(lines))
 
 
-def _study(results: Results, solvers: list[str]) -> Subject:
+def _compared(results: Results, solvers: list[str]) -> Subject:
     ends = last_times(results)
     try:
         times = common_records(results)[0]
@@ -137,7 +137,7 @@ def _sweep(page: Page, results: Results, solvers: list[str]) -> list[str]:
         values = ", ".join(f"{key} = {value}" for key, value in labels.items() if key != "point")
         name = f"Point {labels['point']}: {values}"
         logging.getLogger("jumpgrowth").info("%s", name)
-        subject = _study(point, solvers)
+        subject = _compared(point, solvers)
         lines += [name, *(f"  {line}" for line in _findings(subject))]
         rows += [labels | {"means": "not compared"}] * bool(subject.failures or not solvers)
         for one in subject.comparisons:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from abm.store.info import ENSEMBLES
+from analysis.statistics.moments import added
 from analysis.statistics.sources import Source, at_each_point, from_solver, need, parts
 
 _COLUMNS = ["realisation", "time", "species", "count"]
@@ -43,14 +44,10 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
             solved, sampled = data.source not in ENSEMBLES, data.scenario.run.agents
         if solved or sampled:
             warnings.warn(_SOLVED if solved else _SAMPLED, stacklevel=4)
-        tallies: list[pd.DataFrame] = []
-        for part in parts(data, "totals", _COLUMNS, whole=["realisation"]):
-            fates = _fates(part.assign(species="community") if community else part)
-            fates = fates.assign(n=1, gone=fates["at"].notna(), square=fates["at"] ** 2)
-            both = pd.concat([*tallies, fates.set_index("end", append=True)])
-            tallies = [both.groupby(level=["species", "end"], sort=False).sum()]
+        records = parts(data, "totals", _COLUMNS, whole=["realisation"])
+        sums = added(_fates(r.assign(species="community") if community else r) for r in records)
         rows = []
-        for species, by_end in tallies[0].groupby("species", sort=False) if tallies else ():
+        for species, by_end in () if sums is None else sums.groupby("species", sort=False):
             ends = by_end.index.get_level_values("end")
             end = (
                 data["time"].max() if isinstance(data, pd.DataFrame) else data.scenario.run.duration
@@ -77,4 +74,7 @@ def _fates(rows: pd.DataFrame) -> pd.DataFrame:
     rows["empty"] = rows["time"].mask(rows["time"] <= last_alive)
     each = rows.groupby(keys, sort=False).agg({"time": "max", "alive": "max", "empty": "min"})
     at = (each["alive"].fillna(each["empty"]) + each["empty"]) / 2
-    return pd.DataFrame({"end": each["time"], "at": at}).droplevel("realisation")
+    fates = pd.DataFrame(
+        {"end": each["time"], "n": 1, "gone": at.notna(), "at": at, "square": at**2}
+    )
+    return fates.droplevel("realisation").set_index("end", append=True)

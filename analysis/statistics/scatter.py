@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.store import Results
-from analysis.statistics.sources import Folder, at_each_point, opened
+from analysis.statistics.sources import Folder, at_each_point, is_sampled, opened
 from analysis.statistics.summary import summarise
 
 
@@ -25,7 +25,7 @@ def split_scatter(results: Folder) -> pd.DataFrame:
         counts = mean("spectra", "count")["mean"]
         bins["poisson"] = bins["mean"] ** 2 / counts.where(counts > 0)
         poisson = bins.groupby(["time", "species"], sort=False)["poisson"].sum().to_numpy()
-        if not point.scenario.run.agents or point.source != "tau-leap":
+        if not is_sampled(point):
             poisson = totals["variance"].fillna(pd.Series(poisson))
         level = totals["mean"].where(totals["mean"] > 0)
         return totals[["time", "species"]].assign(

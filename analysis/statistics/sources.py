@@ -142,6 +142,30 @@ def last_times(results: Results) -> pd.Series:
     return pd.concat(ends).groupby(level=0).max() if ends else pd.Series([], dtype=float)
 
 
+def is_sampled(results: Results) -> bool:
+    """Whether agents stand for many organisms. A solver ignores `run.agents`."""
+    return bool(results.scenario.run.agents) and results.source == "tau-leap"
+
+
+def one_point(source: Source) -> Any:
+    """The DataFrame or the results, which must not span several points of a sweep."""
+    data = source if isinstance(source, pd.DataFrame) else opened(source)
+    table = data if isinstance(data, pd.DataFrame) else data.points
+    if "point" in table and (count := table["point"].nunique()) > 1:
+        raise InputError(
+            f"This is a sweep of {count} points. Take one point at a time, as results.at(0), or "
+            "use write_report, which covers them all."
+        )
+    return data if isinstance(data, pd.DataFrame) else data.at(int(table["point"].iloc[0]))
+
+
+def bins_within(table: pd.DataFrame, weights: tuple[float, float] | None) -> pd.DataFrame:
+    """The rows whose bins lie wholly in a range of weights, if one is given."""
+    low, high = weights or (0, np.inf)
+    inside = (table["weight_low"] >= low * (1 - 1e-9)) & (table["weight_high"] <= high * (1 + 1e-9))
+    return table[inside]
+
+
 def has_table(results: Results, table: str) -> bool:
     """Whether any file of the table was written."""
     return any((results.folder / table).glob("*.parquet"))

@@ -14,7 +14,7 @@ from scipy.special import chdtri, softmax
 from abm.arrays import Floats
 from abm.errors import InputError
 from analysis.statistics.moments import Estimate
-from analysis.statistics.sources import each_once, from_solver, need, points
+from analysis.statistics.sources import bins_within, each_once, from_solver, need, one_point, points
 
 
 def bin_weights(
@@ -58,9 +58,7 @@ def fit_exponent(
     solver, or from the bins of a run with `run.agents`, which do not say how many agents they hold.
     """
     table = data if isinstance(data, pd.DataFrame) else pd.DataFrame({"weight": np.ravel(data)})
-    if _distinct(table, "point") > 1:
-        raise InputError("The table holds several points of a sweep: fit one at a time.")
-    table = each_once(next(points(table))[1])
+    table = each_once(next(points(one_point(table)))[1])
     if weights is not None and not (len(weights) == 2 and 0 < weights[0] < weights[1] < math.inf):
         raise InputError(f"weights must be a range (low, high) above 0, not {weights}.")
     binned = "weight_low" in table
@@ -131,10 +129,7 @@ def _individuals(table: pd.DataFrame, weights: tuple[float, float] | None) -> _L
 
 def _bins(table: pd.DataFrame, weights: tuple[float, float] | None) -> _Likelihood:
     need(table, ["weight_high", "count"])
-    least, most = weights or (0, math.inf)
-    rows = table[
-        (table["weight_low"] >= least * (1 - 1e-9)) & (table["weight_high"] <= most * (1 + 1e-9))
-    ]
+    rows = bins_within(table, weights)
     bounds = np.column_stack([_positive(rows[key], key) for key in ("weight_low", "weight_high")])
     edges, which = np.unique(np.log(bounds), axis=0, return_inverse=True)
     low, high = edges.T

@@ -10,7 +10,7 @@ from scipy.signal import detrend
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from analysis.statistics.sources import Source, at_each_point, parts
+from analysis.statistics.sources import Source, at_each_point, bins_within, parts
 
 _COLUMNS = ["realisation", "time", "weight_low", "weight_high", "count"]
 _MEASURES = ["period", "speed", "share"]
@@ -27,14 +27,12 @@ def measure_waves(
     records hold fewer than two cycles, the period and the speed are NaN. A realisation that dies
     out counts while it lasted.
     """
-    low, high = weights or (0, math.inf)
 
     def measure(data: Any) -> pd.DataFrame:
         found = []
         for part in parts(data, "spectra", _COLUMNS, [("time", ">=", after)], ["realisation"]):
-            inside = (part["weight_low"] >= low * (1 - 1e-9)) & (part["time"] >= after)
-            inside &= part["weight_high"] <= high * (1 + 1e-9)
-            rows = part[inside].assign(x=lambda r: np.log(r["weight_low"] * r["weight_high"]) / 2)
+            rows = bins_within(part[part["time"] >= after], weights)
+            rows = rows.assign(x=np.log(rows["weight_low"] * rows["weight_high"]) / 2)
             for _, one in rows.groupby("realisation"):
                 counts = one.groupby(["time", "x"])["count"].sum().unstack(fill_value=0)
                 if counts.shape[0] >= 8 and counts.shape[1] >= 2:

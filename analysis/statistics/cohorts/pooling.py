@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.store import Results
+from abm.store.info import ENSEMBLES
 from analysis.statistics.moments import jackknife
 from analysis.statistics.sources import has_table, last_times, parts
 
@@ -22,7 +23,7 @@ class Pool:
 
     def __init__(self, results: Results) -> None:
         self.results, self.scenario = results, results.scenario
-        if results.source not in ("exact", "tau-leap"):
+        if results.source not in ENSEMBLES:
             raise InputError(
                 f"{results.folder} was made by the {results.source} solver, which has no "
                 "individuals. Its cohorts are the tracers in solve(scenario).cohorts."

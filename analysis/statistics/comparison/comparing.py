@@ -23,7 +23,7 @@ from analysis.statistics.comparison.arrays import BIOMASS, COUNT, realisations
 from analysis.statistics.comparison.means import Averages, MeansTest, Sample
 from analysis.statistics.comparison.variances import FEWEST_REALISATIONS, judge_variances
 from analysis.statistics.comparison.verdict import Verdict, percent
-from analysis.statistics.sources import Folder, last_times, opened
+from analysis.statistics.sources import Folder, is_sampled, last_times, one_point, opened
 from analysis.statistics.summary import summarise
 
 MOST_LANGEVIN = 64  # realisations
@@ -65,13 +65,7 @@ def compare(
     `variances=True` covers it all, and False none. For a sweep, compare `results.at(point)`.
     """
     check_solver(solver)
-    results = opened(results)
-    if len(results.points) > 1:
-        raise InputError(
-            f"{results.folder} is a sweep of {len(results.points)} points. Compare one at a time, "
-            "as results.at(0), or use write_report, which covers them all."
-        )
-    results = results.at(int(results.points["point"].iloc[0]))
+    results = one_point(opened(results))
     times, last, notes = common_records(results)
     scenario = _until(results.scenario, times)
     if solver == "langevin":
@@ -80,12 +74,12 @@ def compare(
         seed = ((scenario.run.seed or 0) + 1) % 2**63
         scenario = scenario.replace({"run.realisations": wanted, "run.seed": seed})
     logging.getLogger("jumpgrowth").info("Solving with %s.", solver)
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         solution = solve(scenario, solver)
-    for doubt in doubts:
-        warnings.warn(doubt.message, stacklevel=2)
-    notes += tuple(dict.fromkeys(str(d.message) for d in doubts if d.category is UserWarning))
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=2)
+    notes += tuple(dict.fromkeys(str(d.message) for d in caught if d.category is UserWarning))
 
     def read(source: Any) -> Iterator[Floats]:
         return realisations(source, scenario, times, last + 1 if source is results else np.inf)
@@ -104,20 +98,22 @@ def compare(
     else:
         means = test.verdict(solver)
     expected = np.full(sample.mean.shape[:3], np.nan)
-    obstacle = "that was not asked for." if variances is False else _obstacle(results, sample)
-    if obstacle is None and solver == "langevin":
+    reason = "that was not asked for." if variances is False else _why_no_variances(results, sample)
+    if reason is None and solver == "langevin":
         expected, name = theory.variance[..., COUNT], "the Langevin equation"
-        rival: Any = (theory, read(solution.spectra))
-    elif obstacle is None:
+        reference: Any = (theory, read(solution.spectra))
+    elif reason is None:
         try:
-            expected = rival = _linear_noise(scenario, times, theory.mean, insist=bool(variances))
+            expected = reference = _linear_noise(
+                scenario, times, theory.mean, insist=bool(variances)
+            )
             name = "the linear-noise approximation"
         except InputError as error:
-            obstacle = str(error)
-    if obstacle is None:
-        spread = judge_variances(scenario, times, (sample, read(results)), rival, name)
+            reason = str(error)
+    if reason is None:
+        spread = judge_variances(scenario, times, (sample, read(results)), reference, name)
     else:
-        spread = Verdict(None, f"Variances were not compared: {obstacle}")
+        spread = Verdict(None, f"Variances were not compared: {reason}")
 
     bins = solution.spectra[["time", "species", "weight_low", "weight_high"]][: expected.size]
     bins = bins.assign(
@@ -127,7 +123,7 @@ def compare(
         theory_variance=expected.ravel(),
     )
     distance = _distance(times, sample, theory)
-    size = _size(sample, theory, distance) + (_parting(distance) if means.differs else "")
+    size = _size(sample, theory, distance) + (_divergence(distance) if means.differs else "")
     return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
 
 
@@ -163,17 +159,17 @@ def _until(scenario: Scenario, times: Floats) -> Scenario:
 
 
 def _agents(results: Results, shape: tuple[int, ...]) -> Floats | None:
-    if not results.scenario.run.agents or results.source != "tau-leap":
+    if not is_sampled(results):
         return None
     mean = summarise(results, "totals", "agents", quantiles=())["mean"].to_numpy()
     return mean.reshape(-1, shape[1])[: shape[0]]
 
 
-def _obstacle(results: Results, sample: Sample) -> str | None:
+def _why_no_variances(results: Results, sample: Sample) -> str | None:
     """Why the ensemble's variances cannot be judged, if they cannot."""
     if results.source in DETERMINISTIC:
         return "a deterministic solution has none."
-    if results.scenario.run.agents and results.source == "tau-leap":
+    if is_sampled(results):
         return "with run.agents the scatter comes from sampling agents, which no theory describes."
     if sample.size < FEWEST_REALISATIONS:
         return f"that takes at least {FEWEST_REALISATIONS} realisations."
@@ -220,7 +216,7 @@ def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
     return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
 
 
-def _parting(distance: pd.DataFrame) -> str:
+def _divergence(distance: pd.DataFrame) -> str:
     """When the spectra part for good, which may be well before a test can be sure of it."""
     apart = (distance["distance"] > 2 * distance["noise"]).to_numpy()
     lasting = distance["time"][np.logical_and.accumulate(apart[::-1])[::-1]]

@@ -7,7 +7,7 @@ from scipy import stats
 from abm.arrays import Floats
 from abm.scenario import Scenario
 from analysis.statistics.comparison.arrays import COUNT, weight_bands
-from analysis.statistics.comparison.shape import Pattern
+from analysis.statistics.comparison.shape import ShapeTest
 from analysis.statistics.comparison.verdict import (
     LEVEL,
     Verdict,
@@ -21,7 +21,7 @@ from analysis.statistics.moments import Moments
 ALLOWANCE = 0.003  # the solver's own relative error, which is no finding about the ensemble
 WINDOWS = (1, 4, 16, 64)  # the run is divided into this many, in turn
 BANDS = 12
-PATTERN_LEVELS = 3  # of those divisions, the ones in which the shape is tested too
+SHAPE_LEVELS = 3  # of those divisions, the ones in which the shape is tested too
 FEW = 2  # organisms, below which a band is left out of the shape
 ENOUGH = 20  # organisms in one realisation, for an average to be near enough normal
 ENOUGH_IN_ALL, ENOUGH_REALISATIONS = 100, 30  # or else this many, spread over so many realisations
@@ -106,18 +106,18 @@ class MeansTest:
         finest = (table["family"] == table["family"].max()) & (theory.size == 1)
         self._cells = np.flatnonzero(finest & (expected**2 > FEW * counting))
         cells, windows = table.iloc[self._cells], table.drop_duplicates(["start", "end"])
-        windows = windows[windows["family"] < 2 * PATTERN_LEVELS]
+        windows = windows[windows["family"] < 2 * SHAPE_LEVELS]
         ends = cells["end"].to_numpy()
         groups = (ends >= windows[["start"]].to_numpy()) & (ends <= windows[["end"]].to_numpy())
         self._windows, groups = windows[groups.any(axis=1)], groups[groups.any(axis=1)]
-        self._pattern = Pattern(
+        self._shape_test = ShapeTest(
             expected[self._cells], counting[self._cells], 1.0 * groups, ALLOWANCE
         )
 
     def add(self, spectra: Floats) -> None:
         """Take in an array [realisation, time, species, bin, quantity]."""
         for values in self.sample.add(spectra)[:, self._cells]:
-            self._pattern.add(values)
+            self._shape_test.add(values)
 
     def verdict(self, solver: str) -> Verdict:
         sample, theory, n = self.sample, self._theory, self.sample.size
@@ -140,26 +140,26 @@ class MeansTest:
         scores = score(found, error, expected, least, ALLOWANCE)
         tests = table.assign(found=found, error=error, expected=expected)
         tests = tests.assign(p_value=2 * stats.t.sf(scores, freedom))[testable]
-        if (t_values := self._pattern.t_values()) is not None and len(t_values):
-            patterns = self._windows.assign(
+        if (t_values := self._shape_test.t_values()) is not None and len(t_values):
+            shapes = self._windows.assign(
                 what="the shape of the spectrum",
                 family=-1 - self._windows["family"],
                 p_value=stats.t.sf(t_values, n - 2),
             )
-            tests = pd.concat([tests, patterns])
+            tests = pd.concat([tests, shapes])
 
-        resolution, blind, whole = "", False, sample.averages.whole
+        resolution, underpowered, whole = "", False, sample.averages.whole
         if testable[whole] and expected[whole] > 0:
             share = LEVEL / tests["family"].nunique() / np.sum(tests["family"] == 0)
-            reach = stats.t.isf(share / 2, freedom) * max(error[whole], least[whole])
-            blind = reach > expected[whole]
+            detectable = stats.t.isf(share / 2, freedom) * max(error[whole], least[whole])
+            underpowered = detectable > expected[whole]
             resolution = (
                 f"With {n:,} realisations, the total count would have to be off by about "
-                f"{percent(reach / expected[whole] + ALLOWANCE)} for that to show."
+                f"{percent(detectable / expected[whole] + ALLOWANCE)} for that to show."
             )
         tests = tests.drop(columns="records")
         verdict = decide(tests, "means", f"the {solver} solver's", resolution)
-        if blind and not verdict.differs:
+        if underpowered and not verdict.differs:
             text = f"{n:,} realisations give no verdict: even twice the count might not show."
             return Verdict(None, f"{text} Raise run.realisations.", tests=verdict.tests)
         return verdict

@@ -12,7 +12,7 @@ from abm.arrays import Floats
 FEWEST_SCORES = 5
 
 
-class Pattern:
+class ShapeTest:
     """Scores for each of the `groups`, a matrix of 0 and 1 [group, cell].
 
     `counting` is the variance that counting alone gives each cell, and `allowance` the share of the
