@@ -183,7 +183,7 @@ def new(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented scenario to edit."""
-    from abm.scenario import new_scenario
+    from abm.readers import new_scenario
 
     new_scenario(file, preset, species, interaction, overwrite)
     log.info("The scenario is in %s.", file)
@@ -194,7 +194,7 @@ def presets() -> None:
     """List the scenarios that come with jumpgrowth."""
     import tomllib
 
-    from abm.scenario import files
+    from abm.readers import files
 
     names = files.presets()
     for name in names:
@@ -232,7 +232,7 @@ def reproduce(
 
 
 def _load(scenario: str, changes: list[str] | None) -> "Scenario":
-    from abm.scenario.files import load_scenario, parse_change
+    from abm.readers.files import load_scenario, parse_change
 
     return load_scenario(scenario, dict(map(parse_change, changes or ())))
 

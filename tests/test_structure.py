@@ -1,6 +1,7 @@
 """Imports go one way, and the public names are the documented ones."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -11,27 +12,43 @@ import analysis
 
 ROOT = Path(__file__).parents[1]
 BEYOND_ABM = ["analysis", "experiments", "matplotlib", "typer"]
+BEYOND_READERS = ["abm.processes", "abm.engine", "abm.store", "abm.ensemble", "numba", "mesa"]
 FORBIDDEN = {
     "abm": BEYOND_ABM,
-    "abm/scenario": ["abm.processes", "abm.engine", "abm.store", "abm.ensemble", "numba", "mesa"],
+    "abm/scenario": [
+        *BEYOND_READERS,
+        "abm.readers",
+        "abm.files",
+        "pathlib",
+        "tomllib",
+        "importlib",
+    ],
+    "abm/readers": BEYOND_READERS,
     "abm/processes": ["abm.engine", "abm.store", "abm.ensemble", "mesa"],
     "abm/engine": [
         "abm.store",
         "abm.ensemble",
-        "abm.model",
+        "abm.agents",
         "mesa",
         "pandas",
         "pyarrow",
         "pathlib",
     ],
     "abm/store": ["abm.engine", "abm.ensemble", "mesa"],
-    "abm/ensemble": ["abm.model", "mesa"],
+    "abm/ensemble": ["abm.agents", "mesa"],
     "analysis": ["experiments", "abm.engine", "mesa"],
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def at_top(node):
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.FunctionDef | ast.AsyncFunctionDef):
+            yield child
+            yield from at_top(child)
+
+
+def imports(path, walk=ast.walk):
+    for node in walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -45,6 +62,21 @@ def test_a_package_imports_only_those_above_it(folder):
     assert found
     banned = tuple(f"{name}." for name in FORBIDDEN[folder])
     assert [(path, name) for path, name in found if f"{name}.".startswith(banned)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports under TYPE_CHECKING count too."""
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in ("abm", "analysis", "experiments")
+        for path in (ROOT / package).rglob("*.py")
+    }
+    needs = {
+        module: {n if n in modules else n.rpartition(".")[0] for n in imports(path, at_top)}
+        for module, path in modules.items()
+    }
+    assert "abm.scenario.consistency" in needs["abm.scenario.scenario"]
+    graphlib.TopologicalSorter(needs).prepare()  # its error names the circle
 
 
 @pytest.mark.parametrize("package", [abm, analysis])

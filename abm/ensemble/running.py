@@ -23,7 +23,8 @@ from abm.ensemble.resuming import reopen
 from abm.ensemble.scheduler import Scheduler
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
-from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario, ScenarioLike
 from abm.store.checkpoints import Checkpoint
 from abm.store.info import INFO, MIXED, read_info
 from abm.store.parts import Span, recorded_tables

@@ -1,15 +1,5 @@
-"""The validated, immutable description of a run; scenario files; presets."""
+"""The validated, immutable description of a run. It reads no file: `abm.readers` does."""
 
-from abm.scenario.files import ScenarioLike, load_scenario, presets
-from abm.scenario.mizer import new_scenario, scenario_from_species, species_parameters
-from abm.scenario.scenario import Scenario
+from abm.scenario.scenario import Scenario, ScenarioLike
 
-__all__ = [
-    "Scenario",
-    "ScenarioLike",
-    "load_scenario",
-    "new_scenario",
-    "presets",
-    "scenario_from_species",
-    "species_parameters",
-]
+__all__ = ["Scenario", "ScenarioLike"]

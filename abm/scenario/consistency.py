@@ -3,15 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from abm.errors import suggestion
 from abm.scenario.community import REPLACES
 from abm.scenario.curves import Table
 from abm.scenario.processes import EffortHistory
-
-if TYPE_CHECKING:
-    from abm.scenario.scenario import Scenario
+from abm.scenario.sections import Sections
 
 MOST_COHORTS = 63  # an organism's tags are the bits of one integer
 MOST_SPECIES = 1000
@@ -20,14 +17,14 @@ MOST_POINTS = 10**5
 ROUNDING = 1 + 1e-12
 
 
-def check(scenario: "Scenario") -> None:
+def check(scenario: Sections) -> None:
     """Raise a ValueError for the first thing that does not fit with the rest."""
     for faults in (_names, _needs, _species, _ranges, _sizes):
         for fault in faults(scenario):
             raise ValueError(fault)
 
 
-def _names(scenario: "Scenario") -> Iterator[str]:
+def _names(scenario: Sections) -> Iterator[str]:
     if scenario.species and scenario.traits:
         yield "species and traits both give the maturity weights: keep one"
     for key in ("species", "cohort"):
@@ -58,7 +55,7 @@ def _names(scenario: "Scenario") -> Iterator[str]:
             yield f"fishing.first_year is before the first year of effort, {effort.years[0]:g}"
 
 
-def _needs(scenario: "Scenario") -> Iterator[str]:
+def _needs(scenario: Sections) -> Iterator[str]:
     everyone = scenario.all_species()
     if any(species.maturity_weight is None for species in everyone):
         needy = {
@@ -103,7 +100,7 @@ def _needs(scenario: "Scenario") -> Iterator[str]:
                 yield "initial needs a maturity_weight column, since there are [traits]"
 
 
-def _species(scenario: "Scenario") -> Iterator[str]:
+def _species(scenario: Sections) -> Iterator[str]:
     for species in scenario.all_species():
         where = f"species.{species.name}"
         for key, replaced in REPLACES.items():
@@ -130,7 +127,7 @@ def _species(scenario: "Scenario") -> Iterator[str]:
             yield f"maturation.allocation reaches {max(allocation.values):g}, but is a share of 1"
 
 
-def _ranges(scenario: "Scenario") -> Iterator[str]:
+def _ranges(scenario: Sections) -> Iterator[str]:
     low, high = scenario.weights
     everyone = scenario.all_species()
     tops = {species.name: min(species.max_weight or high, high) for species in everyone}
@@ -206,7 +203,7 @@ def _ranges(scenario: "Scenario") -> Iterator[str]:
             )
 
 
-def _sizes(scenario: "Scenario") -> Iterator[str]:
+def _sizes(scenario: Sections) -> Iterator[str]:
     if len(scenario.cohort) > MOST_COHORTS:
         yield f"cohort has {len(scenario.cohort)} entries, and the most is {MOST_COHORTS}"
     if len(scenario.species) > MOST_SPECIES:

@@ -3,18 +3,16 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from abm.scenario.base import Section
 from abm.scenario.curves import Table, tabulate
-
-if TYPE_CHECKING:
-    from abm.scenario.scenario import Scenario
+from abm.scenario.sections import Sections
 
 
-def tabulated_sections(scenario: "Scenario") -> dict[str, Any]:
+def tabulated_sections(scenario: Sections) -> dict[str, Any]:
     """The sections that can hold a function, with each function sampled where it can be needed."""
     low, high = scenario.weights
     spans = [part.weights for part in (scenario.plankton, *scenario.reservoir) if part]

@@ -3,14 +3,12 @@
 import logging
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from abm.scenario.base import Section, within
 from abm.scenario.changes import Place, displaces, places
 from abm.scenario.community import REPLACES, Species
-
-if TYPE_CHECKING:
-    from abm.scenario.scenario import Scenario
+from abm.scenario.sections import Sections
 
 _OWN_KEYS = {shared: own for own, shared in REPLACES.items()}
 # While the setting on the left is 0, those that start as on the right make no difference.
@@ -62,7 +60,7 @@ def _same(new: Any, before: Mapping[str, Any], key: str) -> bool:
 
 
 def warn_of_overrides(
-    scenario: "Scenario", keys: list[str], points: Iterable["Scenario"], swept: bool = False
+    scenario: Sections, keys: list[str], points: Iterable[Sections], swept: bool = False
 ) -> None:
     """Warn of each of `keys` that has no effect at any of the `points` of `scenario`'s sweep."""
     order = keys if swept else [*keys, *scenario.sweep]
@@ -99,13 +97,13 @@ def own_key(key: str) -> list[str]:
     return []
 
 
-def why_idle(scenario: "Scenario", key: str) -> str | None:
+def why_idle(scenario: Sections, key: str) -> str | None:
     """Why the setting with this dotted key has no effect, or None if it has one."""
     reasons = [_why_idle_at(scenario, place) for place in places(dict(scenario), key)]
     return reasons[0] if reasons and all(reasons) else None
 
 
-def _why_idle_at(scenario: "Scenario", place: Place) -> str | None:
+def _why_idle_at(scenario: Sections, place: Place) -> str | None:
     section, last, holder = place[0], place[-1], within(scenario, place[:-1])
     if section == "species" and len(place) > 2:
         one, own = scenario.species[int(place[1])], str(place[2])
@@ -139,7 +137,7 @@ def _why_idle_at(scenario: "Scenario", place: Place) -> str | None:
     return reasons[0] if reasons and all(reasons) else None
 
 
-def _why_unused_by(scenario: "Scenario", one: Species, key: str) -> str | None:
+def _why_unused_by(scenario: Sections, one: Species, key: str) -> str | None:
     """Why a setting of a process, or the species' own in its place, does nothing for a species."""
 
     def source(shared: str) -> tuple[str, Any]:

@@ -7,7 +7,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from abm.processes.biology import biology_of
 from abm.processes.reproduction import egg_weight
-from abm.scenario import ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import ScenarioLike
 from analysis.plots import style
 from analysis.statistics.sources import need
 

@@ -8,7 +8,8 @@ import numpy as np
 from abm.arrays import Records
 from abm.errors import InputError, suggestion
 from abm.processes import reproduction
-from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario, ScenarioLike
 from analysis.reference.arrivals import starting_numbers
 from analysis.reference.community import Community
 from analysis.reference.equation import Equation

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Records
-from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario, ScenarioLike
 from abm.tables import TABLES
 from analysis.reference import records
 from analysis.reference.course import check_cohorts, check_solver, equation_of, follow, single

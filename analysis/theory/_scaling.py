@@ -12,7 +12,8 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.errors import InputError, suggestion
-from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario, ScenarioLike
 from abm.scenario.community import REPLACES, Species
 from abm.scenario.curves import Table
 from abm.scenario.processes import EffortHistory

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from abm.ensemble import run
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 from analysis.reference.solving import solve
 
 EXACT_RUNS, LEAPED_RUNS = 48, 480

@@ -8,7 +8,8 @@ from typing import Any
 
 from abm.ensemble import run
 from abm.ensemble.local import local_cores
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 
 ONE_CORE_SECONDS = 40  # the length of the ensemble on which two workers race one
 _PEAK = """

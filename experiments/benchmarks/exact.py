@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 from analysis.reference.solving import solve
 from experiments.benchmarks import network, peers
 from experiments.benchmarks.timing import timed

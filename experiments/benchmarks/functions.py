@@ -3,7 +3,7 @@
 import math
 import statistics
 
-from abm.scenario import load_scenario
+from abm.readers import load_scenario
 from experiments.benchmarks.timing import timed
 
 OWN = {

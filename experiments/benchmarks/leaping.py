@@ -4,12 +4,12 @@ import statistics
 import subprocess
 import sys
 
-from abm.scenario import load_scenario
+from abm.readers import load_scenario
 from experiments.benchmarks.timing import timed
 
 # Prints the most memory that a fresh process has used, in bytes, before and after a run.
 _PEAKS = """
-from abm.scenario import load_scenario
+from abm.readers import load_scenario
 from experiments.benchmarks.timing import peak_bytes, timed
 
 for volume in (4, 4000):

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from abm.arrays import Floats
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 from analysis.reference.solving import solve
 from experiments.reproduce.datta_fig2 import frozen
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.agents.model import SizeSpectrumModel
 from abm.errors import InputError
-from abm.model import SizeSpectrumModel
-from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario, ScenarioLike
 from abm.scenario.base import within
 from abm.scenario.curves import Table
 from abm.scenario.overrides import own_key, why_idle

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import tomli_w
 
-from abm.scenario import load_scenario, presets
+from abm.readers import load_scenario, presets
 from abm.store import Results
 from analysis.reference.langevin import Langevin
 from experiments.cli import main

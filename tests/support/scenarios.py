@@ -2,7 +2,8 @@
 
 import math
 
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 
 
 def scenario_of(duration=1.0, every=None, **sections):

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from abm.errors import InputError
-from abm.scenario import Scenario, load_scenario, presets
+from abm.readers import load_scenario, presets
+from abm.readers.files import parse_change, preset_text
+from abm.scenario import Scenario
 from abm.scenario.base import Section
 from abm.scenario.community import Species
-from abm.scenario.files import parse_change, preset_text
 from abm.scenario.processes import Death, Predation
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER
 from analysis.reference.records import frame
 

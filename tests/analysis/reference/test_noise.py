@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from abm.errors import InputError
-from abm.scenario import load_scenario
+from abm.readers import load_scenario
 from analysis.reference import langevin, linear_noise, solve
 from tests.analysis.reference.scenarios import (
     at_end,

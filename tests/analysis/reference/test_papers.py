@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from abm.errors import InputError
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 from analysis.reference import solve, steady_state
 from analysis.theory import datta, southwell
 from analysis.theory.mizer_note import Feeding

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from abm.errors import InputError
-from abm.scenario import load_scenario
+from abm.readers import load_scenario
 from abm.tables import TABLES
 from analysis.reference import rates, solve, solve_to
 from tests.analysis.reference.scenarios import (

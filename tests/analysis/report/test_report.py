@@ -8,7 +8,7 @@ import pytest
 
 from abm.ensemble import run
 from abm.errors import InputError
-from abm.scenario import load_scenario
+from abm.readers import load_scenario
 from analysis.reference import solve
 from analysis.report import write_report, writing
 from analysis.report.page import Page

@@ -7,7 +7,8 @@ from pytest import approx
 from scipy.integrate import quad, solve_ivp
 
 from abm.errors import InputError
-from abm.scenario import Scenario, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario
 from analysis.theory.southwell import SteadyState, balance, egg_flux, scaling, step_density
 
 SECTION_3_7 = SteadyState(

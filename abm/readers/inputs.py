@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
-from abm.scenario import cells
+from abm.readers import cells
+from abm.readers.formats import is_frame, read_sheet
+from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Rule, Sheet
 from abm.scenario.base import choice, within
-from abm.scenario.formats import is_frame, read_sheet
-from abm.scenario.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Rule, Sheet
 
 # The settings of each section that may be a table of points.
 _CURVES = {
@@ -155,10 +155,8 @@ def _rising_order(sheet: Sheet, values: list[float], column: int) -> list[int]:
 
 def read_effort(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
     """Fishing effort, with years down the first column and species across."""
-    sheet, known = (
-        read_sheet(source, [*names, *_YEARS], "fishing.effort", folder),
-        cells.Names(names),
-    )
+    sheet = read_sheet(source, [*names, *_YEARS], "fishing.effort", folder)
+    known = cells.Names(names)
     headings = [heading.casefold() for heading in sheet.header]
     when = next((k for k, heading in enumerate(headings) if heading in _YEARS), 0)
     if known.find(sheet.header[when]):
@@ -166,15 +164,11 @@ def read_effort(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
     years = sheet.numbers(when, FINITE)
     order = _rising_order(sheet, years, when)
     efforts = {}
-    others = [k for k, heading in enumerate(sheet.header) if heading and k != when]
-    remarks = [k for k in others if not (known.find(sheet.header[k]) or sheet.has_numbers(k))]
-    sheet.warn_unused(remarks)
-    for column, heading in enumerate(sheet.header):
-        if column in others and column not in remarks:
-            name, values = known.find(heading) or heading, sheet.numbers(column, NON_NEGATIVE)
-            if name in efforts:
-                raise sheet.fault(None, column, f"is a second column for {name}: keep one.")
-            efforts[name] = [values[row] for row in order]
+    for column, name in sheet.species_columns(known, when).items():
+        values = sheet.numbers(column, NON_NEGATIVE)
+        if name in efforts:
+            raise sheet.fault(None, column, f"is a second column for {name}: keep one.")
+        efforts[name] = [values[row] for row in order]
     return {"years": sorted(years), "species": efforts} | _stamp(source, sheet)
 
 

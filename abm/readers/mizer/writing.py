@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from abm.scenario.formats import TableLike
-from abm.scenario.mizer import defaults
-from abm.scenario.mizer.defaults import Parameters
-from abm.scenario.mizer.species import read_interaction, read_species
+from abm.readers.formats import TableLike
+from abm.readers.mizer import defaults
+from abm.readers.mizer.defaults import Parameters
+from abm.readers.mizer.species import read_interaction, read_species
 
 _PREFACE = """\
 # Made from a mizer species table. Weights are in grams, lengths in centimetres and time in years.

@@ -3,10 +3,10 @@
 import tomllib
 from typing import TYPE_CHECKING
 
-from abm.scenario.formats import TableLike
-from abm.scenario.mizer.new import new_scenario
-from abm.scenario.mizer.species import read_species
-from abm.scenario.mizer.writing import scenario_text
+from abm.readers.formats import TableLike
+from abm.readers.mizer.new import new_scenario
+from abm.readers.mizer.species import read_species
+from abm.readers.mizer.writing import scenario_text
 from abm.scenario.scenario import Scenario
 
 if TYPE_CHECKING:

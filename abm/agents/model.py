@@ -9,17 +9,18 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from abm.agents.batch_run import realisation_number
+from abm.agents.organism import Organism
+from abm.agents.roster import Roster
+from abm.agents.stepping import SteppedRealisation
 from abm.arrays import Records
-from abm.batch_run import realisation_number
 from abm.cost import check_memory
 from abm.engine import tagging
 from abm.engine.workspace import Halted
 from abm.errors import InputError, suggestion
-from abm.organism import Organism
-from abm.roster import Roster
-from abm.scenario import Scenario, ScenarioLike, load_scenario
+from abm.readers import load_scenario
+from abm.scenario import Scenario, ScenarioLike
 from abm.scenario.consistency import MOST_COHORTS
-from abm.stepping import SteppedRealisation
 from abm.tables import TABLES, to_arrow
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from abm.errors import InputError
-from abm.scenario import cells
+from abm.readers import cells
 from abm.scenario.base import brief
 
 
@@ -155,6 +155,13 @@ class Sheet:
         if columns:
             unused = ", ".join(self.header[column] or str(column + 1) for column in columns)
             warnings.warn(f"{self.name}: these columns are not used: {unused}.", stacklevel=2)
+
+    def species_columns(self, known: cells.Names, label: int | None) -> dict[int, str]:
+        """The species that heads each column bar `label`. Columns of remarks are warned of."""
+        others = {k: known.find(name) for k, name in enumerate(self.header) if name and k != label}
+        remarks = [k for k, name in others.items() if not (name or self.has_numbers(k))]
+        self.warn_unused(remarks)
+        return {k: name or self.header[k] for k, name in others.items() if k not in remarks}
 
     def has_numbers(self, column: int) -> bool:
         """Whether any row has a number in the column, which a column of remarks does not."""

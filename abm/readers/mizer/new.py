@@ -6,9 +6,9 @@ from pathlib import Path
 
 from abm.errors import InputError
 from abm.files import write_files
-from abm.scenario.files import preset_text
-from abm.scenario.formats import TableLike, is_frame
-from abm.scenario.mizer.writing import scenario_text
+from abm.readers.files import preset_text
+from abm.readers.formats import TableLike, is_frame
+from abm.readers.mizer.writing import scenario_text
 from abm.scenario.scenario import Scenario
 
 

@@ -2,12 +2,12 @@
 
 import warnings
 
-from abm.scenario import cells
+from abm.readers import cells
+from abm.readers.formats import TableLike, read_sheet
+from abm.readers.mizer.defaults import SHAPES, SIZES, MisfitError, Parameters, fill
+from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, Rule, Sheet
 from abm.scenario.base import brief
 from abm.scenario.consistency import MOST_SPECIES
-from abm.scenario.formats import TableLike, read_sheet
-from abm.scenario.mizer.defaults import SHAPES, SIZES, MisfitError, Parameters, fill
-from abm.scenario.sheets import FINITE, NON_NEGATIVE, POSITIVE, Rule, Sheet
 
 
 def _within(low: float, high: float) -> Rule:
@@ -117,11 +117,8 @@ def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str,
     """θ[predator][prey] for the species `names`, matched by name and never by position."""
     sheet, known = read_sheet(source, names, "interaction"), cells.Names(names)
     label = _row_names(sheet, known)
-    matrix = [k for k, name in enumerate(sheet.header) if name and k != label]
-    remarks = [k for k in matrix if not (known.find(sheet.header[k]) or sheet.has_numbers(k))]
-    sheet.warn_unused(remarks)
-    matrix = [k for k in matrix if k not in remarks]
-    prey = [known.find(sheet.header[k]) or sheet.header[k] for k in matrix]
+    columns = sheet.species_columns(known, label)
+    matrix, prey = list(columns), list(columns.values())
     _require_all(sheet, names, prey, "column")
     if label is not None:
         predators = [known.find(text) or text for text in sheet.texts(label)]

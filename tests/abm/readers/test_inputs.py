@@ -2,14 +2,17 @@
 
 import json
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from abm.errors import InputError
-from abm.scenario import Scenario, load_scenario
-from abm.scenario.inputs import read_inputs
+from abm.readers import load_scenario
+from abm.readers.inputs import read_inputs
+from abm.scenario import Scenario
 from abm.scenario.processes import Death
 from abm.tables import NOBODY, TABLES, to_arrow
 
@@ -169,3 +172,13 @@ def test_a_restart_says_what_starts_afresh(sea, recwarn):
         grazed.replace({"initial.organisms": stored})
     with pytest.warns(UserWarning, match="fish.csv .* starts again .* fishing.first_year"):
         sea(fish=stored.to_csv(index=False))
+
+
+def test_a_scenario_reads_a_file_with_nothing_else_imported(tmp_path):
+    (tmp_path / "d.csv").write_text("weight,rate\n1,3\n9,4\n")
+    script = (
+        "from abm.scenario import Scenario; "
+        "s = Scenario(volume=1, weights=[1, 9], run={'duration': 1}, "
+        "death={'rate': {'file': sys.argv[1]}}); assert s.death.rate.values == (3, 4)"
+    )
+    subprocess.run([sys.executable, "-c", f"import sys; {script}", tmp_path / "d.csv"], check=True)

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from abm.errors import InputError
-from abm.scenario import cells
+from abm.readers import cells
+from abm.readers.sheets import Sheet
+from abm.readers.text import MOST_BYTES, decode, read_bytes
 from abm.scenario.base import brief
-from abm.scenario.sheets import Sheet
-from abm.scenario.text import MOST_BYTES, decode, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abm.errors import InputError
-from abm.scenario import Scenario, load_scenario, presets, scenario_from_species
+from abm.readers import load_scenario, presets, scenario_from_species
+from abm.readers.files import parse_change, preset_text
+from abm.readers.mizer.species import NUMBERS
+from abm.scenario import Scenario
 from abm.scenario.base import Section
-from abm.scenario.files import parse_change, preset_text
-from abm.scenario.mizer.species import NUMBERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)

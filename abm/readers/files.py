@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError, suggestion
+from abm.readers.inputs import read_inputs
+from abm.readers.text import read_text
 from abm.scenario.base import brief
-from abm.scenario.inputs import read_inputs
-from abm.scenario.scenario import Scenario, with_changes
-from abm.scenario.text import read_text
+from abm.scenario.scenario import Scenario, ScenarioLike, with_changes
 
-ScenarioLike = Scenario | str | os.PathLike[str]
-
-_PRESETS = resources.files("abm.scenario") / "presets"
+_PRESETS = resources.files("abm.readers") / "presets"
 # What a word processor, Windows or another language's habits put in a line that TOML refuses.
 _SLIPS = [
     (r"[“”‘’]", 'Use straight quotation marks: "thus".'),

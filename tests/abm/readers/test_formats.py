@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from abm.errors import InputError
-from abm.scenario.formats import read_sheet
-from abm.scenario.sheets import FINITE
-from abm.scenario.text import MOST_BYTES
+from abm.readers.formats import read_sheet
+from abm.readers.sheets import FINITE
+from abm.readers.text import MOST_BYTES
 
 KNOWN = ("species", "weight", "rate")
 CLEAN = "species,weight,rate\nSéaCod,1250.5,0.25\nDab,3,\n"

@@ -11,8 +11,8 @@ import pytest
 from scipy.integrate import quad
 
 from abm.errors import InputError
-from abm.scenario import load_scenario, new_scenario, scenario_from_species, species_parameters
-from abm.scenario.files import preset_text
+from abm.readers import load_scenario, new_scenario, scenario_from_species, species_parameters
+from abm.readers.files import preset_text
 
 MIZER = Path(__file__).parents[4] / "shared" / "reference" / "mizer"
 needs_mizer = pytest.mark.skipif(not MIZER.is_dir(), reason="needs mizer's own tables")

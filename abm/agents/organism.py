@@ -1,15 +1,23 @@
 """An organism as a Mesa agent."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import mesa
 
+from abm.agents.roster import Roster
 from abm.errors import InputError
 from abm.tables import NOBODY
 
-if TYPE_CHECKING:
-    from abm.model import SizeSpectrumModel
+
+class _Model(Protocol):
+    """What an organism needs of its `SizeSpectrumModel`."""
+
+    roster: Roster
+    cohort_names: list[str]
+
+    @property
+    def simulated_time(self) -> float: ...
 
 
 class Organism(mesa.Agent):
@@ -19,11 +27,11 @@ class Organism(mesa.Agent):
     and `maturity_weight` is for continuous traits only.
     """
 
-    model: "SizeSpectrumModel"
+    model: _Model
 
     def __init__(
         self,
-        model: "SizeSpectrumModel",
+        model: _Model,
         weight: float,
         species: str | None = None,
         maturity_weight: float | None = None,

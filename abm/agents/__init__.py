@@ -1,0 +1,1 @@
+"""Mesa's model and organism. Nothing else in `abm` imports Mesa."""

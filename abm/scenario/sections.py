@@ -1,0 +1,100 @@
+"""The sections of a scenario, and what can be looked up in them."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field
+
+from abm.scenario.base import Positive, Range, Section, within
+from abm.scenario.changes import swept
+from abm.scenario.community import (
+    REPLACES,
+    Initial,
+    Nursery,
+    Plankton,
+    Recruitment,
+    Reservoir,
+    Species,
+    Traits,
+)
+from abm.scenario.processes import (
+    Death,
+    Fishing,
+    Maturation,
+    Predation,
+    Reproduction,
+    Respiration,
+    Spawning,
+    Switching,
+)
+from abm.scenario.running import Cohort, Output, Run, Solver
+
+ONLY_SPECIES = "consumer"
+
+
+def _several(sections: Any) -> Any:
+    if sections is None:
+        return ()
+    return (sections,) if isinstance(sections, Mapping | Section) else sections
+
+
+class Sections(Section):
+    """Sections that are each valid. A `Scenario` also holds them against each other."""
+
+    format: Literal[1] = 1
+    description: str | None = None
+    volume: Annotated[Positive, Field(ge=1e-100, le=1e100)]
+    weights: Range
+    predation: Predation | None = None
+    spawning: Spawning | None = None
+    respiration: Respiration | None = None
+    death: Death | None = None
+    recruitment: Recruitment | None = None
+    plankton: Plankton | None = None
+    nursery: Nursery | None = None
+    reservoir: Annotated[tuple[Reservoir, ...], BeforeValidator(_several)] = ()
+    species: Annotated[tuple[Species, ...], BeforeValidator(_several)] = ()
+    traits: Traits | None = None
+    maturation: Maturation | None = None
+    reproduction: Reproduction | None = None
+    switching: Switching | None = None
+    fishing: Fishing | None = None
+    initial: Annotated[tuple[Initial, ...], BeforeValidator(_several)] = ()
+    cohort: Annotated[tuple[Cohort, ...], BeforeValidator(_several)] = ()
+    run: Run
+    output: Output = Field(default_factory=Output)
+    solver: Solver = Field(default_factory=Solver)
+    sweep: Annotated[
+        dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]], BeforeValidator(swept)
+    ] = Field(default_factory=dict)
+
+    def all_species(self) -> tuple[Species, ...]:
+        """The species of the tables: those listed, the classes of a trait, or just one."""
+        if self.traits is None:
+            return self.species or (Species(name=ONLY_SPECIES),)
+        edges = np.geomspace(*self.traits.maturity_weights, self.traits.classes + 1)
+        centres = np.sqrt(edges[:-1] * edges[1:]).tolist()
+        digits = next(n for n in range(3, 18) if n == 17 or _distinct(centres, n))
+        return tuple(Species(name=f"w*={w:.{digits}g}", maturity_weight=w) for w in centres)
+
+    def setting(self, species: Species, key: str) -> Any:
+        """A species' own value of `key`, else the scenario's, else None if the process is off."""
+        own = getattr(species, key)
+        return self.lookup(REPLACES[key]) if own is None else own
+
+    def lookup(self, dotted: str) -> Any:
+        """The value of a dotted key outside any list, or None if its section is absent."""
+        return within(self, dotted.split("."))
+
+    def bin_edges(self) -> NDArray[np.float64]:
+        """The weights that bound the recorded bins. The last bin may be narrower than the rest."""
+        low, high = self.weights
+        count = max(1, math.ceil(math.log(high / low) / self.output.bin_width - 1e-9))
+        return np.append(low * np.exp(self.output.bin_width * np.arange(count)), high)
+
+
+def _distinct(values: list[float], digits: int) -> bool:
+    return len({f"{value:.{digits}g}" for value in values}) == len(values)
