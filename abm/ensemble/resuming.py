@@ -33,7 +33,8 @@ def reopen(
         raise InputError(f"{folder} holds the {info['source']} solver's results, not an ensemble.")
     stored = stored_scenario(folder, info)
     _check_scenario(folder, stored, scenario)
-    _check_versions(folder, info["versions"])
+    last_versions = [info["versions"], *info.get("resumed_with", [])][-1]
+    _check_versions(folder, "resumed" if "resumed_with" in info else "started", last_versions)
     tables = stored_tables(info)
     new_tables = [name for name in recorded_tables(points) if name not in tables]
 
@@ -58,7 +59,7 @@ def reopen(
         log.warning("The new [solver] is stored. `jumpgrowth compare` uses it in its next report.")
     if backlog.count:
         info |= {"finished": False, "tables": tables + new_tables}
-        if versions() not in [info["versions"], *info.get("resumed_with", [])]:
+        if versions() != last_versions:
             info["resumed_with"] = [*info.get("resumed_with", []), versions()]
         if new_tables and kept:
             log.warning("The stored realisations have no rows in %s.", ", ".join(new_tables))
@@ -115,10 +116,10 @@ def _check_scenario(folder: Path, stored: Scenario, scenario: Scenario) -> None:
         )
 
 
-def _check_versions(folder: Path, earlier: dict[str, str]) -> None:
+def _check_versions(folder: Path, verb: str, earlier: dict[str, str]) -> None:
     for package in ("jumpgrowth", "numpy", "numba"):
         then, now = earlier.get(package), versions()[package]
-        change = f"{folder} was started with {package} {then}, and this is {now}"
+        change = f"{folder} was {verb} with {package} {then}, and this is {now}"
         if package == "jumpgrowth" and _release(then) > _release(now) > []:
             raise InputError(f"{change}. Resume with that version or a later one.")
         if then != now:

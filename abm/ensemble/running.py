@@ -66,10 +66,7 @@ def run(
             writing(place, overwrite=overwrite, resume=resume) as writer,
             contextlib.nullcontext() if client is None else connected(client) as cluster,
         ):
-            is_resumed = resume and (writer.folder / INFO).exists()
-            earlier = read_info(writer.folder) if is_resumed else None
-            scenario = _seeded(scenario, earlier)
-            _fill(writer, scenario, earlier, workers, cluster, progress)
+            _fill(writer, scenario, resume, workers, cluster, progress)
         results = Results(place)
         unless_finished.pop_all()
     if folder is None:
@@ -103,12 +100,14 @@ def _seeded(scenario: Scenario, earlier: dict[str, Any] | None) -> Scenario:
 def _fill(
     writer: Writer,
     scenario: Scenario,
-    earlier: dict[str, Any] | None,
+    resume: bool,
     cores: int | None,
     client: Any,
     progress: bool | None,
 ) -> None:
-    """Run whatever the folder lacks. `earlier` is its `run.json`, if it is being resumed."""
+    """Run whatever the folder lacks."""
+    earlier = read_info(writer.folder) if resume and (writer.folder / INFO).exists() else None
+    scenario = _seeded(scenario, earlier)
     points = [point for _, point in scenario.points()]
     if any(point.run.seed is None for point in points):
         raise InputError("sweep removes run.seed: give every point a seed, or none of them.")

@@ -8,7 +8,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -43,9 +43,9 @@ class Output:
 
     span: Span
     files: dict[str, pa.Buffer]
+    stopped: list[dict[str, Any]]
     checkpoint: Checkpoint | None = None  # if the span ends within a realisation
     progress: float = 0.0  # of that realisation
-    stopped: list[dict[str, Any]] = field(default_factory=list)
 
 
 _latest = threading.local()
@@ -71,10 +71,8 @@ def perform(task: Task, carry_on: Callable[[float], bool] = lambda done: True) -
     def is_over(done: float, seconds: float, size: float) -> bool:
         return not carry_on(done) or time.monotonic() - began >= seconds or encoder.size > size
 
-    def output(
-        end: Position, checkpoint: Checkpoint | None = None, progress: float = 0.0
-    ) -> Output:
-        return Output(Span(point, start, end), encoder.finish(), checkpoint, progress, stopped)
+    def output(end: Position, *under_way: Any) -> Output:
+        return Output(Span(point, start, end), encoder.finish(), stopped, *under_way)
 
     for done, number in enumerate(range(start.realisation, end.realisation)):
         realisation = Realisation(scenario, number, threads=task.threads, checkpoint=state)
@@ -89,10 +87,8 @@ def perform(task: Task, carry_on: Callable[[float], bool] = lambda done: True) -
                 agents = float(totals["agents"][totals["time"] == totals["time"][-1]].sum())
             seconds = task.checkpoint_seconds * (1 + agents / CHECKPOINT_AGENTS)
             if is_over(done + realisation.progress, seconds, 2 * FILE_BYTES + agents * AGENT_BYTES):
-                segment = 1 if done else start.segment + 1
-                return output(
-                    Position(number, segment), realisation.checkpoint(), realisation.progress
-                )
+                reached = Position(number, 1 if done else start.segment + 1)
+                return output(reached, realisation.checkpoint(), realisation.progress)
         if realisation.stopped:
             stopped.append({"point": point, "realisation": number, "message": realisation.stopped})
         del realisation, tables  # before the next takes as much memory again

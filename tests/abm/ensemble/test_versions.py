@@ -115,6 +115,9 @@ def test_an_earlier_version_is_resumed_and_recorded_and_a_later_one_is_not(begun
     with pytest.warns(UserWarning, match=r"jumpgrowth 0\.1\.0, and this is 0\.9\.0"):
         info = run(SCENARIO, begun, workers=1, resume=True).info
     assert (info["versions"]["jumpgrowth"], info["resumed_with"]) == ("0.1.0", [now])
+    now["jumpgrowth"] = "0.8.0"
+    with pytest.raises(InputError, match=r"jumpgrowth 0\.9\.0"):
+        run(SCENARIO, begun, resume=True)
 
 
 def test_a_setting_that_the_stored_scenario_lacks_has_its_default(begun, whole):
