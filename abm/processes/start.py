@@ -1,5 +1,6 @@
 """The population at time 0, as the engines draw it and the solvers spread it."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -38,18 +39,45 @@ def species_shares(scenario: Scenario, biology: Biology, name: str | None) -> Fl
 
 
 def stocks(scenario: Scenario, biology: Biology) -> list[Stock]:
-    """The entries of [initial] that give a distribution, divided among the species."""
+    """The entries of [initial] that give a distribution, in whole organisms of each species.
+
+    A species that the rounding leaves with nobody gets a warning.
+    """
+    found, lost = [], np.zeros(len(biology.species) - 1)
+    for initial, law, expected in distributions(scenario, biology):
+        reached = np.cumsum(species_shares(scenario, biology, initial.species))
+        reached = np.round(reached / reached[-1] * float(initial.size(scenario.volume)))
+        found += [
+            Stock(species, int(count), law, initial.relative)
+            for species, count in enumerate(np.diff(reached, prepend=0))
+            if count
+        ]
+        lost += expected
+    lost[[stock.species for stock in found]] = 0
+    if lost.any():
+        for part in listed(scenario, biology):
+            lost[part.species] = 0
+    if lost.any():
+        everyone = scenario.all_species()
+        names = ", ".join(f"{everyone[s].name} ({lost[s]:.2g})" for s in np.flatnonzero(lost))
+        warnings.warn(
+            f"In a volume of {scenario.volume:g}, the initial number of some species rounds to "
+            f"none: {names}. Raise volume or initial.count, or use a deterministic solver, which "
+            "does not round.",
+            stacklevel=2,
+        )
+    return found
+
+
+def distributions(scenario: Scenario, biology: Biology) -> list[tuple[Initial, PowerLaw, Floats]]:
+    """Each entry of [initial] that gives one, its weights, and its unrounded count by species."""
     found = []
     for initial in scenario.initial:
         if initial.organisms is None:
             low, high = initial.weights or (initial.weight or 0.0,) * 2
-            reached = np.cumsum(species_shares(scenario, biology, initial.species))
-            reached = np.round(reached / reached[-1] * float(initial.size(scenario.volume)))
-            found += [
-                Stock(species, int(count), PowerLaw(low, high, initial.exponent), initial.relative)
-                for species, count in enumerate(np.diff(reached, prepend=0))
-                if count
-            ]
+            count = float(initial.count or (initial.density or 0.0) * scenario.volume)
+            shares = species_shares(scenario, biology, initial.species)
+            found.append((initial, PowerLaw(low, high, initial.exponent), count * shares))
     return found
 
 

@@ -11,20 +11,22 @@ from analysis.reference.grid import recruits_law, starting_laws
 Within = tuple[float, float] | None
 
 
-def starting_stocks(community: Community, within: Within = None) -> list[tuple[int, int, Floats]]:
+def starting_stocks(
+    community: Community, within: Within = None, whole: bool = False
+) -> list[tuple[int, float, Floats]]:
     """For each stock, its species, its count and the chance that a member is in each cell."""
     return [
         (species, count, community.grid.spread(species, law, within))
-        for species, count, law in starting_laws(community.scenario, community.biology)
+        for species, count, law in starting_laws(community.scenario, community.biology, whole)
     ]
 
 
-def starting_numbers(community: Community, within: Within = None) -> Floats:
+def starting_numbers(community: Community, within: Within = None, whole: bool = False) -> Floats:
     """The numbers in unit volume at time 0, of those whose weights are `within` a range."""
     grid, (least, most) = community.grid, within or (0, np.inf)
     counts = np.zeros(grid.inside.shape)
-    for species, count, chances in starting_stocks(community, within):
-        counts[species] += float(count) * chances
+    for species, count, chances in starting_stocks(community, within, whole):
+        counts[species] += count * chances
     for listed in start.listed(community.scenario, community.biology):
         for species in np.unique(listed.species):
             chosen = (listed.species == species) & (listed.weight >= least) & (listed.weight < most)

@@ -66,7 +66,7 @@ def check_cohorts(equation: Equation, moments: Records) -> None:
         return
     for cohort, species, _ in equation.tracers:
         rows = moments[(moments["cohort"] == cohort) & (moments["species"] == species)]
-        if not len(rows) or rows[-1]["count"] < 1:
+        if not len(rows) or rows[-1]["count"] < min(1, 1e-3 * rows["count"].max()):
             continue
         first, last = rows["mean_weight"][[0, -1]]
         moved = abs(np.log(last / first)) > 2 * spacing

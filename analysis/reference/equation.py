@@ -119,7 +119,7 @@ class Equation:
     def start(self) -> Floats:
         """The state at time 0, before any tagging."""
         state = np.zeros(self.free.shape)
-        state[: self.count] = starting_numbers(self.community)
+        state[: self.count] = starting_numbers(self.community, whole=self.solver == "langevin")
         state[self.count] = self.community.plankton
         if self.community.scenario.nursery and not state[: self.count, self.nursed].any():
             raise InputError(

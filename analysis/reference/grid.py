@@ -157,12 +157,20 @@ def recruits_law(recruitment: Recruitment) -> PowerLaw:
     return PowerLaw(low, high, recruitment.exponent)
 
 
-def starting_laws(scenario: Scenario, biology: Biology) -> list[tuple[int, int, PowerLaw]]:
-    """The species, the count and the weights of each stock."""
+def starting_laws(
+    scenario: Scenario, biology: Biology, whole: bool = False
+) -> list[tuple[int, float, PowerLaw]]:
+    """The species, the count and the weights of each stock. `whole` rounds as the engines do."""
+    unrounded = [
+        (int(species), counts[species], law, initial.relative)
+        for initial, law, counts in start.distributions(scenario, biology)
+        for species in np.flatnonzero(counts)
+    ]
+    stocks = start.stocks(scenario, biology) if whole else unrounded
     found = []
-    for species, count, (low, high, exponent), relative in start.stocks(scenario, biology):
+    for species, count, (low, high, exponent), relative in stocks:
         unit = biology.species[species]["maturity_weight"] if relative else 1.0
-        found.append((species, count, PowerLaw(low * unit, high * unit, exponent)))
+        found.append((species, float(count), PowerLaw(low * unit, high * unit, exponent)))
     return found
 
 

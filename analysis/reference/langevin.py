@@ -27,7 +27,7 @@ class Langevin:
     def __init__(self, equation: Equation) -> None:
         self.equation, self.scenario = equation, equation.community.scenario
         community = equation.community
-        self._stocks, self._start = starting_stocks(community), equation.start()
+        self._stocks, self._start = starting_stocks(community, whole=True), equation.start()
         self._pairs = [community.feeding.matrix(s) for s in range(equation.count)]
         self._warned = False
 
@@ -80,8 +80,8 @@ class Langevin:
 
 def _scatter(random: np.random.Generator, count: float, chances: Floats) -> Floats:
     """How far `count` independent draws fall from their mean in each cell."""
-    chances = chances * (float(count) * chances >= FEWEST)
-    free = np.sqrt(float(count) * chances) * random.standard_normal(len(chances))
+    chances = chances * (count * chances >= FEWEST)
+    free = np.sqrt(count * chances) * random.standard_normal(len(chances))
     return free - chances * free.sum() / (chances.sum() or 1)
 
 
