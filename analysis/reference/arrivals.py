@@ -3,10 +3,10 @@
 import numpy as np
 
 from abm.arrays import Floats
-from abm.processes import reproduction, start
+from abm.processes import start
 from abm.processes.arrivals import PowerLaw
 from analysis.reference.community import Community
-from analysis.reference.grid import recruits_law, starting_laws
+from analysis.reference.thresholds import eggs_law, recruits_law, starting_laws
 
 Within = tuple[float, float] | None
 
@@ -52,8 +52,7 @@ class Arrivals:
             shares = start.species_shares(scenario, biology, given.species)
             self.recruits = given.rate * shares[:, None] * spread([law] * community.count)
         if scenario.reproduction:
-            eggs = [reproduction.egg_weight(s, s["log_maturity"]) for s in biology.species[:-1]]
-            self.egg = spread([PowerLaw(egg, egg, 0.0) for egg in eggs])
+            self.egg = spread([eggs_law(species) for species in biology.species[:-1]])
         if nursery := scenario.nursery:
             law = PowerLaw(*nursery.weights, nursery.exponent)
             self.newborn = spread([law] * community.count)

@@ -8,13 +8,15 @@ import numpy as np
 from abm.arrays import Floats, Real, Record
 from abm.processes import death, fishing, predation, prescribed, reproduction, respiration
 from abm.processes.biology import biology_of
+from abm.processes.curves import knots
 from abm.processes.spawning import spawning_rate
 from abm.processes.switching import crowding
 from abm.scenario import Scenario
 from abm.tables import Cause
 from analysis.reference import shrinking
 from analysis.reference.feeding import Feeding
-from analysis.reference.grid import Grid
+from analysis.reference.grid import HAIR, Grid
+from analysis.reference.quadrature import Quadrature
 
 DEATHS = [Cause.EATEN, Cause.DIED, Cause.STARVED, Cause.FISHED]
 GROWTHS = [Cause.GROWN, Cause.RESPIRED, Cause.SPAWNED]
@@ -48,24 +50,28 @@ class Community:
         self.hunters = self._prescribed("is_predator")
         self.sources = self._prescribed("is_source") * ~grid.inside.any(axis=0)
         self.active = np.vstack([grid.inside, self.hunters + self.sources > 0])
-        edible = self.plankton + self.stock + grid.inside.any(axis=0)
+        edible = self.plankton + self.stock + grid.to_common(grid.inside.astype(float)).sum(axis=0)
         self.feeding = Feeding(grid, biology, self.active, edible)
 
-        def each(rate: Callable[[Record], Real]) -> Floats:
-            values = [np.broadcast_to(rate(one), grid.size) for one in biology.species]
+        def each(rate: Callable[[Record, Floats], Real]) -> Floats:
+            """A smooth rate, at the nodes."""
+            pairs = zip(biology.species, grid.own_x, strict=True)
+            values = [np.broadcast_to(rate(one, x), grid.size) for one, x in pairs]
             return np.where(self.active, values, 0.0)
 
-        x, fine, points = grid.x, grid.within_cells(), biology.points
-        self.maturing = each(
-            lambda s: reproduction.allocation(s, points, fine - s["log_maturity"]).mean(axis=0)
-        )
+        def mean(rate: Callable[[Record, Floats], Real]) -> Floats:
+            """A rate that may jump, over the cells."""
+            return np.where(self.active, grid.mean(rate), 0.0)
+
+        points = biology.points
+        self.maturing = np.where(self.active, self._allocation(), 0.0)
         self.growing = 1 - self.maturing
-        self.max_intake = np.where(self.active, each(lambda s: predation.max_intake(s, x)), np.inf)
-        self.upkeep = each(lambda s: respiration.upkeep(s, x) * grid.w)
-        self.spawnings = each(lambda s: spawning_rate(s, x))
-        self.background = each(lambda s: death.death_rate(s, points, x, s["log_maturity"]))[:-1]
-        self.frailty = each(lambda s: death.frailty(s, x))[:-1]
-        self.catch = each(lambda s: fishing.catch_rate(s, fine, s["log_maturity"]).mean(axis=0))
+        self.max_intake = np.where(self.active, each(predation.max_intake), np.inf)
+        self.upkeep = each(respiration.upkeep) * grid.own_w
+        self.spawnings = each(spawning_rate)
+        self.background = mean(lambda s, x: death.death_rate(s, points, x, s["log_maturity"]))[:-1]
+        self.frailty = each(death.frailty)[:-1]
+        self.catch = mean(lambda s, x: fishing.catch_rate(s, x, s["log_maturity"]))
         self.effort_times, self.efforts = fishing.effort_schedule(scenario)
         regrowth = scenario.lookup("plankton.regrowth")
         self.regrowth = regrowth and regrowth.rate * grid.w**regrowth.exponent * (self.plankton > 0)
@@ -75,26 +81,39 @@ class Community:
         self.parent = shrinking.parent_jumps(common, grid)
         self.offspring = scenario.spawning and shrinking.offspring(common, grid, self.parent)
         self._spent = [self.spawnings * self.parent.moment(grid, power) for power in (1, 2)]
-        self._breath_size = common["respiration_step"] * grid.w
+        self._breath_size = common["respiration_step"] * grid.own_w
         self._efficiency = biology.species["efficiency"][:, None]
         square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
         self._gain, self._squared_gain = self._efficiency * self.growing, square * self.growing**2
         self._interaction = biology.interaction[:, :-1].copy()  # `@` is slow for one species
         self._taste = biology.species["plankton_interaction"].copy()
-        laying = each(lambda s: reproduction.eggs_per_energy(s, s["log_maturity"]))
+        laying = each(lambda s, _: reproduction.eggs_per_energy(s, s["log_maturity"]))
         self._eggs_per_energy = (laying * self.maturing)[:-1]
         self._starves = self.frailty.any()
+
+    def _allocation(self) -> Floats:
+        """ψ in each cell."""
+        grid, points = self.grid, self.biology.points
+
+        def allocation(species: Record, x: Floats) -> Real:
+            return reproduction.allocation(species, points, x - species["log_maturity"])
+
+        found = grid.mean(allocation)
+        # Growth may all but stop in the last cell, and the time to cross it says who leaves.
+        slowness = grid.mean(lambda s, x: 1 / np.maximum(1 - allocation(s, x), 1e-100))
+        last = np.arange(self.count), grid.stop - 1
+        found[last] = 1 - 1 / slowness[last]
+        return np.where(grid.full_grown, 1.0, found)
 
     def _prescribed(self, role: str, plankton: bool = True) -> Floats:
         """The numbers in each cell of all the prescribed spectra that have a role."""
         grid, given = self.grid, self.biology.prescribed
         numbers = np.zeros(grid.size)
-        nodes, weights = np.polynomial.legendre.leggauss(4)
         for part in given[given[role] & (plankton | ~given["is_plankton"])]:
-            edges = np.clip(grid.edges, part["log_low"], part["log_high"])
-            widths = np.diff(edges) * (np.diff(edges) > 1e-9)
-            x = edges[:-1] + widths * (1 + nodes[:, None]) / 2
-            numbers += weights @ prescribed.density(part, self.biology.points, x) * widths / 2
+            edges, points = grid.edges.clip(part["log_low"], part["log_high"]), self.biology.points
+            cells = Quadrature(edges[:-1], edges[1:], knots(part["table"], points))
+            density = prescribed.density(part, points, cells.x)
+            numbers += cells.integral(density) * (np.diff(edges) > HAIR)
         numbers[[0, 1, -2, -1]] = 0
         return numbers
 
@@ -111,13 +130,14 @@ class Community:
         x = (edges[:-1] + edges[1:]) / 2
         # Summed from the top, so that the rare large sizes are not lost in round-off.
         above = np.cumsum(numbers[:, ::-1], axis=1)[:, ::-1]
-        even = -np.diff([np.interp(edges, grid.edges[:-1], row) for row in above])
+        rows = range(self.count)
+        even = -np.diff([np.interp(edges, grid.own_edges[s, :-1], above[s]) for s in rows])
         found = crowding(switching, self.biology.species[:-1], x, even)
-        return np.array([np.interp(grid.x, x, row) for row in found])
+        return np.array([np.interp(grid.own_x[s], x, found[s]) for s in rows])
 
     def menu(self, edible: Floats, plankton: Floats) -> Floats:
         """The numbers that each species has to choose from."""
-        prey = np.dot(self._interaction, edible)
+        prey = np.dot(self._interaction, self.grid.to_common(edible))
         return prey + self._taste[:, None] * plankton + self.stock
 
     def life(
@@ -145,7 +165,7 @@ class Community:
         risk = self.feeding.risk(hunger * np.concatenate([numbers, self.hunters[None]]))
         surplus = (assimilated - self.upkeep)[:-1]
         deaths = np.empty((len(DEATHS), *numbers.shape))
-        deaths[0] = np.dot(self._interaction.T, risk) * self.grid.inside
+        deaths[0] = self.grid.from_common(np.dot(self._interaction.T, risk)) * self.grid.inside
         deaths[1] = self.background
         deaths[2] = self.frailty * np.maximum(-surplus, 0) if self._starves else 0.0
         if self.scenario.switching:

@@ -43,7 +43,7 @@ def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
     }
     names = np.array([one.name for one in community.scenario.all_species()])
     found = {name: values[species, cell] for name, values in columns.items()}
-    return pd.DataFrame({"species": names[species], "weight": grid.w[cell], **found})
+    return pd.DataFrame({"species": names[species], "weight": grid.own_w[species, cell], **found})
 
 
 def _numbers(community: Community, spectra: pd.DataFrame) -> Floats:
@@ -70,7 +70,8 @@ def _numbers(community: Community, spectra: pd.DataFrame) -> Floats:
         if len(low) > 1:
             with np.errstate(all="ignore"):
                 slope = np.gradient(np.log(count / np.log(high / low)), centres)
-        tilt = np.where(np.isfinite(slope), slope, 0)[:, None] * (grid.x - centres[:, None])
-        shares = grid.overlap(low, high) * grid.widths * grid.inside[s] * np.exp(tilt.clip(-5, 5))
+        tilt = np.where(np.isfinite(slope), slope, 0)[:, None] * (grid.own_x[s] - centres[:, None])
+        widths = np.diff(grid.own_edges[s]) * grid.inside[s]
+        shares = grid.overlap(low, high, s) * widths * np.exp(tilt.clip(-5, 5))
         numbers[s] = count / (shares.sum(axis=1) + 1e-300) * shares.any(axis=1) @ shares
     return numbers / community.scenario.volume

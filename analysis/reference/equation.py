@@ -71,7 +71,15 @@ class Equation:
         self.effort = community.effort_at(0.0)
 
         self.kinds = np.array([*range(count), 0, *(tracer.species for tracer in self.tracers)])
-        first, stop = np.full(len(self.kinds), grid.first), grid.stop[self.kinds]
+        self.w = grid.own_w[self.kinds]  # the weight at each row's nodes
+        self.w[count] = grid.w
+        first, stop = grid.bottom[self.kinds], grid.stop[self.kinds]
+        if solver == "diffusion":  # a wall below a stock that only grows away would bias its mean
+            arrivals = self.arrivals.egg + self.arrivals.recruits + self.arrivals.newborn
+            first = np.where(arrivals[self.kinds].any(axis=1), first, grid.first)
+        # Nobody spreads out of these rows' [lower, upper] end against the drift.
+        self._closed = np.full((len(first), 2), solver == "diffusion")
+        self._closed[first > grid.first, 0] = True
         self.rows = np.column_stack([self.kinds, first, stop, first, stop])
         self.rows[count, 1:] = 1  # the plankton never changes weight
         self.sourced = np.flatnonzero(community.sources)
@@ -79,14 +87,14 @@ class Equation:
             self.rows[0, 3:] = min(self.sourced[0], first[0]), max(self.sourced[-1] + 1, stop[0])
         spawned = community.sources @ community.offspring.number if community.offspring else 0.0
         self._sourced_offspring = spawned * self.arrivals.allowed
-        self.free = grid.inside[self.kinds]
+        self.free = grid.inside[self.kinds] & (np.arange(grid.size) >= first[:, None])
         self.free[count] = (community.plankton > 0) & (community.regrowth is not None)
 
         nursery = scenario.lookup("nursery.weights")
         self.nursery = np.array([grid.edge_at(end) for end in nursery] if nursery else [0, 0])
         self.nursed = slice(*self.nursery)
         self._walled = np.zeros(grid.size)
-        for wall in (grid.first, *self.nursery):
+        for wall in self.nursery:
             self._walled[max(wall - 1, 0) : wall + 1] = 1
         self._floor = SCARCE * self.free
         self.clutch = scenario.lookup("reproduction.clutch_size") or 1
@@ -99,15 +107,16 @@ class Equation:
         kept = [community.breath] * bool(breathes) + [community.parent] * bool(scenario.spawning)
         self.back = max([1, *(jumps.reach(grid) for jumps in kept)])
         most = community.feeding.efficiencies.max() if self.jumping else 0.0
-        ahead = (grid.bracket(grid.w * (1 + most))[0] - np.arange(grid.size)).max() + 2
+        reached = [grid.bracket(w * (1 + most), s)[0] for s, w in enumerate(grid.own_w)]
+        ahead = (reached - np.arange(grid.size)).max() + 2
         self._far = np.zeros((self.count + 1, grid.size, self.back + ahead + 1))
         landing = np.arange(grid.size)[:, None] + np.arange(self._far.shape[2]) - self.back
         self.landing = landing.clip(0, grid.size - 1)
-        self.gains = grid.w[self.landing] - grid.w[:, None]
+        self.gains = grid.own_w[:, self.landing] - grid.own_w[..., None]
 
         def far(jumps: Jumps) -> tuple[Floats, Floats]:
-            chances, gains = jumps.far(grid, self.back), self.gains[:, : self.back - 1]
-            return chances, np.array([(chances * gains**k).sum(axis=1) for k in (1, 2)])[:, None]
+            chances, gains = jumps.far(grid, self.back), self.gains[..., : self.back - 1]
+            return chances, np.array([(chances * gains**k).sum(axis=2) for k in (1, 2)])
 
         self._breaths = far(community.breath) if breathes and self.back > 1 else None
         self._spawned = np.zeros((2, 1, grid.size))
@@ -130,9 +139,12 @@ class Equation:
 
     def scarcity(self, state: Floats) -> Floats:
         """The numbers below which a cell matters to neither its row's count nor its biomass."""
-        w = self.grid.w
-        even = np.minimum(state.sum(axis=1, keepdims=True), (state @ w)[:, None] / w)
-        return even * (SCARCE / self.grid.size) + 1e-200
+        count, biomass = self.totals(state).T[..., None]
+        return np.minimum(count, biomass / self.w) * (SCARCE / self.grid.size) + 1e-200
+
+    def totals(self, state: Floats) -> Floats:
+        """The count and the biomass of each row, as [row, COUNT or MASS]."""
+        return np.array([state.sum(axis=1), np.vecdot(state, self.w)]).T
 
     def motion(self, life: Life) -> Motion:
         """Split every change of weight into far jumps, and a mean and a variance of the rest."""
@@ -173,8 +185,7 @@ class Equation:
         limits = self.with_sources(guide + self.scarcity(guide) * self._floor)
         stencil = np.zeros((*guide.shape, 9))
         moments = motion.near.sum(axis=0), motion.spread
-        diffusing = self.solver == "diffusion"
-        loops.near_rates(*moments, self.rows, self.grid.w, limits, self._walled, diffusing, stencil)
+        loops.near_rates(*moments, self.rows, self.w, limits, self._walled, self._closed, stencil)
         return stencil
 
     def moves(self, state: Floats, extra: Floats) -> Floats:
@@ -183,7 +194,7 @@ class Equation:
         motion, everyone = self.motion(life), self.with_sources(state)
         change, crossed = np.zeros(state.shape), np.zeros((len(state), 2, 3))
         stencil = self._stencil(motion, state)
-        loops.near_moves(stencil, self.rows, self.grid.w, everyone, change, crossed)
+        loops.near_moves(stencil, self.rows, self.w, everyone, change, crossed)
         self.distant(motion.far, everyone, change, np.zeros((self.count, 2, BOOKED)))
         return change
 
@@ -238,13 +249,13 @@ class Equation:
         self, deaths: Floats, losses: Floats, growth: Floats, stencil: Floats, numbers: Floats
     ) -> tuple[Floats, Floats]:
         """The change by deaths and by moves of one cell, which is linear, and its ledger."""
-        count, w = self.count, self.grid.w
+        count, w = self.count, self.w
         change, crossed = -losses * numbers, np.zeros((len(numbers), 2, 3))
         loops.near_moves(stencil, self.rows, w, numbers, change, crossed)
         simulated = numbers[:count] * self.grid.inside if self.sourced.size else numbers[:count]
         ledger = np.zeros((count, 2, BOOKED))
         ledger[:, COUNT, _DEATHS] = -np.vecdot(deaths, simulated).T
-        ledger[:, MASS, _DEATHS] = -np.vecdot(deaths, simulated * w).T
+        ledger[:, MASS, _DEATHS] = -np.vecdot(deaths, simulated * w[:count]).T
         ledger[:, MASS, _GROWTHS] = np.vecdot(growth[:, :count], simulated).T
         self.book_crossings(crossed, ledger)
         return change, ledger
@@ -253,7 +264,7 @@ class Equation:
         """Add the far jumps to `change` and `ledger`, and return those into the nursery."""
         crossed, entrants = np.zeros((len(numbers), 2, 3)), np.zeros(len(numbers))
         if self.jumping or self.community.offspring:
-            where = far, self.back, self.rows, self.grid.w
+            where = far, self.back, self.rows, self.w
             loops.far_moves(*where, numbers, self.nursery, change, crossed, entrants)
             self.book_crossings(crossed, ledger)
         return entrants
@@ -266,7 +277,7 @@ class Equation:
         """Add arrivals, or departures if negative, to `change` and `ledger`."""
         change[: self.count] += numbers
         ledger[:, COUNT, cause] += numbers.sum(axis=1)
-        ledger[:, MASS, cause] += numbers @ self.grid.w
+        ledger[:, MASS, cause] += np.vecdot(numbers, self.w[: self.count])
 
     def keep_nursery(
         self, state: Floats, entrants: Floats, change: Floats, ledger: Floats
@@ -283,7 +294,7 @@ class Equation:
 
     def _near_entrants(self, motion: Motion, numbers: Floats) -> Floats:
         """Those who cross into the nursery by a jump of less than two cells."""
-        (low, high), w, near = self.nursery, self.grid.w, motion.near[:, : self.count]
+        (low, high), w, near = self.nursery, self.w[: self.count].T, motion.near[:, : self.count]
         rising, falling = near[0], -near[1:].sum(axis=0)
         if self.solver == "von-foerster":
             rising, falling = np.maximum(rising - falling, 0), np.maximum(falling - rising, 0)

@@ -8,7 +8,8 @@ from abm.arrays import Floats, Integers, Record
 from abm.processes import predation
 from abm.processes.biology import Biology
 from analysis.reference import loops
-from analysis.reference.grid import Grid
+from analysis.reference.grid import Grid, share_out
+from analysis.reference.quadrature import Quadrature
 
 EFFICIENCY_CLASSES = 16
 
@@ -28,7 +29,7 @@ class Feeding:
         pieces, used = [], 0
         for s, species in enumerate(biology.species):
             cells = np.flatnonzero(eats[s] * species["search_rate"])
-            rates = _pair_rates(grid, species, biology.points, cells) * (edible > 0)
+            rates = _pair_rates(grid, s, species, biology.points, cells) * (edible > 0)
             present = rates > 0
             low = present.argmax(axis=1)
             high = np.where(present.any(axis=1), grid.size - present[:, ::-1].argmax(axis=1), low)
@@ -58,7 +59,7 @@ class Feeding:
     ) -> Floats:
         """Add the jumps of two cells or more to `far`, and return their first two moments."""
         moments = np.zeros((2, *prey.shape))
-        pairs = self.rates, self.runs, prey, self.grid.w
+        pairs = self.rates, self.runs, prey, self.grid.w, self.grid.own_w
         loops.large_meals(*pairs, hunger, growing, self.efficiencies, far, back, moments)
         return moments
 
@@ -70,19 +71,48 @@ class Feeding:
         return rates
 
 
-def _pair_rates(grid: Grid, species: Record, points: Floats, cells: Integers) -> Floats:
-    y = grid.x[cells, None] - grid.x
-    width = (grid.widths[cells, None] + grid.widths) / 2
+def _pair_rates(grid: Grid, s: int, species: Record, points: Floats, cells: Integers) -> Floats:
+    x = grid.own_x[s, cells, None]
+    y, width = x - grid.x, (np.diff(grid.own_edges[s])[cells, None] + grid.widths) / 2
     low, high = species["kernel_low"], species["kernel_high"]
-    # A pair of cells that straddles an end of the kernel counts for the part within it.
-    within = np.clip((y - low) / width + 0.5, 0, 1) - np.clip((y - high) / width + 0.5, 0, 1)
-    offsets = (np.arange(8) - 3.5) / 8 if species["kernel_shape"] == predation.TABLE else [0.0]
-    preference = sum(
-        predation.preference(species, points, np.clip(y + offset * width, low + 1e-12, high))
-        for offset in offsets
-    ) / len(offsets)
-    search = predation.search_rate(species, grid.x[cells, None])
-    return search * preference * within * (y >= 0)
+    if not cells.size or high <= low:
+        preference = np.zeros(y.shape)
+    elif species["kernel_width"] < 0.75 * grid.spacing:
+        preference = _narrow_kernel(grid, species, points, x)
+    elif species["kernel_shape"] == predation.TABLE:
+        preference = _kernel_between(species, points, y - width / 2, y + width / 2) / width
+    else:
+        # A pair of cells that straddles an end of the kernel counts for the part within it.
+        within = np.clip((y - low) / width + 0.5, 0, 1) - np.clip((y - high) / width + 0.5, 0, 1)
+        preference = within * predation.preference(species, points, np.clip(y, low + 1e-12, high))
+    return predation.search_rate(species, x) * preference
+
+
+def _kernel_pieces(species: Record, points: Floats) -> tuple[Floats, Floats]:
+    """Cuts across the kernel's support, and its integral between each and the next."""
+    low, high = species["kernel_low"], species["kernel_high"]
+    turns = predation.preference_turns(species, points).clip(low, high)
+    cuts = np.union1d(np.linspace(low, high, 2000), turns)
+    pieces = Quadrature(cuts[:-1], cuts[1:], cuts)
+    return cuts, pieces.integral(predation.preference(species, points, pieces.x))
+
+
+def _kernel_between(species: Record, points: Floats, low: Floats, high: Floats) -> Floats:
+    """The integral of the kernel over intervals of y."""
+    cuts, parts = _kernel_pieces(species, points)
+    # Each tail is summed from its own end, so that it is not lost in round-off.
+    sums = np.append(0, np.cumsum(parts)), np.append(np.cumsum(parts[::-1])[::-1], 0)
+    below, above = (np.interp([low, high], cuts, values) for values in sums)
+    return np.where(below[1] < above[0], below[1] - below[0], above[0] - above[1])
+
+
+def _narrow_kernel(grid: Grid, species: Record, points: Floats, x: Floats) -> Floats:
+    """A kernel that could fall between two nodes is shared by them, keeping the mass eaten."""
+    cuts, parts = _kernel_pieces(species, points)
+    below, share = grid.bracket(np.exp(x - (cuts[:-1] + cuts[1:]) / 2))
+    below += grid.size * np.arange(len(x))[:, None]
+    shared = share_out(below, share, parts, len(x) * grid.size).reshape(len(x), grid.size)
+    return shared / grid.widths
 
 
 def _efficiencies(species: Record, classes: int) -> Floats:

@@ -1,22 +1,26 @@
 """The cells in log weight on which every solver works."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from abm.arrays import Floats, Integers
+from abm.arrays import Floats, Integers, Real, Record
 from abm.errors import InputError
-from abm.processes import reproduction, start
 from abm.processes.arrivals import PowerLaw
 from abm.processes.biology import Biology
 from abm.scenario import Scenario
-from abm.scenario.community import Recruitment
+from analysis.reference.quadrature import Quadrature
+from analysis.reference.thresholds import Thresholds, as_one_weight, changes_weight, thresholds_of
 
 WIDEST = 0.05  # the default spacing where nothing asks for less
 USUAL_CELLS = 1800  # over all species: the default spacing widens to keep near this
 MOST_PAIRS = 2e8  # of a predator's cell and a prey's cell, at 8 bytes each
 GHOSTS = 3  # cells past each end, where leavers land
+ROOM = 1 / 3  # the narrowest cell that is made for a jump, as a share of the spacing
+HAIR = 1e-9  # log weights closer than this are the same
 
 
 def default_spacing(scenario: Scenario, biology: Biology) -> float:
@@ -41,13 +45,20 @@ class Grid:
     """Cells that cover the simulated weights, the plankton and the reservoirs.
 
     The organisms of a cell all weigh what its node does. Cells are even between walls, and a wall
-    stands wherever the density may jump. `first` is the first simulated cell, and `stop[species]`
+    stands wherever the density of every species may jump. Each species then has the same cells
+    slid by up to half a cell onto thresholds of its own, so more species need no more cells.
+
+    `edges`, `x` and `w` are the common cells, in which prey are met. `own_edges`, `own_x` and
+    `own_w` have a row for each species and a last, the common one, for the reservoirs. `first` is
+    the first simulated cell, `bottom[species]` the first that can be reached, and `stop[species]`
     is one past the last.
     """
 
     def __init__(self, scenario: Scenario, biology: Biology, coarsening: int = 1) -> None:
         self.spacing = scenario.solver.spacing or coarsening * default_spacing(scenario, biology)
-        walls = _walls(scenario, biology, self.spacing)
+        self._species = biology.species
+        self.thresholds = thresholds_of(scenario, biology, self.spacing)
+        walls = _walls(scenario, biology, self.thresholds, self.spacing)
         simulated = math.log(scenario.weights[1] / scenario.weights[0])
         pairs = len(biology.species) * simulated * (walls[-1] - walls[0]) / self.spacing**2 / 2
         if pairs > MOST_PAIRS:
@@ -62,46 +73,106 @@ class Grid:
             for a, b in pairwise(walls)
         ]
         self.edges = np.concatenate([walls[0] - beyond[:0:-1], *pieces, walls[-1] + beyond])
-        self.widths = np.diff(self.edges)
-        self.size = len(self.widths)
+        self.size = len(self.edges) - 1
         self.first = self.edge_at(scenario.weights[0])
-        tops = [self.edge_at(top) for top in biology.species["max_weight"][:-1]]
-        self.stop = np.maximum(tops, self.first + 1)
+
+        count = len(self.thresholds)
+        self.own_edges = np.tile(self.edges, (count + 1, 1))
+        self.own_x = (self.own_edges[:, :-1] + self.own_edges[:, 1:]) / 2
+        self.bottom, self.stop = np.zeros((2, count), np.int64)
+        self.full_grown = np.zeros((count + 1, self.size), bool)  # the cell where growth stops
+        fixed = [self.first, *map(self.edge_at, scenario.lookup("nursery.weights") or ())]
+        for s in range(count):
+            self._fit(s, fixed, changes_weight(scenario))
+        self._alike = bool((self.own_x[:-1] == self.own_x[0]).all())
+        if self._alike:
+            self.own_edges[-1], self.own_x[-1] = self.own_edges[0], self.own_x[0]
         cells = np.arange(self.size)
         self.inside = (cells >= self.first) & (cells < self.stop[:, None])
 
-        self.x = self.edges[:-1] + self.widths / 2
-        self._meet_single_weights(scenario, biology)
+        # Where in each cell its organisms lie: all over it, unless they have stopped growing.
+        self.lows = np.where(self.full_grown, self.own_x - 1e-7, -np.inf)
+        self.highs = np.where(self.full_grown, self.own_x + 1e-7, np.inf)
+        self.lows = np.maximum(self.lows, self.own_edges[:, :-1])[:-1]
+        self.highs = np.minimum(self.highs, self.own_edges[:, 1:])[:-1]
         # The outermost nodes lie past any landing, so that a leaver's weight is booked in full.
-        self.x[0] -= 40
-        self.x[-1] += 1
-        self.w = np.exp(self.x)
+        self.own_x[:, 0] -= 40
+        self.own_x[:, -1] += 1
+        self.own_w = np.exp(self.own_x)
+        self.edges, self.x, self.w = self.own_edges[-1], self.own_x[-1], self.own_w[-1]
+        self.widths = np.diff(self.edges)
+        self._below, self._share = self.bracket(self.own_w[:-1])
+        self._below += self.size * np.arange(count)[:, None]
 
-    def _meet_single_weights(self, scenario: Scenario, biology: Biology) -> None:
-        """Move a node onto a given weight that could not be shared between two nodes."""
-        given = np.log(_single_weights(scenario, biology, self.spacing))
-        cells = np.searchsorted(self.edges, given + 1e-12, side="right") - 1
-        if not (scenario.predation or scenario.respiration or scenario.spawning):
-            self.x[cells] = given  # nobody changes weight, so even spacing is worth nothing
-        self.x[self.first] = given.min(initial=self.x[self.first])
-        last = self.stop.max() - 1
-        self.x[last] = given.max(initial=self.x[last])
+    def _fit(self, s: int, fixed: list[int], moving: bool) -> None:
+        """Slide a species' cells onto its thresholds, and move nodes to its single weights."""
+        own, common = self.thresholds[s], self.edges
+        held = {edge: common[edge] for edge in fixed}
+
+        def hold(x: float, room: float) -> int | None:
+            near = int(np.searchsorted(common, x))
+            edges = sorted({near - 1, near} - held.keys(), key=lambda edge: abs(common[edge] - x))
+            if not edges or any(
+                abs(x - at) <= room or (edge < edges[0]) != (at < x) for edge, at in held.items()
+            ):
+                return None
+            held[edges[0]] = x
+            return edges[0]
+
+        stop = self.stop[s] = hold(own.top, HAIR) or max(max(fixed), self.first + 1)
+        held.setdefault(stop, own.top)
+        for x in (*(x for x, _ in own.pins), *own.jumps):
+            hold(x, ROOM * self.spacing - HAIR)
+        order = sorted(held)
+        shifts = np.array([held[edge] - common[edge] for edge in order])
+        edges, nodes = self.own_edges[s], self.own_x[s]
+        edges += np.interp(common, common[order], shifts * (np.abs(shifts) > HAIR))
+        nodes[:] = (edges[:-1] + edges[1:]) / 2
+
+        def cell_of(x: Real) -> Integers:
+            return np.asarray(np.clip(np.searchsorted(edges, x) - 1, self.first, stop - 1))
+
+        bottom = self.bottom[s] = cell_of(own.floor + HAIR)
+        if not moving:  # even spacing is then worth nothing
+            nodes[cell_of(own.singles + HAIR)] = own.singles
+        nodes[bottom] = own.singles.min(initial=nodes[bottom])
+        nodes[stop - 1] = own.singles.max(initial=nodes[stop - 1])
+        for x, side in reversed(own.pins):
+            cell = cell_of(x + side * HAIR)
+            nodes[cell], self.full_grown[s, cell] = x, x == own.full_size
+            # The full-grown are drawn from the next cell as if the edge were halfway.
+            if x == own.full_size and (edge := int(cell) + (side > 0)) not in held:
+                edges[edge] = (nodes[edge - 1] + nodes[edge]) / 2
 
     def edge_at(self, weight: float) -> int:
         """The edge nearest to a weight."""
         return int(np.abs(self.edges - math.log(weight)).argmin())
 
-    def bracket(self, weights: Floats) -> tuple[Integers, Floats]:
+    def bracket(self, weights: Floats, species: int = -1) -> tuple[Integers, Floats]:
         """The node below each weight, and the share for the node above that keeps its mass."""
-        below = np.clip(np.searchsorted(self.w, weights, side="right") - 1, 0, self.size - 2)
-        return below, np.clip((weights - self.w[below]) / np.diff(self.w)[below], 0, 1)
+        nodes = self.own_w[species]
+        below = np.clip(np.searchsorted(nodes, weights, side="right") - 1, 0, self.size - 2)
+        return below, np.clip((weights - nodes[below]) / np.diff(nodes)[below], 0, 1)
+
+    def to_common(self, numbers: Floats) -> Floats:
+        """Numbers [species, cell] moved to the common nodes, keeping count and biomass."""
+        if self._alike:
+            return numbers
+        return share_out(self._below, self._share, numbers, numbers.size).reshape(numbers.shape)
+
+    def from_common(self, rates: Floats) -> Floats:
+        """Rates [species, common cell] at each species' own nodes: the transpose of `to_common`."""
+        if self._alike:
+            return rates
+        return (1 - self._share) * rates.take(self._below) + self._share * rates.take(
+            self._below + 1
+        )
 
     def place(self, species: int, weights: Floats, numbers: Floats) -> Floats:
         """Organisms of given weights, shared between nodes so as to keep number and mass."""
-        reach = self.w[self.first], self.w[self.stop[species] - 1]
-        below, share = self.bracket(np.clip(weights, *reach))
-        lower = np.bincount(below, numbers * (1 - share), self.size)
-        return np.add(lower, np.bincount(below + 1, numbers * share, self.size), dtype=float)
+        reach = self.own_w[species, [self.bottom[species], self.stop[species] - 1]]
+        below, share = self.bracket(np.clip(weights, *reach), species)
+        return share_out(below, share.round(12), numbers, self.size)
 
     def spread(self, species: int, law: PowerLaw, within: tuple[float, float] | None) -> Floats:
         """The share of a power law in each cell, counting only the weights `within` a range."""
@@ -110,88 +181,70 @@ class Grid:
         if part <= 0:
             return np.zeros(self.size)
         law = PowerLaw(max(law.low, least), min(law.high, most), law.exponent)
-        if math.log(law.high / law.low) < 0.999 * self.spacing:
-            return self.place(species, np.array([_mean(law)]), np.array([part]))
-        below = law.share_below(np.exp(self.edges))
-        below[: self.first + 1], below[self.stop[species] :] = 0, 1
+        if weight := as_one_weight(law, self.spacing):
+            return self.place(species, np.array([weight]), np.array([part]))
+        below = law.share_below(np.exp(self.own_edges[species]))
+        below[: self.bottom[species] + 1], below[self.stop[species] :] = 0, 1
         shares = np.diff(below)
         return part * np.where(shares > 1e-9 * _neighbours(shares), shares, 0)
 
-    def overlap(self, low: Floats | float, high: Floats | float) -> Floats:
-        """The share of each cell that lies in a range of weights, or in each of several."""
-        lower, upper = (
-            np.clip((np.log(end)[..., None] - self.edges[:-1]) / self.widths, 0, 1).round(9)
-            for end in (low, high)
-        )
+    def overlap(self, low: Real, high: Real, species: int | slice = slice(None)) -> Floats:
+        """The share of each cell in a range of weights; or for one species, in each of several."""
+        cells = self.lows[species], self.highs[species]
+        lower, upper = (share_below(np.log(end)[..., None], *cells) for end in (low, high))
         return upper - lower
 
-    def within_cells(self, count: int = 32) -> Floats:
-        """Evenly spread points [point, cell], for averaging a rate that may jump."""
-        return self.edges[:-1] + (np.arange(count)[:, None] + 0.5) / count * self.widths
+    def mean(self, rate: Callable[[Record, Floats], Real]) -> Floats:
+        """The mean [species, cell] of `rate(species, x)`, which may jump at a species' `knots`."""
+        pairs = zip(self._species, self._quadratures, strict=True)
+        return np.array([cells.mean(rate(species, cells.x)) for species, cells in pairs])
+
+    @cached_property
+    def _quadratures(self) -> list[Quadrature]:
+        # A mean is taken evenly about the node, which is not always in the middle of its cell.
+        lows, highs = self.own_edges[:, :-1], self.own_edges[:, 1:]
+        x = self.own_x.clip(lows, highs)
+        half = np.minimum(x - lows, highs - x).clip(min=HAIR)
+        knots = [*(own.knots for own in self.thresholds), np.zeros(0)]
+        return list(map(Quadrature, (x - half).clip(min=lows), (x + half).clip(max=highs), knots))
+
+
+def share_below(x: Floats, lows: Floats, highs: Floats) -> Floats:
+    """The share of each interval that is below x, without the slivers that round-off leaves."""
+    return np.where(
+        x > highs - HAIR, 1.0, np.where(x < lows + HAIR, 0, (x - lows) / (highs - lows))
+    )
+
+
+def share_out(below: Integers, share: Floats, numbers: Floats, size: int) -> Floats:
+    """Sum numbers into `size` nodes: a `share` of each above the node `below`, the rest on it."""
+    lower = np.bincount(below.ravel(), (numbers * (1 - share)).ravel(), size)
+    upper = np.bincount(below.ravel() + 1, (numbers * share).ravel(), size)
+    return np.add(lower, upper, dtype=float)
 
 
 def _neighbours(values: Floats) -> Floats:
     return np.maximum(np.roll(values, 1), np.roll(values, -1))
 
 
-def _mean(law: PowerLaw) -> float:
-    shares = (np.arange(64) + 0.5) / 64
-    return law.low if law.low == law.high else float(law.quantile(shares).mean())
-
-
-def _single_weights(scenario: Scenario, biology: Biology, spacing: float) -> Floats:
-    """The weights at which organisms start or arrive with less spread than a cell has."""
-    laws = [law for _, _, law in starting_laws(scenario, biology)]
-    if arrivals := scenario.recruitment:
-        laws.append(recruits_law(arrivals))
-    found = [[_mean(law) for law in laws if math.log(law.high / law.low) < 0.999 * spacing]]
-    found += [entry.weight.tolist() for entry in start.listed(scenario, biology)]
-    if scenario.reproduction:
-        found += [[reproduction.egg_weight(s, s["log_maturity"]) for s in biology.species[:-1]]]
-    return np.concatenate(found)
-
-
-def recruits_law(recruitment: Recruitment) -> PowerLaw:
-    """The weights of recruits."""
-    low, high = recruitment.weights or (recruitment.weight or 0.0,) * 2
-    return PowerLaw(low, high, recruitment.exponent)
-
-
-def starting_laws(
-    scenario: Scenario, biology: Biology, whole: bool = False
-) -> list[tuple[int, float, PowerLaw]]:
-    """The species, the count and the weights of each stock. `whole` rounds as the engines do."""
-    unrounded = [
-        (int(species), counts[species], law, initial.relative)
-        for initial, law, counts in start.distributions(scenario, biology)
-        for species in np.flatnonzero(counts)
-    ]
-    stocks = start.stocks(scenario, biology) if whole else unrounded
-    found = []
-    for species, count, (low, high, exponent), relative in stocks:
-        unit = biology.species[species]["maturity_weight"] if relative else 1.0
-        found.append((species, float(count), PowerLaw(low * unit, high * unit, exponent)))
-    return found
-
-
-def _walls(scenario: Scenario, biology: Biology, spacing: float) -> list[float]:
+def _walls(
+    scenario: Scenario, biology: Biology, thresholds: list[Thresholds], spacing: float
+) -> list[float]:
     """Where cells must have an edge, then where they should if there is room."""
-    needed = [*scenario.weights, *(scenario.lookup("nursery.weights") or ())]
+    needed = np.log([*scenario.weights, *(scenario.lookup("nursery.weights") or ())]).tolist()
+    each = [[own.top, *(x for x, _ in own.pins), *own.jumps] for own in thresholds]
+    shared = set.intersection(*map(set, each))
+    wished = [x for x in each[0] if x in shared]
+    if scenario.spawning:  # offspring are spread over the common cells, so none should slide
+        wished += [x for own in each for x in own]
     given = biology.prescribed
     eaters = given["low"][given["is_predator"] | given["is_source"]]
     reach = math.log(eaters.min(initial=scenario.weights[0])) - biology.species["kernel_high"].max()
-    wished = [*biology.species["max_weight"], *given["high"], *given["low"]]
-    wished = [max(weight, math.exp(max(reach, -400))) for weight in wished]
-    if scenario.lookup("maturation.shape") == "step":
-        wished += list(biology.species["maturity_weight"][:-1])
-    wished += [end for cohort in scenario.cohort for end in cohort.weights or ()]
-    laws = [law for _, _, law in starting_laws(scenario, biology) if law.low < law.high]
-    wished += [end for law in laws for end in law[:2]]
-    wished.append(scenario.bin_edges()[-2])
+    wished += [max(x, reach, -400) for x in (*given["log_high"], *given["log_low"])]
 
     walls: list[float] = []
-    for weights, room in ((needed, 1e-9), (wished, spacing / 3)):
-        for x in np.log(weights):
+    for places, room in ((needed, HAIR), (wished, ROOM * spacing)):
+        for x in places:
             if all(abs(x - wall) > room for wall in walls):
                 walls.append(x)
     return sorted(walls)

@@ -64,9 +64,9 @@ class Langevin:
     def check_numbers(self, states: Floats) -> None:
         """Warn, once, if much of a realisation was too sparse to have noise."""
         counts = states[:, : self.equation.count] * self.scenario.volume
-        quiet, w = counts * (counts < FEWEST), self.equation.grid.w
+        quiet, w = counts * (counts < FEWEST), self.equation.grid.own_w[:-1]
         share = max(
-            quiet.sum() / (counts.sum() or 1), (quiet @ w).sum() / ((counts @ w).sum() or 1)
+            quiet.sum() / (counts.sum() or 1), (quiet * w).sum() / ((counts * w).sum() or 1)
         )
         if share > QUIET_SHARE and not self._warned:
             self._warned = True
@@ -181,15 +181,14 @@ class _Kick:
     def _moves(self, grown: Floats) -> None:
         """Move organisms between cells, so that each cell's members gain the weight `grown`."""
         equation, grid, motion = self.equation, self.equation.grid, self.flow.motion
-        count, back, gains = equation.count, equation.back, equation.gains
+        count, back, gains = equation.count, equation.back, equation.gains[:-1]
         if not motion.spread.any() and not motion.far.any():
             return
         rates = motion.far[:count].copy()
-        above, below = gains[:, back + 1], -gains[:, back - 1]
         inner = slice(1, -1)
         # The variance of the small jumps goes the way that they do, as far as the drift allows.
         drift, spread = motion.near.sum(axis=0)[:count, inner], motion.spread[:count, inner]
-        above, below = above[inner], below[inner]
+        above, below = gains[:, inner, back + 1], -gains[:, inner, back - 1]
         step = np.where(drift > 0, above, below)
         onward = np.minimum(spread, np.abs(drift) * step)
         either = (spread - onward) / (above + below)
@@ -208,17 +207,17 @@ class _Kick:
 
         self.ledger[:, MASS, GROWTHS] += np.vecdot(grown, grid.inside.astype(float)).T
         crossed, everyone = np.zeros((count, 2, 3)), np.ones(self.numbers.shape)
-        where = moves, back, equation.rows[:count], grid.w, everyone, equation.nursery
+        where = moves, back, equation.rows[:count], equation.w, everyone, equation.nursery
         loops.far_moves(*where, self.change, crossed, self.entrants)
         equation.book_crossings(crossed, self.ledger)
 
     def _evening(self, moves: Floats, onward: Floats, drift: Floats, step: Floats) -> None:
         """Put back the scatter between neighbours that the third-order scheme smooths away."""
-        back, gains, inner = self.equation.back, self.equation.gains, slice(1, -1)
+        back, gains, inner = self.equation.back, self.equation.gains[:-1], slice(1, -1)
         full = self.noisy & self.equation.grid.inside
         excess = (np.abs(drift) * step - onward) / step**2 * self.numbers[:, inner]
         noise = self.draw(excess / 6 * (full[:, :-2] & full[:, inner] & full[:, 2:]))
-        above, below = gains[inner, back + 1], -gains[inner, back - 1]
+        above, below = gains[:, inner, back + 1], -gains[:, inner, back - 1]
         moves[:, inner, back + 1] += noise * 2 * below / (above + below)
         moves[:, inner, back - 1] += noise * 2 * above / (above + below)
 

@@ -34,7 +34,8 @@ class Linearised:
         """For each unknown, a number above 0 that is too small to matter."""
         equation, state = self.equation, np.abs(state)
         floor = equation.scarcity(state)
-        floor[~state.any(axis=1)] = equation.scarcity(state.sum(axis=0, keepdims=True) + 1e-30)
+        empty, everyone = ~state.any(axis=1), np.broadcast_to(state.sum(axis=0), state.shape)
+        floor[empty] = equation.scarcity(everyone + 1e-30)[empty]
         return floor[equation.free]
 
     def typical(self, state: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.arrays import Floats, Integers
 
@@ -57,7 +58,8 @@ def large_meals(
     rates: Floats,
     runs: Integers,
     prey: Floats,
-    w: Floats,
+    prey_w: Floats,
+    nodes: Floats,
     hunger: Floats,
     growing: Floats,
     efficiencies: Floats,
@@ -67,11 +69,12 @@ def large_meals(
 ) -> None:
     """Add the meals that reach past the next node to `far`, and their two moments to `moments`."""
     for s in range(runs.shape[0]):
+        w = nodes[s]
         for i in range(runs.shape[1]):
             at, low, high = runs[s, i, 0], runs[s, i, 1], runs[s, i, 2]
             if high == low:
                 continue
-            row, food, size = rates[at : at + high - low], prey[s, low:high], w[low:high]
+            row, food, size = rates[at : at + high - low], prey[s, low:high], prey_w[low:high]
             chance = hunger[s, i] / efficiencies.shape[1]
             top = min(i + far.shape[2] - back, len(w)) - 1
             for q in range(efficiencies.shape[1]):
@@ -98,7 +101,7 @@ def far_moves(
     far: Floats,
     back: int,
     rows: Integers,
-    w: Floats,
+    nodes: Floats,
     numbers: Floats,
     nursery: Integers,
     change: Floats,
@@ -107,7 +110,7 @@ def far_moves(
 ) -> None:
     """Add the jumps of two cells or more. A row is (species, first, stop, low, high)."""
     for r in range(len(rows)):
-        s, first, stop = rows[r, 0], rows[r, 1], rows[r, 2]
+        s, first, stop, w = rows[r, 0], rows[r, 1], rows[r, 2], nodes[r]
         for i in range(rows[r, 3], rows[r, 4]):
             inside, nursed = first <= i < stop, nursery[0] <= i < nursery[1]
             for j in range(max(i - back, 0), min(i - back + far.shape[2], len(w))):
@@ -132,10 +135,10 @@ def near_rates(
     drift: Floats,
     spread: Floats,
     rows: Integers,
-    w: Floats,
+    nodes: Floats,
     guide: Floats,
     walled: Floats,
-    diffusing: bool,
+    closed: NDArray[np.bool_],
     stencil: Floats,
 ) -> None:
     """Turn a mean and a variance of growth into moves between neighbouring nodes.
@@ -147,7 +150,7 @@ def near_rates(
     """
     for r in range(len(rows)):
         s, first, stop, low, high = rows[r, 0], rows[r, 1], rows[r, 2], rows[r, 3], rows[r, 4]
-        here, full = stencil[r], guide[r]
+        here, full, w = stencil[r], guide[r], nodes[r]
         for i in range(low, high):
             above, below, g = w[i + 1] - w[i], w[i] - w[i - 1], drift[s, i]
             step, downstream = (above, 1) if g > 0 else (below, -1)
@@ -159,12 +162,13 @@ def near_rates(
                 continue
             # A third of the drift's excess is gathered one node on, which gives third order.
             of_drift = min(excess, abs(g) * step)
-            at_end = i == stop - 1 or i == stop or walled[i] > 0
+            at_end = i == stop - 1 or i == stop or first - 1 <= i <= first or walled[i] > 0
             here[i, 3] += (of_drift if at_end else excess) - of_drift / 3
             here[i + downstream, 3 - downstream] += of_drift / 3
         for i in range(low - 1, high + 1):
             feeds = (i == first - 1 and drift[s, i] > 0) or (i == stop and drift[s, i] < 0)
-            if not (first <= i < stop or (feeds and low <= i < high)):
+            resting = drift[s, i] == 0 and spread[s, i] == 0  # as where growth has stopped
+            if resting or not (first <= i < stop or (feeds and low <= i < high)):
                 here[i, 2] = here[i, 3] = here[i, 4] = 0.0
                 continue
             above, below = w[i + 1] - w[i], w[i] - w[i - 1]
@@ -185,17 +189,17 @@ def near_rates(
             if outward:
                 here[i, 5 + way] = 1.0
                 here[i + side, 2] = here[i + side, 3] = here[i + side, 4] = 0.0
-            if diffusing and not supplied:
+            if closed[r, 1 - way] and not supplied:
                 here[i, 7 + way] = 1.0 if outward else -1.0
 
 
 @_compiled
 def near_moves(
-    stencil: Floats, rows: Integers, w: Floats, numbers: Floats, change: Floats, crossed: Floats
+    stencil: Floats, rows: Integers, nodes: Floats, numbers: Floats, change: Floats, crossed: Floats
 ) -> None:
     """Add the moves of `near_rates`, which are linear in `numbers`."""
     for r in range(len(rows)):
-        first, stop, u, here = rows[r, 1], rows[r, 2], numbers[r], stencil[r]
+        first, stop, u, here, w = rows[r, 1], rows[r, 2], numbers[r], stencil[r], nodes[r]
         for i in range(max(rows[r, 3], first - 1), min(rows[r, 4], stop + 1)):
             above, below = w[i + 1] - w[i], w[i] - w[i - 1]
             gathered = here[i, 2] * u[i - 1] + here[i, 3] * u[i] + here[i, 4] * u[i + 1]

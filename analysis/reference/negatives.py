@@ -16,9 +16,8 @@ def level_ripples(equation: Equation, state: Floats) -> None:
     A step leaves ripples behind a narrow peak. If their troughs were filled from afar, their crests
     would live on as stragglers and swell the variance. What is owed at the ends is left negative.
     """
-    w = equation.grid.w
     for row in np.flatnonzero(state.min(axis=1) < 0):
-        first, stop = equation.rows[row, 1:3]
+        (first, stop), w = equation.rows[row, 1:3], equation.w[row]
         walls = np.clip([first, *equation.nursery, stop], first, stop)
         for low, high in pairwise(walls):
             if high - low > 2 and state[row, low:high].min() < 0:
@@ -33,13 +32,13 @@ def without_negatives(equation: Equation, state: Floats, ledger: Floats) -> Floa
     """Fill the negative numbers of a step from the rest of the row, keeping count and biomass."""
     if state.min() >= 0:
         return state
-    w, count = equation.grid.w, equation.count
+    w, count = equation.w[: equation.count], equation.count
     kept = np.maximum(state, 0)
     lack, givers = (kept - state)[:count], kept[:count].copy()
     givers[:, equation.nursed] = 0
     with np.errstate(all="ignore"):
         number = givers.sum(axis=1, keepdims=True)
-        apart = w - (givers @ w)[:, None] / number
+        apart = w - np.vecdot(givers, w)[:, None] / number
         tilt = (lack * apart).sum(axis=1, keepdims=True) / (givers * apart**2).sum(axis=1)[:, None]
         share = np.where(givers > 0, lack.sum(axis=1, keepdims=True) / number + tilt * apart, 0)
     taken = givers * np.nan_to_num(share).clip(-0.5, 0.5)

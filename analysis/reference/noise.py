@@ -32,7 +32,7 @@ class Fluctuations:
         self._times, self._linear, self._excess = times, linear, excess
         community = linear.equation.community
         self.scenario = scenario = community.scenario
-        count, w = community.count, community.grid.w
+        count, w = community.count, community.grid.own_w[:-1]
         rows = records.spectra(community, times, states[:, :count])
         self._means = rows["count"].reshape(len(times), -1)
         variances = scenario.volume * np.diagonal(excess, axis1=1, axis2=2)
@@ -45,8 +45,8 @@ class Fluctuations:
             drop=True
         )
         for name, size, place in (("count", w**0, bins), ("biomass", w, bins + count)):
-            self.totals[name] = (counts @ size).ravel()
-            variance = counts @ size**2 + variances[:, place : place + count]
+            self.totals[name] = np.vecdot(counts, size).ravel()
+            variance = np.vecdot(counts, size**2) + variances[:, place : place + count]
             self.totals[f"{name}_variance"] = np.maximum(variance, 0).ravel()
 
     def covariance(self, time: float | None = None) -> pd.DataFrame:
@@ -135,8 +135,12 @@ def _views(linear: Linearised) -> Floats:
     """What is recorded as sums of the unknowns: each bin, then each count, then each biomass."""
     community = linear.equation.community
     own = 1.0 * (linear.row == np.arange(community.count)[:, None])
-    bins = own[:, None] * records.binning(community)[:, linear.cell]
-    return np.vstack([*bins, own, own * community.grid.w[linear.cell]])
+    edges = community.scenario.bin_edges()
+    bins = [
+        community.grid.overlap(edges[:-1], edges[1:], s)[:, linear.cell] * own[s]
+        for s in range(community.count)
+    ]
+    return np.vstack([*bins, own, own * linear.equation.w[linear.equation.free]])
 
 
 class _Excess:
@@ -172,9 +176,9 @@ class _Excess:
             self._carry(total / span, span)
 
     def _apart(self, one: Floats, other: Floats) -> float:
-        sizes = self.stepper.measures
+        totals = self.linear.equation.totals
         return float(
-            (np.abs(one - other) @ sizes / (np.maximum(one, other) @ sizes + 1e-300)).max()
+            (totals(np.abs(one - other)) / (totals(np.maximum(one, other)) + 1e-300)).max()
         )
 
     def _linearise(self, state: Floats) -> tuple[Floats, Floats]:

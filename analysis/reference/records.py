@@ -10,6 +10,7 @@ from abm.scenario import Scenario
 from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, NOBODY, TABLES, Cause, to_arrow
 from analysis.reference.community import Community
 from analysis.reference.equation import EVENTS, Equation
+from analysis.reference.grid import share_below
 from analysis.reference.loops import COUNT, MASS
 
 _KEYS = [("realisation", "i8"), ("time", "f8"), ("cohort", "i8")]
@@ -25,10 +26,28 @@ def frame(scenario: Scenario, rows: Records) -> pd.DataFrame:
     return to_arrow(rows, species, [cohort.name for cohort in scenario.cohort]).to_pandas()
 
 
-def binning(community: Community) -> Floats:
-    """The share [bin, cell] of each cell that each recorded bin takes."""
-    edges = community.scenario.bin_edges()
-    return community.grid.overlap(edges[:-1], edges[1:])
+def binned(community: Community, species: int, numbers: Floats) -> Floats:
+    """The count and the biomass [2, ..., bin] of one species' numbers [..., cell].
+
+    A cell that straddles two bins is divided along the lesser of the slopes to its neighbours.
+    """
+    grid, edges = community.grid, np.log(community.scenario.bin_edges())
+    cells = slice(grid.first, grid.stop[species])
+    lows, highs = grid.lows[species, cells], grid.highs[species, cells]
+    numbers, widths = numbers[..., cells], highs - lows
+    density = np.log(numbers.clip(min=1e-300) / np.diff(grid.own_edges[species])[cells])
+    slopes = np.diff(density) / np.diff(grid.own_x[species, cells])
+    tilt = np.zeros(numbers.shape)
+    tilt[..., 1:-1] = np.median([slopes[..., :-1], slopes[..., 1:], 0 * slopes[..., 1:]], axis=0)
+
+    below = share_below(edges[:, None], lows, highs)
+    share, bow = np.diff(below, axis=0).T, np.diff(below * (below - 1) / 2, axis=0).T
+    masses = numbers * grid.own_w[species, cells]
+    found = [
+        amount @ share + amount * (slope * widths).clip(-2, 2) @ bow
+        for amount, slope in ((numbers, tilt), (masses, tilt + 1))
+    ]
+    return np.maximum(found, 0)
 
 
 def _rows(kind: np.dtype, shape: Sequence[int], times: Floats, realisation: int) -> Records:
@@ -40,13 +59,14 @@ def _rows(kind: np.dtype, shape: Sequence[int], times: Floats, realisation: int)
 
 def spectra(community: Community, times: Floats, numbers: Floats, realisation: int = 0) -> Records:
     """The spectra table, from numbers in unit volume as [time, species, cell]."""
-    edges, shares = community.scenario.bin_edges(), binning(community).T
+    edges = community.scenario.bin_edges()
     counts = numbers * community.scenario.volume
     rows = _rows(TABLES["spectra"], (*counts.shape[:2], len(edges) - 1), times, realisation)
     rows["species"] = np.arange(community.count)[:, None]
     rows["maturity_weight"] = community.biology.species["maturity_weight"][:-1, None]
     rows["weight_low"], rows["weight_high"] = edges[:-1], edges[1:]
-    rows["count"], rows["biomass"] = counts @ shares, counts * community.grid.w @ shares
+    for s in range(community.count):
+        rows["count"][:, s], rows["biomass"][:, s] = binned(community, s, counts[:, s])
     return rows.ravel()
 
 
@@ -54,12 +74,12 @@ def tables(
     equation: Equation, states: Floats, ledgers: Floats, realisation: int
 ) -> dict[str, Records]:
     """One realisation's stored tables, from its state and ledger at each record time."""
-    community, count, w = equation.community, equation.count, equation.grid.w
+    community, count, w = equation.community, equation.count, equation.w
     times, volume = community.scenario.run.record_times(), community.scenario.volume
     counts, ledgers = states[:, :count] * volume, ledgers * volume
     totals = _rows(TABLES["totals"], counts.shape[:2], times, realisation)
     totals["species"] = np.arange(count)
-    totals["count"], totals["biomass"] = counts.sum(axis=2), counts @ w
+    totals["count"], totals["biomass"] = counts.sum(axis=2), np.vecdot(counts, w[:count])
     totals["events"] = ledgers[:, :, *EVENTS]
     totals["yield"] = 0.0 - ledgers[:, :, MASS, Cause.FISHED]
     for kind, names in ((COUNT, COUNT_LEDGER), (MASS, BIOMASS_LEDGER)):
@@ -76,13 +96,16 @@ def tables(
         rows["cohort"], rows["species"] = np.array([t[:2] for t in equation.tracers])[tracer].T
         rows["id"], rows["birth_time"] = NOBODY, np.nan
         rows["maturity_weight"] = community.biology.species["maturity_weight"][rows["species"]]
-        rows["weight"], rows["multiplicity"] = w[cell], tagged[when, tracer, cell]
+        rows["weight"], rows["multiplicity"] = (
+            w[count + 1 + tracer, cell],
+            tagged[when, tracer, cell],
+        )
     return found
 
 
 def cohort_summaries(equation: Equation, states: Floats, realisation: int) -> dict[str, Records]:
     """The moments and the spectrum of each cohort, from the time at which its tagging starts."""
-    community, w = equation.community, equation.grid.w
+    community, w = equation.community, equation.w[equation.count + 1 :]
     scenario = community.scenario
     times, edges = scenario.run.record_times(), scenario.bin_edges()
     tagged = states[:, equation.count + 1 :] * scenario.volume
@@ -91,17 +114,18 @@ def cohort_summaries(equation: Equation, states: Floats, realisation: int) -> di
     moments["cohort"], moments["species"] = owners, [t.species for t in equation.tracers]
     moments["count"] = count = tagged.sum(axis=2)
     with np.errstate(invalid="ignore"):  # a cohort with no members has no mean
-        moments["mean_weight"] = mean = tagged @ w / count
+        moments["mean_weight"] = mean = np.vecdot(tagged, w) / count
         moments["weight_variance"] = (tagged * (w - mean[..., None]) ** 2).sum(axis=2) / count
 
     cohorts = np.arange(len(scenario.cohort))
-    binned = _rows(COHORT_SPECTRA, (len(times), len(cohorts), len(edges) - 1), times, realisation)
-    binned["cohort"] = cohorts[:, None]
-    binned["weight_low"], binned["weight_high"] = edges[:-1], edges[1:]
-    binned["count"] = (cohorts[:, None] == owners) @ tagged @ binning(community).T
+    bins = _rows(COHORT_SPECTRA, (len(times), len(cohorts), len(edges) - 1), times, realisation)
+    bins["cohort"] = cohorts[:, None]
+    bins["weight_low"], bins["weight_high"] = edges[:-1], edges[1:]
+    for row, (cohort, species, _) in enumerate(equation.tracers):
+        bins["count"][:, cohort] += binned(community, species, tagged[:, row])[COUNT]
     starts = np.array([c.born[0] if c.born else c.time or 0.0 for c in scenario.cohort])
     begun = times[:, None] >= starts
     return {
         "cohort_moments": moments[begun[:, owners] & (count > 0)],
-        "cohort_spectra": binned[begun].ravel(),
+        "cohort_spectra": bins[begun].ravel(),
     }

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, ndtr
 
 from abm.arrays import Floats, Record
 from abm.processes import spawning
-from analysis.reference.grid import Grid
+from analysis.reference.grid import Grid, share_out
 
 
 class Jumps(NamedTuple):
@@ -19,11 +19,8 @@ class Jumps(NamedTuple):
     def landings(self, grid: Grid) -> Floats:
         """The chance [cell, node] of landing on each node, shared so as to keep mass."""
         below, share = grid.bracket(grid.w[:, None] * self.ratios)
-        pairs = (below + grid.size * np.arange(grid.size)[:, None]).ravel()
-        found = np.zeros(grid.size**2)
-        found += np.bincount(pairs, (self.chances * (1 - share)).ravel(), grid.size**2)
-        found += np.bincount(pairs + 1, (self.chances * share).ravel(), grid.size**2)
-        return found.reshape(grid.size, grid.size)
+        below += grid.size * np.arange(grid.size)[:, None]
+        return share_out(below, share, self.chances, grid.size**2).reshape(grid.size, grid.size)
 
     def far(self, grid: Grid, back: int) -> Floats:
         """The chance [cell, back + cells moved] of going down by two cells or more."""
@@ -40,8 +37,8 @@ class Jumps(NamedTuple):
         return int((np.arange(grid.size) - below).max())
 
     def moment(self, grid: Grid, power: int) -> Floats:
-        """The mean of the change of weight to a power."""
-        return grid.w**power * (self.chances @ (self.ratios - 1) ** power)
+        """The mean of the change of weight to a power, as [species, cell]."""
+        return grid.own_w**power * (self.chances @ (self.ratios - 1) ** power)
 
 
 def respiration_jumps(species: Record) -> Jumps:

@@ -70,7 +70,7 @@ def steady_state(
     numbers, cells = state[: equation.count], grid.inside.any(axis=0)
     rows = records.spectra(community, np.zeros(1), numbers[None])
     spectra = records.frame(community.scenario, rows).drop(columns=["realisation", "time"])
-    density = (numbers.sum(axis=0) / grid.widths)[cells]
+    density = (grid.to_common(numbers).sum(axis=0) / grid.widths)[cells]
     stable = bool(values[0].real < -1e-12 * np.abs(values).max())
     return SteadyState(
         community.scenario, solver, spectra, values[:eigenvalues], stable, grid.x[cells], density

@@ -44,7 +44,7 @@ class Stepper:
         self.tolerance = scenario.solver.tolerance or tolerance or TOLERANCE
         self.step = 1e-4 * scenario.run.duration
         self.steps = 0
-        self.measures = np.column_stack([np.ones(equation.grid.size), equation.grid.w])
+        _keep_freed_memory()
         # The nursery's count is kept exactly only if its members are stepped explicitly.
         self._may_be_stiff = equation.free.copy()
         if scenario.nursery:
@@ -104,16 +104,25 @@ class Stepper:
         error = np.maximum(step * np.abs((_THIRD - _SECOND) @ flat).reshape(start.shape), -state)
         size = np.maximum(start, np.abs(state))
         by_cell = np.mean((error / (size + equation.scarcity(size)))[equation.free])
-        wholes = size @ self.measures + 1e-200
-        shares = error @ self.measures / wholes
+        wholes = equation.totals(size) + 1e-200
+        shares = equation.totals(error) / wholes
         by_row = shares.mean(axis=0).max()
         # Near a steady state, steps grow until they ring. Holding the error well below the change
         # itself keeps that ringing far inside the tolerance.
-        moved = (np.abs(state - start) @ self.measures / wholes).mean(axis=0).max()
+        moved = (equation.totals(np.abs(state - start)) / wholes).mean(axis=0).max()
         norm = np.maximum(by_cell, by_row) / min(self.tolerance, 0.2 * moved + self.tolerance / 50)
         # A tracer also counts alone, since many quiet species would hide its error in the mean.
         norm = np.maximum(norm, shares[equation.count + 1 :].max(initial=0) / self.tolerance)
         return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing a step's arrays back to the system, to be faulted in again.
+
+    It keeps up to twice the largest block under 32 MiB that it has seen freed: see mallopt(3).
+    With a hundred species, the faults would take over a quarter of the time.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 class _Stiff:
@@ -145,7 +154,7 @@ class _Stiff:
 
 def bands(equation: Equation, flow: Flow) -> Floats:
     """`Equation.local` as a matrix: [2 + cells moved, row, cell]."""
-    shape, w = equation.free.shape, equation.grid.w
+    shape, w = equation.free.shape, equation.w
     found, unused = np.zeros((5, *shape)), np.zeros((shape[0], 2, 3))
     for colour in range(5):  # cells five apart have no neighbours in common
         probe, change = np.zeros(shape), np.zeros(shape)

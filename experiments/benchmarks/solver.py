@@ -1,4 +1,4 @@
-"""Figure 2 of Datta et al. by our solver, and by the method of the paper."""
+"""Figure 2 of Datta et al. by our solver, and by the method of the paper; and many species."""
 
 import math
 import statistics
@@ -58,6 +58,33 @@ def by_paper(scenario: Scenario, spacing: float = 0.01, step: float = 1e-4) -> F
     return np.array(counts)
 
 
+def community(species: int, duration: float = 1.0) -> Scenario:
+    """The same community in more or fewer species, each with thresholds of its own."""
+    everyone = [
+        {"name": f"s{k}", "maturity_weight": w, "max_weight": 4.5 * w, "egg_weight": w**0.1 / 1e3}
+        for k, w in enumerate(np.geomspace(5, 1e4, species).tolist())
+    ]
+    kernel = {"ratio": 100, "width": 1.3}
+    return Scenario(
+        volume=1,
+        weights=(1e-3, 5e4),
+        species=everyone,
+        predation={"search_rate": 5, "search_exponent": 0.8, "efficiency": 0.6, "kernel": kernel},
+        plankton={"weights": (1e-10, 10), "exponent": 2.05, "coefficient": 1},
+        death={"rate": 0.3},
+        maturation={"shape": "step"},
+        reproduction={"efficiency": 0.1, "egg_weight": 1e-3, "max_recruitment": 1e3 / species},
+        fishing={"effort": 0.5},
+        initial={"weights": (4e-4, 2), "relative": True, "exponent": 1.8, "density": 10},
+        run={"duration": duration, "record_every": duration},
+        solver={"spacing": 0.125},
+    )
+
+
+def _counts(scenario: Scenario) -> Floats:
+    return solve(scenario).totals["count"].to_numpy()
+
+
 def _timed(method: Callable[[Scenario], Floats], scenario: Scenario) -> tuple[float, Floats]:
     started = time.process_time()
     counts = method(scenario)
@@ -78,3 +105,7 @@ def main() -> None:
         print(f"  {name:<28}{seconds:8.2f} s{found[-1][1]:9.2%}")
     speed, accuracy = np.divide(found[1], found[0])
     print(f"  The solver is {speed:.0f} times as fast, with 1/{accuracy:.0f} of the error.")
+
+    few, many, again = (_timed(_counts, community(species))[0] for species in (10, 100, 10))
+    few = (few + again) / 2
+    print(f"10 species take {few:.2f} s and 100 take {many:.2f} s: {many / few:.1f} times as long.")

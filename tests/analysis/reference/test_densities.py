@@ -15,7 +15,8 @@ TWO = [{"name": "sprat"}, {"name": "cod"}]
 def thin(changes=None, **sections):
     """0.3 organisms in the volume."""
     initial = {"weights": [1, math.e], "exponent": 1, "density": 0.3}
-    return plain(changes, **{"volume": 1, "initial": initial, "death": {"rate": 1}, **sections})
+    decay = {"death": {"rate": 1}, "solver": {"tolerance": 1e-6}}
+    return plain(changes, **{"volume": 1, "initial": initial, **decay, **sections})
 
 
 def without_cod(changes=None):
