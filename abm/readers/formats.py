@@ -102,18 +102,18 @@ def _from_text(text: str, name: str, expected: set[str]) -> Sheet:
 
 
 def _without_notes(lines: list[str], body: _Rows, width: int, separator: str, name: str) -> _Rows:
-    """Keeps a whole row such as `#1 stock,…` among names, and warns of any other that is lost."""
+    """Keeps a row such as `#1 stock,…` among names, and warns of any other that is lost."""
     numbered = {line for line, _ in body if re.match("#[0-9]", lines[line - 1])}
     of_names = all(_is_word(row[0]) for line, row in body if line not in numbered)
 
-    def is_whole(row: Sequence[Any]) -> bool:
-        return len(row) >= width and any(cells.number(cell) is not None for cell in row[1:])
+    def has_values(row: Sequence[Any]) -> bool:
+        return any(cells.number(cell) is not None for cell in row[1:])
 
-    body = [(n, row) for n, row in body if n not in numbered or (of_names and is_whole(row))]
+    body = [(n, row) for n, row in body if n not in numbered or (of_names and has_values(row))]
     kept = {line for line, _ in body}
     for line, text in enumerate(lines, 1):
         lost = text.startswith("#") and line not in kept and separator != " "
-        if lost and is_whole(row := text.split(separator)) and len(row) <= width + 1:
+        if lost and has_values(row := text.split(separator)) and 0 <= len(row) - width <= 1:
             warnings.warn(
                 f"{name}, row {line}: is skipped, since it starts with #. "
                 f"If {brief(row[0])} is a name, put it in quotation marks.",

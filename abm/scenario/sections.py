@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from abm.scenario.base import Positive, Range, Section, within
+from abm.scenario.base import Positive, Range, Section
 from abm.scenario.changes import swept
 from abm.scenario.community import (
     REPLACES,
@@ -87,7 +87,10 @@ class Sections(Section):
 
     def lookup(self, dotted: str) -> Any:
         """The value of a dotted key outside any list, or None if its section is absent."""
-        return within(self, dotted.split("."))
+        found: Any = self
+        for part in dotted.split("."):
+            found = None if found is None else getattr(found, part)
+        return found
 
     def bin_edges(self) -> NDArray[np.float64]:
         """The weights that bound the recorded bins. The last bin may be narrower than the rest."""

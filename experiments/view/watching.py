@@ -40,8 +40,8 @@ def adjustable(scenario: Scenario) -> dict[str, dict[str, Any]]:
         values = {
             ".".join(["species", s.name, own, *rest]): within(s, [own, *rest]) for s in keeping
         }
-        if not why_idle(scenario, key):
-            values[key] = scenario.lookup(key)
+        if len(keeping) < len(scenario.all_species()) or not why_idle(scenario, key):
+            values[key] = within(scenario, key.split("."))
         numbers: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, float)}
         tables = {name: value for name, value in values.items() if isinstance(value, Table)}
         numbers |= {f"{name}.values": np.array(table.values) for name, table in tables.items()}

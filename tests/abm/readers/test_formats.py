@@ -136,6 +136,7 @@ def test_the_table_settles_what_a_mark_means(saved, text, weights):
         (",1,1", "row 2, column species: needs a name"),
         ("Cod,1,5,1", "row 2, column 4: '1' has no heading"),
         ("Cod,1,1\nDab,1", "row 3: has 2 of the header's 3 cells"),
+        ("Cod,1,1\n#1 stock,1", "row 3: has 2 of the header's 3 cells"),
         ('Cod,1,"1\nDab,2,2', "row 2: cannot be read: a quotation mark is not closed"),
         ("", "needs a header and at least one row"),
     ],
