@@ -20,6 +20,7 @@ USUAL_CELLS = 1800  # over all species: the default spacing widens to keep near 
 MOST_PAIRS = 2e8  # of a predator's cell and a prey's cell, at 8 bytes each
 GHOSTS = 3  # cells past each end, where leavers land
 ROOM = 1 / 3  # the narrowest cell that is made for a jump, as a share of the spacing
+GRADING = 0.25  # the log of the ratio of neighbouring widths, where cells are drawn together
 HAIR = 1e-9  # log weights closer than this are the same
 
 
@@ -106,7 +107,8 @@ class Grid:
 
     def _fit(self, s: int, fixed: list[int], moving: bool) -> None:
         """Slide a species' cells onto its thresholds, and move nodes to its single weights."""
-        own, common = self.thresholds[s], self.edges
+        own = self.thresholds[s]
+        common = self.own_edges[s] = self._graded(own, max(fixed))
         held = {edge: common[edge] for edge in fixed}
 
         def hold(x: float, room: float) -> int | None:
@@ -144,6 +146,24 @@ class Grid:
             if x == own.full_size and (edge := int(cell) + (side > 0)) not in held:
                 edges[edge] = (nodes[edge - 1] + nodes[edge]) / 2
 
+    def _graded(self, own: Thresholds, lowest: int) -> Floats:
+        """The common edges, drawn together where growth all but stops before organisms leave."""
+        edges, top = self.edges.copy(), int(np.abs(self.edges - own.top).argmin())
+        slow = self.spacing / GRADING  # within this of the end, a cell takes too long to cross
+        if own.lingering >= slow:
+            return edges
+        count = min(math.ceil(math.log(slow / own.lingering) / GRADING), (top - lowest) // 3)
+        if count < 3:
+            return edges
+        # With too few cells to spare, they narrow faster, and so begin later.
+        slow = min(slow, self.spacing * count / math.log(slow / own.lingering))
+        graded = own.top + own.lingering - np.geomspace(slow, own.lingering, count + 1)
+        edges[lowest : top - count] = np.linspace(
+            edges[lowest], graded[0], top - count - lowest + 1
+        )[:-1]
+        edges[top - count : top + 2] = *graded, 2 * own.top - graded[-2]
+        return edges
+
     def edge_at(self, weight: float) -> int:
         """The edge nearest to a weight."""
         return int(np.abs(self.edges - math.log(weight)).argmin())
@@ -161,12 +181,12 @@ class Grid:
         return share_out(self._below, self._share, numbers, numbers.size).reshape(numbers.shape)
 
     def from_common(self, rates: Floats) -> Floats:
-        """Rates [species, common cell] at each species' own nodes: the transpose of `to_common`."""
+        """Death rates [species, common cell] at the own nodes, keeping the biomass that dies."""
         if self._alike:
             return rates
-        return (1 - self._share) * rates.take(self._below) + self._share * rates.take(
-            self._below + 1
-        )
+        losses, below = rates * self.w, self._below
+        lost = (1 - self._share) * losses.take(below) + self._share * losses.take(below + 1)
+        return lost / self.own_w[:-1]
 
     def place(self, species: int, weights: Floats, numbers: Floats) -> Floats:
         """Organisms of given weights, shared between nodes so as to keep number and mass."""

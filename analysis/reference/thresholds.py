@@ -26,6 +26,7 @@ class Thresholds(NamedTuple):
     floor: float  # nobody can be lighter
     top: float  # whoever reaches it has left
     full_size: float  # growth stops here, within the range; or infinity
+    lingering: float  # growth is slow at the top, as if it would stop this far on; or infinity
     pins: list[tuple[float, int]]  # weights that need a node, each with its side
     jumps: list[float]  # where a rate or the density jumps, the most important first
     knots: Floats  # every rate is smooth between these
@@ -75,11 +76,13 @@ def _thresholds(
     if (grows or respires) and not anywhere:
         ends = [some.min() if grows else some.max() for some in (arrivals, spans) if len(some)]
         pins = [(end, ABOVE if grows else BELOW) for end in dict.fromkeys(ends) if end in singles]
-    end, drop = _end_of_growth(species, points)
-    full_size = math.inf
+    end, drop, slope = _end_of_growth(species, points)
+    full_size = lingering = math.inf
     if grows and low < end <= top + 1e-9 and (end < top - 1e-9 or drop < REACHED):
         full_size = min(end, top)
         pins.insert(0, (full_size, ABOVE if drop > PASSED else BELOW))
+    elif grows and end > low and slope > 0 and not anywhere:
+        lingering = max(drop / slope + end - top, 1e-6)
 
     maturity, jumps = species["log_maturity"], []
     if species["maturation_shape"] == reproduction.STEP:
@@ -97,7 +100,7 @@ def _thresholds(
     bins = np.log(scenario.bin_edges()[:-1]).tolist()
     jumps += bins[-1:] if changes_weight(scenario) or scenario.output.bin_width < spacing else bins
     jumps = [x for x in jumps if low < x < top]
-    return Thresholds(floor, top, full_size, pins, jumps, np.hstack(bends), singles)
+    return Thresholds(floor, top, full_size, lingering, pins, jumps, np.hstack(bends), singles)
 
 
 def changes_weight(scenario: Scenario) -> bool:
@@ -105,16 +108,16 @@ def changes_weight(scenario: Scenario) -> bool:
     return bool(scenario.predation or scenario.respiration or scenario.spawning)
 
 
-def _end_of_growth(species: Record, points: Floats) -> tuple[float, float]:
-    """The least log weight at which ψ is 1, and by how much ψ jumps there."""
+def _end_of_growth(species: Record, points: Floats) -> tuple[float, float, float]:
+    """The least log weight at which ψ is 1, by how much ψ jumps there, and its slope before."""
     ends = knots(species["allocation_table"], points)
     if species["maturation_shape"] != reproduction.TABLE:
         ends = np.array([0.0, species["log_asymptotic_ratio"]])
     ends = ends[reproduction.allocation(species, points, ends) >= 1 - 1e-12]
     if not ends.size:
-        return math.inf, 0.0
+        return math.inf, 0.0, 0.0
     near, far = 1 - np.asarray(reproduction.allocation(species, points, ends[0] - _JUST_BEFORE))
-    return species["log_maturity"] + ends[0], 2 * near - far
+    return species["log_maturity"] + ends[0], 2 * near - far, (far - near) / _JUST_BEFORE[0]
 
 
 def _steps(table: Record, points: Floats, spacing: float) -> Floats:

@@ -352,3 +352,40 @@ def test_a_last_meal_overshoots_as_in_the_exact_engine(maturation, species):
     solved, drawn = at_end(solve(scenario).totals), at_end(individuals(scenario, 12)["totals"])
     for name in ("count", "biomass", "count_left"):
         assert abs(solved[name].item() - drawn[name].mean()) <= 4 * drawn[name].sem() + 1, name
+
+
+@pytest.mark.parametrize(("solver", "shift"), EACH_SOLVER)
+def test_respiration_carries_recruits_down_to_the_lowest_weight_and_out(solver, shift):
+    scenario = plain(
+        NUMERICS | {"run.duration": 4.5, "run.record_every": 4.5, "solver.spacing": CELL / 2},
+        weights=[e(shift), e(2)],
+        initial=None,
+        recruitment={"rate": 1, "weight": e(1.5 - shift)},
+        respiration={"rate": GROWTH, "step": 1e-4},
+        death={"rate": DEATH},
+    )
+    np.testing.assert_allclose(counts(scenario, solver), steady_count(shift, 1.5 - shift), 2e-3)
+
+
+@pytest.mark.parametrize("shift", SHIFTS[1::2])
+def test_a_reservoir_of_predators_kills_from_its_own_ends(shift):
+    low, high = 3 + shift, 4.5 + 2 * shift
+    hunters = {"weights": [e(low), e(high)], "exponent": 1, "coefficient": 1, "roles": ["predator"]}
+    species = pair(lambda at: {"max_weight": e(at)}, 3)
+    changes = NUMERICS | {"predation.search_exponent": 0, "run.duration": 1e-6}
+    scenario = grazers(changes, ratio=e(2), width=0.5, reservoir=hunters, species=species)
+    found = rates(scenario, at_end(solve(scenario).spectra))
+    expected = np.diff(norm.cdf([[low], [high]], np.log(found.weight) + 2, 0.5), axis=0)[0]
+    np.testing.assert_allclose(found.mortality_eaten, expected, atol=CELL**2 / 4)
+
+
+def test_species_on_different_cells_eat_each_other_without_losing_mass():
+    scenario = plain(
+        NUMERICS,
+        weights=[1, e(7)],
+        species=pair(lambda at: {"max_weight": e(at)}, 6.53),
+        predation={"search_rate": 0.4, "efficiency": 1, "kernel": {"shape": "box"}},
+    )
+    totals = solve(scenario).totals.groupby("time").sum(numeric_only=True)
+    np.testing.assert_allclose(totals.biomass - totals.biomass_left, totals.biomass[0], rtol=1e-10)
+    np.testing.assert_allclose(totals["count"], 1000 / (1 + 2 * totals.index), rtol=2e-3)
