@@ -66,7 +66,7 @@ def community(species: int, duration: float = 1.0) -> Scenario:
     ]
     kernel = {"ratio": 100, "width": 1.3}
     return Scenario(
-        volume=1,
+        volume=1e9,
         weights=(1e-3, 5e4),
         species=everyone,
         predation={"search_rate": 5, "search_exponent": 0.8, "efficiency": 0.6, "kernel": kernel},

@@ -177,7 +177,7 @@ def test_organisms_that_only_respire_are_never_heavier_than_they_began(solver):
 )
 def test_each_species_leaves_at_its_own_max_weight(solver, x):
     found = counts(stream(species=pair(lambda at: {"max_weight": e(at)}, x)), solver)
-    np.testing.assert_allclose(found, [steady_count(0, x), steady_count(0, x + APART)], rtol=2e-3)
+    np.testing.assert_allclose(found, [steady_count(0, x), steady_count(0, x + APART)], CELL**2 / 2)
 
 
 def step_table(x, below, above):
