@@ -4,10 +4,7 @@ import math
 
 import psutil
 
-from abm.engine import pace
-from abm.engine.beginning import check_limit, initial_agents
-from abm.engine.plan import plan_for
-from abm.engine.simulation import Simulation
+from abm.engine.simulation import Simulation, initial_agents
 from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.tables import TABLES
@@ -19,7 +16,7 @@ LONG_SECONDS = 60
 
 def check_memory(scenario: Scenario, workers: int = 1) -> None:
     """Refuse a run whose initial population is over its limit or cannot fit in memory."""
-    organisms, each = initial_agents(plan_for(scenario)), BYTES_PER_ORGANISM
+    organisms, each = initial_agents(scenario), BYTES_PER_ORGANISM
     if scenario.output.individuals:
         each += 3 * TABLES["individuals"].itemsize
     needed, present = organisms * each * workers, psutil.virtual_memory().total
@@ -30,7 +27,12 @@ def check_memory(scenario: Scenario, workers: int = 1) -> None:
             f"{present / 2**30:.3g} GiB. Lower volume, use fewer workers, or let one agent stand "
             "for many with run.agents."
         )
-    check_limit(scenario, organisms)
+    if organisms > scenario.run.max_organisms:
+        raise InputError(
+            f"initial has {organisms:.3g} organisms, and run.max_organisms is "
+            f"{scenario.run.max_organisms:,}. Lower volume, raise the limit, or let one agent "
+            "stand for many with run.agents."
+        )
 
 
 def advice(scenario: Scenario, workers: int = 1) -> str | None:
@@ -38,20 +40,12 @@ def advice(scenario: Scenario, workers: int = 1) -> str | None:
     run = scenario.run
     if run.method != "exact":
         return None
-    plan = plan_for(scenario)
-    simulation = Simulation(plan, seed=0, realisation=0)
-    state = simulation.state
-    outlook = plan.fields.refresh(state.fields, plan.fields.number(state, simulation.blocks))
-    rate = pace.total_rate(plan, outlook, outlook.events)
-    rate += (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
+    rate, leaping = Simulation(scenario, seed=0, realisation=0).costs()
     events = rate * run.duration * run.realisations
     seconds = events / EVENTS_A_SECOND / min(workers, run.realisations)
     if seconds < LONG_SECONDS:
         return None
     message = f"At its first rates this run is {events:.1e} events: roughly {_span(seconds)}."
-    leap = pace.COST_PER_ORGANISM * state.clock[0]["alive"] + pace.COST_PER_LEAP
-    leaping = rate - pace.total_rate(plan, outlook, outlook.trifles)
-    leaping += leap / pace.step_length(plan, state, outlook)
     if rate > 5 * leaping:
         gain = float(f"{rate / leaping:.1g}")
         message += f' With run.method = "tau-leap" it would be about {gain:,.0f} times as fast.'

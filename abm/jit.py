@@ -3,15 +3,13 @@
 import functools
 import hashlib
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
-from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,15 +21,29 @@ FLAGS: Any = {"error_model": "numpy", "_nrt": False}
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
+_waiting: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_first_compilation = threading.Lock()
+
 
 def kernel(function: F) -> F:
     """A small function, inlined into compiled callers and left as plain Python for others."""
-    return cast(F, register_jitable(forceinline=True, **FLAGS)(function))
+    return _offered(function, forceinline=True)
 
 
 def routine(function: F) -> F:
     """Like `kernel`, but compiled once and called, for code too long or too rare to inline."""
-    return cast(F, register_jitable(**FLAGS)(function))
+    return _offered(function)
+
+
+def _offered(function: F, **flags: Any) -> F:
+    """Tell numba of a function once somebody has imported it: loading a scenario should not."""
+    _waiting.append((function, flags))
+    while _waiting and "numba" in sys.modules:
+        from numba.extending import register_jitable
+
+        waiting, options = _waiting.pop()
+        register_jitable(**FLAGS, **options)(waiting)
+    return function
 
 
 def entry(function: F, **flags: Any) -> F:
@@ -40,6 +52,9 @@ def entry(function: F, **flags: Any) -> F:
     Every call must pass the types of the first. They are not checked again, because checking
     takes longer than a short call does.
     """
+    import numba
+    from numba.core.event import install_listener
+
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     name = function.__qualname__
@@ -54,7 +69,7 @@ def entry(function: F, **flags: Any) -> F:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if not compiled:
-            with event.install_listener("numba:compile", _ANNOUNCER):
+            with install_listener("numba:compile", _announcer()):
                 compiled.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
         return compiled[0](*arguments)
 
@@ -68,26 +83,28 @@ def vectorised_entry(function: F) -> F:
 
 @functools.cache
 def _source_digest() -> str:
+    """Of every file that compiled code comes from. A process that only declares rates has none."""
     package = Path(__file__).parent
-    sources = [package / "jit.py", package / "tables.py"]
-    sources += sorted([*package.glob("engine/**/*.py"), *package.glob("processes/*.py")])
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    always = [package / name for name in ("jit.py", "tables.py", "processes/process.py")]
+    always += [package / "processes/curves.py", *package.glob("engine/**/*.py")]
+    sources = [path.read_bytes() for path in sorted(always)]
+    others = sorted([*package.glob("processes/*.py"), *package.glob("biology/*.py")])
+    sources += [text for path in others if b"@kernel" in (text := path.read_bytes())]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
-class _Announcer(event.Listener):
+def _announcer() -> Any:
     """Says once that the wait is for the compiler."""
+    from numba.core.event import Listener
 
-    def __init__(self) -> None:
-        self._first = threading.Lock()
+    class Announcer(Listener):
+        def on_start(self, event: Any) -> None:
+            if _first_compilation.acquire(blocking=False):
+                logging.getLogger("jumpgrowth").warning(
+                    "Compiling the engine. This takes up to a minute, and only the first time."
+                )
 
-    def on_start(self, event: Any) -> None:
-        if self._first.acquire(blocking=False):
-            logging.getLogger("jumpgrowth").warning(
-                "Compiling the engine. This takes up to a minute, and only the first time."
-            )
+        def on_end(self, event: Any) -> None:
+            pass
 
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-_ANNOUNCER = _Announcer()
+    return Announcer()

@@ -7,12 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Records
-from abm.engine import checkpoint as checkpoints
-from abm.engine.plan import plan_for
-from abm.engine.simulation import Simulation
-from abm.engine.tagging import Tagger
-from abm.engine.warm_up import warm_up
-from abm.engine.workspace import Halted
+from abm.engine.simulation import Halted, Simulation, warm_up
 from abm.errors import InputError
 from abm.recorder import Recorder
 from abm.scenario import Scenario
@@ -33,16 +28,11 @@ class Realisation:
     ) -> None:
         if scenario.run.seed is None:
             raise InputError("run.seed must be set before a realisation is made.")
-        self.simulation = Simulation(plan_for(scenario), scenario.run.seed, number, threads)
+        self.simulation = Simulation(scenario, scenario.run.seed, number, threads, checkpoint)
         self.stopped: str | None = None
         self._number, self._times = number, self.simulation.plan.record_times
-        self._recorded, tagged_until = 0, -np.inf
-        if checkpoint is not None:
-            checkpoints.restore(self.simulation, checkpoint)
-            self._recorded, tagged_until = int(checkpoint["recorded"]), float(checkpoint["tagged"])
-        self._tagger = Tagger(self.simulation, tagged_until)
+        self._recorded = 0 if checkpoint is None else int(checkpoint["recorded"])
         self._recorder = Recorder(self.simulation, number)
-        self._tagger.catch_up()
 
     @property
     def finished(self) -> bool:
@@ -62,7 +52,7 @@ class Realisation:
             while not self.finished:
                 due = float(self._times[self._recorded])
                 if simulation.time < due:
-                    self._tagger.proceed(due)
+                    simulation.proceed(due)
                 if simulation.time >= due:
                     recorder.record()
                     self._recorded += 1
@@ -77,10 +67,9 @@ class Realisation:
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         """Arrays from which a new `Realisation` goes on. Call `take` first; store them at once."""
-        marks = {"recorded": np.array(self._recorded), "tagged": np.array(self._tagger.done_until)}
-        return checkpoints.saved(self.simulation) | marks
+        return self.simulation.checkpoint() | {"recorded": np.array(self._recorded)}
 
 
 def prepare(scenario: Scenario) -> None:
     """Check that the engine can run a scenario, and compile or load the code that it needs."""
-    warm_up(plan_for(scenario))
+    warm_up(scenario)

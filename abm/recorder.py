@@ -3,10 +3,8 @@
 import numpy as np
 
 from abm.arrays import Flags, Floats, Integers, Records
-from abm.engine.census import AGENTS, census
 from abm.engine.simulation import Simulation
-from abm.engine.state import COUNT, MASS
-from abm.tables import BOOKED, COUNT_LEDGER, COUNTED, NOBODY, TABLES, Cause
+from abm.tables import COUNT, MASS, NOBODY, TABLES, fill_ledger
 
 
 class Recorder:
@@ -25,21 +23,21 @@ class Recorder:
     def record(self) -> None:
         """Record the present state."""
         simulation = self._simulation
-        books, sums = simulation.state.books, census(simulation)
-        self._censuses.append((simulation.time, sums, books.ledger.copy(), books.events.copy()))
+        state, sums = simulation.state, simulation.census()
+        self._censuses.append((simulation.time, sums, state.ledger.copy(), state.events.copy()))
         self._bytes += 3 * sums.nbytes
         if simulation.plan.scenario.output.individuals:
             self._keep("individuals", self._individuals())
-        if simulation.clock["reported_tags"]:
+        if simulation.status["reported_tags"]:
             self._keep("cohorts", self._cohorts())
 
     def spectrum(self) -> Records:
         """The present state as rows of `spectra`, which are not kept."""
-        return self._spectra(np.array([self._simulation.time]), census(self._simulation)[None])
+        return self._spectra(np.array([self._simulation.time]), self._simulation.census()[None])
 
     def take(self) -> dict[str, Records]:
         """The rows recorded since the last call, by table."""
-        if self._simulation.clock["reported_tags"]:
+        if self._simulation.status["reported_tags"]:
             self._keep("events", self._events())
         tables = {name: np.concatenate(parts) for name, parts in self._rows.items()}
         if self._censuses:
@@ -62,14 +60,8 @@ class Recorder:
     def _totals(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> Records:
         rows, whole = self._blank("totals", events.shape, times[:, None]), sums.sum(axis=2)
         rows["species"], rows["events"] = np.arange(events.shape[1]), events
-        rows["count"], rows["biomass"] = whole[..., COUNT], whole[..., MASS]
-        rows["agents"] = whole[..., AGENTS]
-        rows["yield"] = np.abs(ledgers[..., Cause.FISHED, MASS])
-        # The ledger's columns are adjacent floats, and filling them at once is much the quicker.
-        first = TABLES["totals"].names.index(COUNT_LEDGER[0])  # type: ignore[union-attr]
-        columns = rows.view(np.float64).reshape(*events.shape, -1)[..., first:]
-        columns[..., :COUNTED] = ledgers[..., :COUNTED, COUNT]
-        columns[..., COUNTED:] = ledgers[..., :BOOKED, MASS]
+        rows["count"], rows["biomass"], rows["agents"] = np.moveaxis(whole, -1, 0)
+        fill_ledger(rows, ledgers)
         return rows.ravel()
 
     def _spectra(self, times: Floats, sums: Floats) -> Records:

@@ -6,55 +6,59 @@ Rows travel as numpy records, with species, cohorts and events as positions in a
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from abm.arrays import Records
+from abm.arrays import Floats, Records
+from abm.scenario.sections import PROCESSES
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+# Why numbers or mass changed, or what befell a tagged organism.
+_ARRIVALS = [
+    "born",  # by spawning, or from an egg
+    "recruited",
+    "replaced",  # a newborn that refills the nursery
+    "entered",  # from a reservoir
+    "added",  # through Mesa
+]
+DEATHS = ["eaten", *(cause for process in PROCESSES.values() for cause in process.deaths)]
+LOSSES = [  # the organism goes, but did not die
+    "left",  # the simulated range of weights
+    "displaced",  # from the nursery
+    "removed",  # through Mesa
+]
+_CHANGES = [  # of mass only
+    "grown",
+    "respired",
+    "spawned",
+    "reweighed",  # through Mesa
+    "resampled",  # super-individuals were merged
+]
+_LOGGED = [  # only in the events table
+    "tagged",
+    "matured",
+    "meal",
+    "meals",  # the sum over a leap
+    "spawning",
+    "merged",  # into another agent: the organisms live on, but the tag is lost
+    "split",  # off another agent, whose tags it carries
+    "rescaled",  # the agent took in another, or gave up a part
+]
+# Deaths come last, so that a new one leaves the numbers in compiled code as they are.
+EVENT_NAMES = [*_ARRIVALS, *LOSSES, *_CHANGES, *_LOGGED, *DEATHS]
+Cause = cast(Any, IntEnum)("Cause", [name.upper() for name in EVENT_NAMES], start=0)
+CAUSES = len(EVENT_NAMES)
 
-class Cause(IntEnum):
-    """Why numbers or mass changed, or what befell a tagged organism."""
-
-    # Organisms arrive.
-    BORN = 0  # by spawning, or from an egg
-    RECRUITED = 1
-    REPLACED = 2  # a newborn that refills the nursery
-    ENTERED = 3  # from a reservoir
-    ADDED = 4  # through Mesa
-    # Organisms go. Each is also a tagged organism's fate.
-    EATEN = 5
-    DIED = 6
-    STARVED = 7
-    FISHED = 8
-    LEFT = 9  # the simulated range of weights
-    DISPLACED = 10  # from the nursery
-    REMOVED = 11  # through Mesa
-    # Only mass changes.
-    GROWN = 12
-    RESPIRED = 13
-    SPAWNED = 14
-    REWEIGHED = 15  # through Mesa
-    RESAMPLED = 16  # agents that stand for many were merged
-    # Only in the events table.
-    TAGGED = 17
-    MATURED = 18
-    MEAL = 19
-    MEALS = 20  # the sum over a leap
-    SPAWNING = 21
-    MERGED = 22  # into another agent: the organisms live on, but the tag is lost
-    SPLIT = 23  # off another agent, whose tags it carries
-    RESCALED = 24  # the agent took in another, or gave up a part
-
-
-COUNTED, BOOKED = int(Cause.GROWN), int(Cause.TAGGED)  # the causes with each kind of ledger column
-EVENT_NAMES = [cause.name.lower() for cause in Cause]
-# Cumulative and signed: the count at any time is the count at time 0 plus all of COUNT_LEDGER.
-COUNT_LEDGER = [f"count_{name}" for name in EVENT_NAMES[:COUNTED]]
-BIOMASS_LEDGER = [f"biomass_{name}" for name in EVENT_NAMES[:BOOKED]]
+# The causes with each kind of ledger column. The columns are cumulative and signed: the count at
+# any time is the count at time 0 plus all of COUNT_LEDGER.
+COUNTED = [EVENT_NAMES.index(name) for name in (*_ARRIVALS, *DEATHS, *LOSSES)]
+WEIGHED = [*COUNTED, *map(EVENT_NAMES.index, _CHANGES)]
+COUNT_LEDGER = [f"count_{EVENT_NAMES[cause]}" for cause in COUNTED]
+BIOMASS_LEDGER = [f"biomass_{EVENT_NAMES[cause]}" for cause in WEIGHED]
+COUNT, MASS = range(2)
 NOBODY = -1  # in a column of identities or cohorts; stored as null
 
 
@@ -83,6 +87,16 @@ TABLES = {
         "cohort id species event weight birth_time other other_weight amount multiplicity"
     ),
 }
+
+
+def fill_ledger(totals: Records, ledgers: Floats) -> None:
+    """Write ledgers [..., cause, COUNT or MASS] into rows of `totals` of the same shape."""
+    # The ledger's columns are adjacent floats, and filling them at once is much the quicker.
+    first = list(TABLES["totals"].names or ()).index(COUNT_LEDGER[0])
+    columns = totals.view(np.float64).reshape(*totals.shape, -1)[..., first:]
+    columns[..., : len(COUNTED)] = ledgers[..., COUNTED, COUNT]
+    columns[..., len(COUNTED) :] = ledgers[..., WEIGHED, MASS]
+    totals["yield"] = np.abs(ledgers[..., Cause.FISHED, MASS])
 
 
 def to_arrow(rows: Records, species: Sequence[str], cohorts: Sequence[str]) -> "pa.Table":

@@ -12,7 +12,7 @@ import analysis
 
 ROOT = Path(__file__).parents[1]
 BEYOND_ABM = ["analysis", "experiments", "matplotlib", "typer"]
-BEYOND_READERS = ["abm.processes", "abm.engine", "abm.store", "abm.ensemble", "numba", "mesa"]
+BEYOND_READERS = ["abm.biology", "abm.engine", "abm.store", "abm.ensemble", "numba", "mesa"]
 FORBIDDEN = {
     "abm": BEYOND_ABM,
     "abm/scenario": [
@@ -24,7 +24,9 @@ FORBIDDEN = {
         "importlib",
     ],
     "abm/readers": BEYOND_READERS,
-    "abm/processes": ["abm.engine", "abm.store", "abm.ensemble", "mesa"],
+    "abm/settings": [*BEYOND_READERS, "abm.processes", "abm.scenario"],
+    "abm/processes": [*BEYOND_READERS, "abm.scenario"],
+    "abm/biology": BEYOND_READERS[1:],
     "abm/engine": [
         "abm.store",
         "abm.ensemble",
@@ -37,6 +39,12 @@ FORBIDDEN = {
     "abm/store": ["abm.engine", "abm.ensemble", "mesa"],
     "abm/ensemble": ["abm.agents", "mesa"],
     "analysis": ["experiments", "abm.engine", "mesa"],
+}
+# Inside the engine, each part imports only those after it.
+PARTS = ["simulation", "setup", "leaping", "exact", "fields", "population", "numerics"]
+FORBIDDEN |= {
+    f"abm/engine/{part}": [f"abm.engine.{above}" for above in PARTS[:place]]
+    for place, part in enumerate(PARTS[2:], 2)
 }
 
 
@@ -85,3 +93,17 @@ def test_the_api_page_lists_exactly_the_public_names(package):
     listed = re.findall(rf"^\| `{package.__name__}\.(\w+)", page, re.MULTILINE)
     assert sorted(listed) == package.__all__
     assert all(getattr(package, name) for name in listed)
+
+
+def test_simulation_is_the_engines_only_door():
+    outside = [
+        path for path in (ROOT / "abm").rglob("*.py") if ROOT / "abm/engine" not in path.parents
+    ]
+    used = {name for path in outside for name in imports(path) if name.startswith("abm.engine")}
+    assert {name.rpartition(".")[0] for name in used} == {"abm.engine.simulation"}
+
+
+def test_engines_and_solvers_name_no_cause_of_death_but_being_eaten():
+    paths = [*(ROOT / "abm/engine").rglob("*.py"), *(ROOT / "analysis/reference").glob("*.py")]
+    named = re.compile(r"\b(FISHED|STARVED|DIED)\b|processes\.(fishing|death)")
+    assert [path.name for path in paths if named.search(path.read_text("utf-8"))] == []

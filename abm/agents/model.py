@@ -15,8 +15,7 @@ from abm.agents.roster import Roster
 from abm.agents.stepping import SteppedRealisation
 from abm.arrays import Records
 from abm.cost import check_memory
-from abm.engine import tagging
-from abm.engine.workspace import Halted
+from abm.engine.simulation import Halted
 from abm.errors import InputError, suggestion
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
@@ -148,9 +147,7 @@ class SizeSpectrumModel(mesa.Model):
                 raise InputError(f"A model can hold no more than {MOST_COHORTS} cohorts.")
             self.cohort_names.append(name)
         bit, rows = self.cohort_names.index(name), [a._row for a in organisms if a.alive]
-        simulation = self._realisation.simulation
-        tagging.open_cohort(simulation, bit, events)
-        tagging.tag(simulation, bit, np.unique(np.array(rows, dtype=np.int64)))
+        self._realisation.simulation.tag(bit, np.unique(np.array(rows, dtype=np.int64)), events)
 
     def table(self, name: str) -> pd.DataFrame:
         """What has been recorded so far, as an ensemble would store it."""

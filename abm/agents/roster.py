@@ -8,13 +8,11 @@ from typing import Any
 import mesa
 import numpy as np
 
-from abm.engine.changes import ADDED, DISPLACED, REMOVED, REWEIGHED, edit
+from abm.biology.start import trait_class
 from abm.engine.simulation import Simulation
-from abm.engine.state import Population
 from abm.errors import InputError, suggestion
-from abm.processes.start import trait_class
 from abm.realisation import Realisation
-from abm.tables import NOBODY
+from abm.tables import NOBODY, Cause
 
 
 class Roster:
@@ -33,13 +31,13 @@ class Roster:
         return self._realisation.simulation
 
     @property
-    def population(self) -> Population:
+    def population(self) -> Any:
         """The engine's arrays as they are now."""
         return self._simulation.state.population
 
     def complete(self, make: Callable[[float], Any]) -> None:
         """Give an agent to every organism that has none, oldest first."""
-        population, next_id = self.population, self._simulation.clock["next_id"]
+        population, next_id = self.population, self._simulation.status["next_id"]
         if self._complete_at == next_id or self._adopting is not None:
             return
         self._complete_at = next_id
@@ -64,7 +62,7 @@ class Roster:
         row, self._adopting = self._adopting, None
         if row is None:
             which, maturity = self._traits(species, maturity)
-            row = self._edit(ADDED, NOBODY, which, self._checked(weight, which), maturity)
+            row = self._edit(Cause.ADDED, NOBODY, which, self._checked(weight, which), maturity)
         return row, int(self.population.identity[row])
 
     def admit(self, agent: mesa.Agent, row: int, identity: int) -> None:
@@ -77,12 +75,12 @@ class Roster:
     def reweigh(self, row: int, weight: float) -> None:
         """Set an organism's weight."""
         species = int(self.population.species[row])
-        self._edit(REWEIGHED, row, species, self._checked(weight, species), math.nan)
+        self._edit(Cause.REWEIGHED, row, species, self._checked(weight, species), math.nan)
 
     def remove(self, row: int) -> None:
         """Remove an organism and its agent."""
         self._dismiss(row)
-        self._edit(REMOVED, row, 0, math.nan, math.nan)
+        self._edit(Cause.REMOVED, row, 0, math.nan, math.nan)
 
     def _known(self) -> np.ndarray:
         rows = len(self.population.weight)  # a copy of a model may have fewer spare ones
@@ -96,15 +94,16 @@ class Roster:
 
     def _edit(self, cause: int, row: int, species: int, weight: float, maturity: float) -> int:
         simulation = self._simulation
-        simulation.make_room()
-        clock, ledger = simulation.clock, simulation.state.books.ledger
-        displaced, was_complete = ledger[:, DISPLACED].sum(), self._complete_at == clock["next_id"]
-        next_id = clock["next_id"]
-        row = edit(simulation.state, cause, row, species, weight, maturity)
-        simulation.edited()
-        if was_complete and clock["next_id"] == next_id + (cause == ADDED):
-            self._complete_at = clock["next_id"]
-        if ledger[:, DISPLACED].sum() != displaced:
+        status, ledger = simulation.status, simulation.state.ledger
+        displaced, was_complete = (
+            ledger[:, Cause.DISPLACED].sum(),
+            self._complete_at == status["next_id"],
+        )
+        next_id = status["next_id"]
+        row = simulation.edit(cause, row, species, weight, maturity)
+        if was_complete and status["next_id"] == next_id + (cause == Cause.ADDED):
+            self._complete_at = status["next_id"]
+        if ledger[:, Cause.DISPLACED].sum() != displaced:
             self.prune()
         return row
 

@@ -35,7 +35,7 @@ class SteppedRealisation(Realisation):
         """Advance to a time, recording on the way."""
         while self.simulation.time < end:
             self._record_if_due()
-            self._tagger.proceed(min(end, self._next_record()))
+            self.simulation.proceed(min(end, self._next_record()))
 
     def spectrum(self) -> Records:
         """The present state as rows of `spectra`."""

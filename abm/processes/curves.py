@@ -1,14 +1,12 @@
-"""Evaluating the tables that users supply, and bounding a rate over an interval."""
+"""Evaluating a curve that is held as a table, and bounding a rate over an interval."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
 from abm.arrays import Floats, Real, Record
-from abm.jit import FLAGS
+from abm.settings.curves import between_points
 
 # A table is the columns [start, stop) of `points`, whose rows are these.
 CURVE = np.dtype([("start", "i8"), ("stop", "i8")])
@@ -35,37 +33,7 @@ def knots(curve: Record, points: Floats) -> Floats:
 def interpolate(curve: Record, points: Floats, x: Real) -> Real:
     """The table at e^x, level beyond its ends."""
     at, values = points[:POWER, curve["start"] : curve["stop"]]
-    left = np.clip(np.searchsorted(at, x, side="right") - 1, 0, len(at) - 2)
-    share = np.clip((x - at[left]) / (at[left + 1] - at[left]), 0, 1)
-    below, above = values[left], values[left + 1]
-    straight = below + share * (above - below)
-    return np.where((below > 0) & (above > 0), below ** (1 - share) * above**share, straight)
-
-
-@overload(interpolate, jit_options=FLAGS, strict=False)
-def _compiled_interpolate(*_: Any) -> Callable[..., float]:
-    def at_one_point(curve: Record, points: Floats, x: float) -> float:
-        first, last = curve["start"], curve["stop"] - 1
-        low, high = points[AT, first], points[AT, last]
-        x = min(x, high) if x > low else low
-        cell = first + min(int((x - low) / (high - low) * (last - first)), last - first - 1)
-        left, right = first + int(points[GUIDE, cell]), first + int(points[GUIDE, cell + 1]) + 1
-        while right - left > 1:
-            middle = (left + right) // 2
-            is_past = points[AT, middle] <= x
-            left, right = (middle if is_past else left), (right if is_past else middle)
-        past, power = x - points[AT, left], points[POWER, left]
-        below, above = points[VALUE, left], points[VALUE, right]
-        if below == above:
-            return below
-        if abs(power * past) < 700:
-            return below * math.exp(power * past)
-        share = min(max(past / (points[AT, right] - points[AT, left]), 0.0), 1.0)
-        if below > 0 and above > 0:
-            return below ** (1 - share) * above**share
-        return below + share * (above - below)
-
-    return at_one_point
+    return between_points(at, values, x)
 
 
 def extremes(rate: Callable[[Floats], Real], low: Real, high: Real, turns: Any = ()) -> Floats:

@@ -1,27 +1,60 @@
 """Background death, senescence and starvation."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from abm.arrays import Floats, Real, Record
-from abm.jit import kernel
-from abm.processes.curves import interpolate
+from abm.arrays import Floats
+from abm.processes.process import Effect, Field, Process, Rate, Taxon
+from abm.settings.curves import NumberOrCurve, Table
+from abm.settings.section import Exponent, Positive, Section, Weight
 
 
-@kernel
-def death_rate(species: Record, points: Floats, x: Real, log_maturity: Real) -> Real:
-    """Datta et al. (28), times the w*^Q of Southwell (17)."""
-    past_prime = np.maximum(x - species["log_senescence"], 0.0)
-    rate = species["death_rate"] * np.exp(
-        species["death_exponent"] * x
-        + species["senescence_exponent"] * past_prime
-        + species["death_maturity_exponent"] * log_maturity
-    )
-    if species["death_table"]["stop"]:
-        return rate * interpolate(species["death_table"], points, x)
-    return rate
+class Senescence(Section):
+    """Death speeds up beyond `weight`: Datta et al. (28)."""
+
+    weight: Weight
+    exponent: Exponent
 
 
-@kernel
-def frailty(species: Record, x: Real) -> Real:
-    """Starvation deaths per unit of energy deficit, 1 / (ξ w^d): Southwell (42)."""
-    return species["starvation_rate"] * np.exp(-species["starvation_exponent"] * x)
+class Starvation(Section):
+    """Death at the energy deficit over the reserve ξ w^d: Southwell (42)."""
+
+    reserve: Positive
+    exponent: Exponent = 1.0
+
+
+class Death(Process):
+    """Death by causes other than predators and fishing."""
+
+    deaths = ("died", "starved")
+
+    rate: NumberOrCurve = 0.0
+    exponent: Exponent = 0.0
+    maturity_exponent: Exponent = 0.0
+    senescence: Senescence | None = None
+    starvation: Starvation | None = None
+
+    def rates(self, species: Taxon) -> Iterator[Rate]:
+        level, old, hungry = self.rate, self.senescence, self.starvation
+        prime, ageing = (math.log(old.weight), old.exponent) if old else (0.0, 0.0)
+
+        def background(x: Floats) -> Floats:
+            """Datta et al. (28), times the w*^Q of Southwell (17)."""
+            shape = np.exp(self.exponent * x + ageing * np.maximum(x - prime, 0))
+            return shape * (level.at_log(x) if isinstance(level, Table) else level)
+
+        yield Rate(
+            Effect.REMOVE,
+            "died",
+            background,
+            Field.SWITCHING,
+            breaks=[prime, *np.log(getattr(level, "at", ()))],
+            maturity_exponent=self.maturity_exponent,
+        )
+        if hungry:
+            reserve, exponent = hungry.reserve, hungry.exponent
+            yield Rate(
+                Effect.REMOVE, "starved", lambda x: np.exp(-exponent * x) / reserve, Field.DEFICIT
+            )

@@ -1,12 +1,48 @@
-"""Predation: Datta, Delius & Law (2010), with the satiation of Southwell (2017)."""
+"""Predation: Datta, Delius & Law (2010), with the satiation of Southwell (2017).
+
+One organism eats another at the rate search_rate(w) × kernel(w/w′) × interaction / volume, times
+the predator's field HUNGER and the prey's field SWITCHING.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 
-from abm.arrays import Floats, Real, Record
+from abm.arrays import Real, Record
 from abm.jit import kernel
-from abm.processes.curves import extremes, interpolate, knots
+from abm.processes.kernels import Kernel, kernel_parameters
+from abm.processes.process import Process
+from abm.settings.section import Exponent, Fraction, NonNegative, Positive, Section
 
-LOGNORMAL, BOX, TABLE = range(3)
+
+class Satiation(Section):
+    """The most that an organism can eat in unit time, h w^n: Southwell (13)."""
+
+    max_intake: Positive
+    exponent: Exponent
+
+
+class Predation(Process):
+    """A heavier organism eats a lighter one: Datta et al. (13)."""
+
+    search_rate: NonNegative
+    search_exponent: Exponent = 0.0
+    efficiency: Fraction
+    efficiency_sd: NonNegative = 0.0
+    kernel: Kernel
+    interaction: NonNegative = 1.0
+    satiation: Satiation | None = None
+
+    def parameters(self) -> dict[str, Any]:
+        keys = ("search_rate", "search_exponent", "efficiency", "efficiency_sd")
+        limit = self.satiation
+        return {
+            **{key: getattr(self, key) for key in keys},
+            **kernel_parameters(self.kernel),
+            "max_intake": limit.max_intake if limit else math.inf,
+            "intake_exponent": limit.exponent if limit else 0.0,
+        }
 
 
 @kernel
@@ -15,47 +51,9 @@ def search_rate(species: Record, x: Real) -> Real:
     return species["search_rate"] * np.exp(species["search_exponent"] * x)
 
 
-@kernel
-def preference(species: Record, points: Floats, y: Real) -> Real:
-    """The feeding kernel s at y = ln(predator's weight / prey's weight). It is 0 for y ≤ 0."""
-    inside = (y > species["kernel_low"]) & (y <= species["kernel_high"])
-    if species["kernel_shape"] == LOGNORMAL:
-        z = (y - species["kernel_centre"]) / species["kernel_width"]
-        return inside * species["kernel_peak"] * np.exp(-0.5 * z * z)
-    if species["kernel_shape"] == TABLE:
-        return inside * interpolate(species["kernel_table"], points, y)
-    return inside * 1.0
-
-
-def preference_turns(species: Record, points: Floats) -> Floats:
-    """The values of y between which the kernel is monotonic, its jumps among them."""
-    ends = [np.nextafter(species["kernel_low"], np.inf), species["kernel_high"]]
-    return np.array([*ends, species["kernel_centre"], *knots(species["kernel_table"], points)])
-
-
-def preference_bounds(species: Record, points: Floats, low: Real, high: Real) -> Floats:
-    """The least and the greatest of the kernel on each interval of y."""
-    turns = preference_turns(species, points)
-    return extremes(lambda y: preference(species, points, y), low, high, turns)
-
-
-def lognormal_support(centre: float, width: float) -> tuple[float, float]:
-    """Where a lognormal kernel is cut.
-
-    Prey with a density e^(−ρx) move the mode of the meals by ρσ², and that of the mass eaten by
-    (ρ − 1)σ². For −1 ≤ ρ ≤ 3 both then lie 6σ or more from a cut, which leaves out 1e-9.
-    """
-    return max(0.0, centre - 2 * width**2 - 6 * width), max(0.0, centre + 3 * width**2 + 6 * width)
-
-
 def max_intake(species: Record, x: Real) -> Real:
     """h w^n, which is infinite without satiation."""
     return species["max_intake"] * np.exp(species["intake_exponent"] * x)
-
-
-def hunger(encountered: Real, most: Real) -> Real:
-    """1 − f, the share of encounters that end in a meal: Southwell (13)."""
-    return 1 / (1 + encountered / most)
 
 
 @kernel

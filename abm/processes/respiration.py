@@ -1,18 +1,31 @@
-"""Respiration: small losses of weight, each the fraction `respiration_step` of it."""
+"""Respiration: small losses of weight."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 import numpy as np
+import pydantic
 
-from abm.arrays import Real, Record
-from abm.jit import kernel
-
-
-@kernel
-def upkeep(species: Record, x: Real) -> Real:
-    """The mean loss in unit time as a share of weight: k w^p / w, plus the cost of activity."""
-    exponent = species["respiration_exponent"] - 1
-    return species["respiration_rate"] * np.exp(exponent * x) + species["activity"]
+from abm.arrays import Floats
+from abm.processes.process import Allocation, Effect, Field, Process, Rate, Taxon
+from abm.settings.section import Exponent, NonNegative, Number
 
 
-def share_paid(assimilated: Real, needed: Real) -> Real:
-    """The share of upkeep that is paid when there is [maturation]: no more than food brings in."""
-    return np.where(assimilated < needed, assimilated / np.maximum(needed, 1e-300), 1.0)
+class Respiration(Process):
+    """Weight is lost in small steps, at the mean rate `rate` w^`exponent` + `activity` w."""
+
+    rate: NonNegative
+    exponent: Exponent = 1.0
+    activity: NonNegative = 0.0
+    step: Annotated[Number, pydantic.Field(ge=1e-9, lt=1)] = 0.01
+
+    def rates(self, species: Taxon) -> Iterator[Rate]:
+        def steps(x: Floats) -> Floats:
+            return (self.rate * np.exp((self.exponent - 1) * x) + self.activity) / self.step
+
+        yield Rate(
+            Effect.SHRINK, "respired", steps, Field.UPKEEP_PAID, allocation=Allocation.GROWTH
+        )
+
+    def parameters(self) -> dict[str, Any]:
+        return {"respiration_step": self.step}

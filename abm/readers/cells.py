@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from abm.scenario.base import read_number
+from abm.settings.section import read_number
 
 _ABSENT = {"", "na", "n/a", "#n/a", "<na>", "nan", "null"}
 _PLAIN = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)

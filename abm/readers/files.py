@@ -11,8 +11,8 @@ from typing import Any
 from abm.errors import InputError, suggestion
 from abm.readers.inputs import read_inputs
 from abm.readers.text import read_text
-from abm.scenario.base import brief
 from abm.scenario.scenario import Scenario, ScenarioLike, with_changes
+from abm.settings.section import brief
 
 _PRESETS = resources.files("abm.readers") / "presets"
 # What a word processor, Windows or another language's habits put in a line that TOML refuses.

@@ -16,7 +16,7 @@ from abm.errors import InputError
 from abm.readers import cells
 from abm.readers.sheets import Sheet
 from abm.readers.text import MOST_BYTES, decode, read_bytes
-from abm.scenario.base import brief
+from abm.settings.section import brief
 
 if TYPE_CHECKING:
     import pandas as pd

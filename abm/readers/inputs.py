@@ -10,7 +10,7 @@ from abm.errors import InputError
 from abm.readers import cells
 from abm.readers.formats import is_frame, read_sheet
 from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Rule, Sheet
-from abm.scenario.base import choice, within
+from abm.settings.section import choice, within
 
 # The settings of each section that may be a table of points.
 _CURVES = {

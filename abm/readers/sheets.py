@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from abm.errors import InputError
 from abm.readers import cells
-from abm.scenario.base import brief
+from abm.settings.section import brief
 
 
 class Rule(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from abm.errors import InputError, suggestion
-from abm.scenario.base import Section, brief, keys_at, read_number
 from abm.scenario.community import REPLACES
+from abm.settings.section import Section, brief, keys_at, read_number
 
 # Setting one key of a group displaces the others, which could not stand beside it.
 _RIVALS = [

@@ -5,7 +5,10 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from abm.scenario.base import (
+from abm.processes.fishing import Selectivity
+from abm.processes.kernels import Kernel
+from abm.settings.curves import Curve, NumberOrCurve
+from abm.settings.section import (
     Exponent,
     Flag,
     Fraction,
@@ -19,8 +22,6 @@ from abm.scenario.base import (
     Weight,
     Whole,
 )
-from abm.scenario.curves import Curve, Rate
-from abm.scenario.processes import Kernel, Selectivity
 
 
 class Species(Section):
@@ -42,7 +43,7 @@ class Species(Section):
     respiration_rate: NonNegative | None = None
     respiration_exponent: Exponent | None = None
     activity: NonNegative | None = None
-    death_rate: Rate | None = None
+    death_rate: NumberOrCurve | None = None
     asymptotic_weight: Weight | None = None
     maturation_steepness: Positive | None = None
     maturation_exponent: Annotated[Exponent, Field(ge=0)] | None = None

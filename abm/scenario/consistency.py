@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from abm.errors import suggestion
+from abm.processes.fishing import EffortHistory
 from abm.scenario.community import REPLACES
-from abm.scenario.curves import Table
-from abm.scenario.processes import EffortHistory
 from abm.scenario.sections import Sections
+from abm.settings.curves import Table
 
 MOST_COHORTS = 63  # an organism's tags are the bits of one integer
 MOST_SPECIES = 1000

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from abm.scenario.base import Section
-from abm.scenario.curves import Table, tabulate
 from abm.scenario.sections import Sections
+from abm.settings.curves import Table, tabulate
+from abm.settings.section import Section
 
 
 def tabulated_sections(scenario: Sections) -> dict[str, Any]:

@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from abm.scenario.base import Section, within
 from abm.scenario.changes import Place, displaces, places
 from abm.scenario.community import REPLACES, Species
 from abm.scenario.sections import Sections
+from abm.settings.section import Section, within
 
 _OWN_KEYS = {shared: own for own, shared in REPLACES.items()}
 # While the setting on the left is 0, those that start as on the right make no difference.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from abm.scenario.base import (
+from abm.settings.section import (
     Flag,
     Name,
     NonNegative,

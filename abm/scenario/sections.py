@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from abm.scenario.base import Positive, Range, Section
+from abm.processes.death import Death
+from abm.processes.fishing import Fishing
+from abm.processes.maturation import Maturation
+from abm.processes.predation import Predation
+from abm.processes.process import Process
+from abm.processes.reproduction import Reproduction
+from abm.processes.respiration import Respiration
+from abm.processes.spawning import Spawning
+from abm.processes.switching import Switching
 from abm.scenario.changes import swept
 from abm.scenario.community import (
     REPLACES,
@@ -20,17 +28,8 @@ from abm.scenario.community import (
     Species,
     Traits,
 )
-from abm.scenario.processes import (
-    Death,
-    Fishing,
-    Maturation,
-    Predation,
-    Reproduction,
-    Respiration,
-    Spawning,
-    Switching,
-)
 from abm.scenario.running import Cohort, Output, Run, Solver
+from abm.settings.section import Positive, Range, Section
 
 ONLY_SPECIES = "consumer"
 
@@ -97,6 +96,15 @@ class Sections(Section):
         low, high = self.weights
         count = max(1, math.ceil(math.log(high / low) / self.output.bin_width - 1e-9))
         return np.append(low * np.exp(self.output.bin_width * np.arange(count)), high)
+
+
+# The kind of each section that is a process, by its key.
+PROCESSES: dict[str, type[Process]] = {
+    key: kind
+    for key, field in Sections.model_fields.items()
+    for kind in get_args(field.annotation)
+    if isinstance(kind, type) and issubclass(kind, Process)
+}
 
 
 def _distinct(values: list[float], digits: int) -> bool:

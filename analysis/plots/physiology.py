@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.integrate import cumulative_trapezoid
 
-from abm.processes.biology import biology_of
+from abm.biology.parameters import biology_of
 from abm.processes.reproduction import egg_weight
 from abm.readers import load_scenario
 from abm.scenario import ScenarioLike

@@ -3,8 +3,8 @@
 import numpy as np
 
 from abm.arrays import Floats
-from abm.processes import start
-from abm.processes.arrivals import PowerLaw
+from abm.biology import start
+from abm.biology.power_law import PowerLaw
 from analysis.reference.community import Community
 from analysis.reference.thresholds import eggs_law, recruits_law, starting_laws
 

@@ -1,24 +1,24 @@
 """A scenario on the grid: the rates of one organism in each cell, given everyone's numbers."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
-from abm.processes import death, fishing, predation, prescribed, reproduction, respiration
-from abm.processes.biology import biology_of
+from abm.biology import prescribed
+from abm.biology.parameters import biology_of, curve_at
+from abm.biology.rates import GridRates
 from abm.processes.curves import knots
-from abm.processes.spawning import spawning_rate
-from abm.processes.switching import crowding
+from abm.processes.maturation import allocation
+from abm.processes.process import Effect, Field
+from abm.processes.reproduction import egg_survival
 from abm.scenario import Scenario
-from abm.tables import Cause
+from abm.tables import DEATHS, Cause
 from analysis.reference import shrinking
 from analysis.reference.feeding import Feeding
 from analysis.reference.grid import HAIR, Grid
 from analysis.reference.quadrature import Quadrature
 
-DEATHS = [Cause.EATEN, Cause.DIED, Cause.STARVED, Cause.FISHED]
 GROWTHS = [Cause.GROWN, Cause.RESPIRED, Cause.SPAWNED]
 
 
@@ -53,33 +53,28 @@ class Community:
         edible = self.plankton + self.stock + grid.to_common(grid.inside.astype(float)).sum(axis=0)
         self.feeding = Feeding(grid, biology, self.active, edible)
 
-        def each(rate: Callable[[Record, Floats], Real]) -> Floats:
-            """A smooth rate, at the nodes."""
-            pairs = zip(biology.species, grid.own_x, strict=True)
-            values = [np.broadcast_to(rate(one, x), grid.size) for one, x in pairs]
-            return np.where(self.active, values, 0.0)
-
-        def mean(rate: Callable[[Record, Floats], Real]) -> Floats:
-            """A rate that may jump, over the cells."""
-            return np.where(self.active, grid.mean(rate), 0.0)
-
-        points = biology.points
-        self.maturing = np.where(self.active, self._allocation(), 0.0)
-        self.growing = 1 - self.maturing
-        self.max_intake = np.where(self.active, each(predation.max_intake), np.inf)
-        self.upkeep = each(respiration.upkeep) * grid.own_w
-        self.spawnings = each(spawning_rate)
-        self.background = mean(lambda s, x: death.death_rate(s, points, x, s["log_maturity"]))[:-1]
-        self.frailty = each(death.frailty)[:-1]
-        self.catch = mean(lambda s, x: fishing.catch_rate(s, x, s["log_maturity"]))
-        self.effort_times, self.efforts = fishing.effort_schedule(scenario)
+        self.rates = rates = GridRates(
+            biology,
+            grid.own_w,
+            lambda s, of: np.where(self.active[s], of(grid.own_x[s]), 0.0),
+            lambda s, of: np.where(self.active[s], grid.mean(s, of), 0.0),
+            np.where(self.active, self._allocation(), 0.0),
+        )
+        self.growing, self.spawnings = rates.growing, rates.total(rates.curves, Effect.SPAWN)
+        self._causes = rates.kinds["cause"][rates.of[Effect.REMOVE]] - Cause.EATEN
         regrowth = scenario.lookup("plankton.regrowth")
         self.regrowth = regrowth and regrowth.rate * grid.w**regrowth.exponent * (self.plankton > 0)
 
         common = biology.species[-1]  # the sizes of these jumps do not go by species
         self.breath = shrinking.respiration_jumps(common)
         self.parent = shrinking.parent_jumps(common, grid)
-        self.offspring = scenario.spawning and shrinking.offspring(common, grid, self.parent)
+        spawners = biology.rates[rates.of[Effect.SPAWN], -1]
+        spawnings = np.sum(
+            [curve_at(rate, biology.points, grid.x, 0.0) for rate in spawners], axis=0
+        )
+        self.offspring = scenario.spawning and shrinking.offspring(
+            common, grid, self.parent, spawnings
+        )
         self._spent = [self.spawnings * self.parent.moment(grid, power) for power in (1, 2)]
         self._breath_size = common["respiration_step"] * grid.own_w
         self._efficiency = biology.species["efficiency"][:, None]
@@ -87,20 +82,19 @@ class Community:
         self._gain, self._squared_gain = self._efficiency * self.growing, square * self.growing**2
         self._interaction = biology.interaction[:, :-1].copy()  # `@` is slow for one species
         self._taste = biology.species["plankton_interaction"].copy()
-        laying = each(lambda s, _: reproduction.eggs_per_energy(s, s["log_maturity"]))
-        self._eggs_per_energy = (laying * self.maturing)[:-1]
-        self._starves = self.frailty.any()
 
     def _allocation(self) -> Floats:
         """ψ in each cell."""
-        grid, points = self.grid, self.biology.points
+        grid, points, species = self.grid, self.biology.points, self.biology.species
+        found, slowness = np.zeros((2, len(species), grid.size))
+        for s, one in enumerate(species):
 
-        def allocation(species: Record, x: Floats) -> Real:
-            return reproduction.allocation(species, points, x - species["log_maturity"])
+            def share(x: Floats, one: Record = one) -> Real:
+                return allocation(one, points, x - one["log_maturity"])
 
-        found = grid.mean(allocation)
+            found[s] = grid.mean(s, share)
+            slowness[s] = grid.mean(s, lambda x: 1 / np.maximum(1 - share(x), 1e-100))
         # Growth may all but stop in the last cell, and the time to cross it says who leaves.
-        slowness = grid.mean(lambda s, x: 1 / np.maximum(1 - allocation(s, x), 1e-100))
         last = np.arange(self.count), grid.stop - 1
         found[last] = 1 - 1 / slowness[last]
         return np.where(grid.full_grown, 1.0, found)
@@ -117,10 +111,6 @@ class Community:
         numbers[[0, 1, -2, -1]] = 0
         return numbers
 
-    def effort_at(self, time: float) -> Floats:
-        """Each species' fishing effort."""
-        return self.efforts[np.searchsorted(self.effort_times, time, side="right") - 1]
-
     def crowding(self, numbers: Floats) -> Floats:
         """N̂^χ, found on even cells and carried back to the grid's own."""
         switching, grid = self.scenario.switching, self.grid
@@ -132,7 +122,7 @@ class Community:
         above = np.cumsum(numbers[:, ::-1], axis=1)[:, ::-1]
         rows = range(self.count)
         even = -np.diff([np.interp(edges, grid.own_edges[s, :-1], above[s]) for s in rows])
-        found = crowding(switching, self.biology.species[:-1], x, even)
+        found = switching.factor(self.biology.species[:-1], x, even)
         return np.array([np.interp(grid.own_x[s], x, found[s]) for s in rows])
 
     def menu(self, edible: Floats, plankton: Floats) -> Floats:
@@ -141,42 +131,37 @@ class Community:
         return prey + self._taste[:, None] * plankton + self.stock
 
     def life(
-        self, numbers: Floats, plankton: Floats, effort: Floats, extra: Floats | None = None
+        self, numbers: Floats, plankton: Floats, history: Floats, extra: Floats | None = None
     ) -> Life:
         """The rates at given numbers. `extra` prey add to meals and to nothing else."""
         crowded = self.crowding(numbers) if self.scenario.switching else 1.0
         prey = self.menu(numbers * crowded, plankton)
         met = self.feeding.encounters(prey)
-        hunger = predation.hunger(met[1], self.max_intake)
-        assimilated = self._efficiency * hunger * met[1]
+        switching = np.vstack([crowded, np.ones(self.grid.size)]) if np.ndim(crowded) else 1.0
+        fields = self.rates.fields(met[1], switching)
+        rates = self.rates.curves * self.rates.multipliers(fields, history)
+        hunger, breaths = fields[Field.HUNGER], self.rates.total(rates, Effect.SHRINK)
         if extra is not None:
             prey = self.menu((numbers + extra) * crowded, plankton)
             met = self.feeding.encounters(prey)
         met *= hunger
-        paid = self.upkeep
-        if self.scenario.maturation:
-            paid = self.growing * np.minimum(paid, assimilated)
-            paid[-1] = self.upkeep[-1]
+        paid = breaths * self._breath_size
         growth, variance = np.empty((2, len(GROWTHS), *prey.shape))
         growth[0], variance[0] = self._gain * met[1], self._squared_gain * met[2]
         growth[1], variance[1] = -paid, paid * self._breath_size
         growth[2], variance[2] = self._spent
 
         risk = self.feeding.risk(hunger * np.concatenate([numbers, self.hunters[None]]))
-        surplus = (assimilated - self.upkeep)[:-1]
-        deaths = np.empty((len(DEATHS), *numbers.shape))
+        deaths = np.zeros((len(DEATHS), *numbers.shape))
         deaths[0] = self.grid.from_common(np.dot(self._interaction.T, risk)) * self.grid.inside
-        deaths[1] = self.background
-        deaths[2] = self.frailty * np.maximum(-surplus, 0) if self._starves else 0.0
-        if self.scenario.switching:
-            deaths[:3] *= crowded
-        deaths[3] = effort[:, None] * self.catch[:-1]
+        deaths[0] *= crowded
+        for cause, rate in zip(self._causes, rates[self.rates.of[Effect.REMOVE]], strict=True):
+            deaths[cause] += rate[:-1]
 
-        eggs = self._eggs_per_energy
+        species = self.biology.species[:-1]
+        eggs = self.rates.total(rates, Effect.LAY)[:-1]
         if self.scenario.reproduction:
-            eggs = eggs * np.maximum(surplus, 0)
-            most = self.biology.species["max_recruitment"][:-1]
-            eggs *= reproduction.egg_survival(np.vecdot(eggs, numbers), most)[:, None]
+            eggs *= species["clutch_size"][:, None]
+            eggs *= egg_survival(np.vecdot(eggs, numbers), species["max_recruitment"])[:, None]
         grazing = np.dot(self._taste[:-1], risk[:-1])
-        breaths = paid / self._breath_size
         return Life(prey, hunger, crowded, met[0], breaths, growth, variance, deaths, eggs, grazing)

@@ -1,4 +1,4 @@
-"""The course of one run: its records, its changes of fishing effort and its tagging."""
+"""The course of one run: its records, the changes in its rates and its tagging."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -85,12 +85,12 @@ def follow(stepper: Stepper, advance: Callable[[float], None]) -> Iterator[float
     community = equation.community
     scenario = community.scenario
     records = set(scenario.run.record_times().tolist())
-    turns = {*records, *community.effort_times.tolist()}
+    turns = {*records, *community.biology.times.tolist()}
     for cohort in scenario.cohort:
         turns.update(cohort.born or (cohort.time or 0.0,))
     for time in sorted(turn for turn in turns if turn <= scenario.run.duration):
         advance(time)
-        equation.effort = community.effort_at(time)
+        equation.history = community.rates.history_at(time)
         _tag(stepper, time)
         if time in records:
             yield time

@@ -6,7 +6,8 @@ import pandas as pd
 from abm.arrays import Floats
 from abm.errors import InputError, suggestion
 from abm.scenario import ScenarioLike
-from analysis.reference.community import DEATHS, Community
+from abm.tables import DEATHS
+from analysis.reference.community import Community
 from analysis.reference.course import single
 
 
@@ -16,13 +17,13 @@ def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
     Several realisations are averaged first. Grazed plankton is taken to be in balance with the
     grazing. The columns are `feeding_level`; `growth_rate`, the mean change of weight in unit
     time; `diffusion`, its variance in unit time; `eggs` that live; and `mortality`, with a
-    `mortality_` column for each of eaten, died, starved and fished.
+    `mortality_` column for each cause of death in the ledger.
     """
     community = Community(single(scenario))
     numbers, grid = _numbers(community, spectra), community.grid
     time = spectra["time"].iloc[0] if "time" in spectra else community.scenario.run.duration
-    plankton, effort = community.plankton, community.effort_at(time)
-    life = community.life(numbers, plankton, effort)
+    plankton, history = community.plankton, community.rates.history_at(time)
+    life = community.life(numbers, plankton, history)
     # Less plankton means hungrier grazers and less plankton still, so this falls to its limit.
     for _ in range(0 if community.regrowth is None else 200):
         pace = community.regrowth + life.grazing
@@ -30,7 +31,7 @@ def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
         if np.allclose(community.plankton * left, plankton, rtol=1e-9, atol=0):
             break
         plankton = community.plankton * left
-        life = community.life(numbers, plankton, effort)
+        life = community.life(numbers, plankton, history)
 
     species, cell = np.nonzero(grid.inside)
     columns = {
@@ -39,7 +40,7 @@ def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
         "diffusion": life.variance.sum(axis=0),
         "eggs": life.eggs,
         "mortality": life.deaths.sum(axis=0),
-        **{f"mortality_{c.name.lower()}": d for c, d in zip(DEATHS, life.deaths, strict=True)},
+        **{f"mortality_{c}": d for c, d in zip(DEATHS, life.deaths, strict=True)},
     }
     names = np.array([one.name for one in community.scenario.all_species()])
     found = {name: values[species, cell] for name, values in columns.items()}

@@ -9,16 +9,16 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from abm.tables import BOOKED, Cause
+from abm.tables import CAUSES, Cause
 from analysis.reference import loops
 from analysis.reference.arrivals import Arrivals, starting_numbers
-from analysis.reference.community import DEATHS, GROWTHS, Community, Life
+from analysis.reference.community import GROWTHS, Community, Life
 from analysis.reference.loops import COUNT, MASS
 from analysis.reference.shrinking import Jumps
 
 EVENTS = (COUNT, int(Cause.GROWN))  # a place in the ledger [species, COUNT or MASS, cause] is spare
 SCARCE = 1e-3  # of an even share of both the count and the biomass: such a cell hardly matters
-_DEATHS = slice(int(DEATHS[0]), DEATHS[-1] + 1)
+_DEATHS = slice(int(Cause.EATEN), CAUSES)
 _GROWTHS = slice(int(GROWTHS[0]), GROWTHS[-1] + 1)
 _CROSSINGS = np.array([Cause.ENTERED, Cause.LEFT, Cause.GROWN])  # a reflection adds only mass
 
@@ -68,7 +68,7 @@ class Equation:
         self.arrivals = Arrivals(community)
         self.tracers = _tracers(community) if traced else []
         self.tagging = np.zeros(len(self.tracers))  # the share of its births that each now tags
-        self.effort = community.effort_at(0.0)
+        self.history = community.rates.history_at(0.0)
 
         self.kinds = np.array([*range(count), 0, *(tracer.species for tracer in self.tracers)])
         self.w = grid.own_w[self.kinds]  # the weight at each row's nodes
@@ -190,19 +190,19 @@ class Equation:
 
     def moves(self, state: Floats, extra: Floats) -> Floats:
         """The change by growth alone, if there were `extra` prey that nobody's hunger noticed."""
-        life = self.community.life(state[: self.count], state[self.count], self.effort, extra)
+        life = self.community.life(state[: self.count], state[self.count], self.history, extra)
         motion, everyone = self.motion(life), self.with_sources(state)
         change, crossed = np.zeros(state.shape), np.zeros((len(state), 2, 3))
         stencil = self._stencil(motion, state)
         loops.near_moves(stencil, self.rows, self.w, everyone, change, crossed)
-        self.distant(motion.far, everyone, change, np.zeros((self.count, 2, BOOKED)))
+        self.distant(motion.far, everyone, change, np.zeros((self.count, 2, CAUSES)))
         return change
 
     def flow(self, state: Floats, guide: Floats | None = None) -> Flow:
         """The rate of change. A `guide` fixes the limiter's choices, for differentiating."""
         community, count = self.community, self.count
         present, everyone = np.maximum(state, 0), self.with_sources(state)
-        life = community.life(present[:count], present[count], self.effort)
+        life = community.life(present[:count], present[count], self.history)
         motion = self.motion(life)
         stencil = self._stencil(motion, present if guide is None else guide)
         losses = life.deaths.sum(axis=0)[self.kinds]
@@ -253,7 +253,7 @@ class Equation:
         change, crossed = -losses * numbers, np.zeros((len(numbers), 2, 3))
         loops.near_moves(stencil, self.rows, w, numbers, change, crossed)
         simulated = numbers[:count] * self.grid.inside if self.sourced.size else numbers[:count]
-        ledger = np.zeros((count, 2, BOOKED))
+        ledger = np.zeros((count, 2, CAUSES))
         ledger[:, COUNT, _DEATHS] = -np.vecdot(deaths, simulated).T
         ledger[:, MASS, _DEATHS] = -np.vecdot(deaths, simulated * w[:count]).T
         ledger[:, MASS, _GROWTHS] = np.vecdot(growth[:, :count], simulated).T
@@ -273,7 +273,7 @@ class Equation:
         """Add what the compiled loops found to cross the ends of the range to `ledger`."""
         loops.book_crossings(crossed, _CROSSINGS, ledger)
 
-    def book(self, cause: Cause, numbers: Floats, change: Floats, ledger: Floats) -> None:
+    def book(self, cause: int, numbers: Floats, change: Floats, ledger: Floats) -> None:
         """Add arrivals, or departures if negative, to `change` and `ledger`."""
         change[: self.count] += numbers
         ledger[:, COUNT, cause] += numbers.sum(axis=1)
@@ -306,7 +306,7 @@ class Equation:
         if not self.sourced.size:
             return 0.0
         sources = self.with_sources(np.zeros(self.free.shape))
-        change, ledger = np.zeros(sources.shape), np.zeros((self.count, 2, BOOKED))
+        change, ledger = np.zeros(sources.shape), np.zeros((self.count, 2, CAUSES))
         self.distant(motion.far, sources, change, ledger)
         first, stop = self.grid.first, self.grid.stop[0]
         change[0, first] += stencil[0, first - 1, 0] * sources[0, first - 1]

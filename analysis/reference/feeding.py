@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv
 
 from abm.arrays import Floats, Integers, Record
-from abm.processes import predation
-from abm.processes.biology import Biology
+from abm.biology.parameters import Biology
+from abm.processes import kernels, predation
 from analysis.reference import loops
 from analysis.reference.grid import Grid, share_out
 from analysis.reference.quadrature import Quadrature
@@ -79,22 +79,22 @@ def _pair_rates(grid: Grid, s: int, species: Record, points: Floats, cells: Inte
         preference = np.zeros(y.shape)
     elif species["kernel_width"] < 0.75 * grid.spacing:
         preference = _narrow_kernel(grid, species, points, x)
-    elif species["kernel_shape"] == predation.TABLE:
+    elif species["kernel_shape"] == kernels.TABLE:
         preference = _kernel_between(species, points, y - width / 2, y + width / 2) / width
     else:
         # A pair of cells that straddles an end of the kernel counts for the part within it.
         within = np.clip((y - low) / width + 0.5, 0, 1) - np.clip((y - high) / width + 0.5, 0, 1)
-        preference = within * predation.preference(species, points, np.clip(y, low + 1e-12, high))
+        preference = within * kernels.preference(species, points, np.clip(y, low + 1e-12, high))
     return predation.search_rate(species, x) * preference
 
 
 def _kernel_pieces(species: Record, points: Floats) -> tuple[Floats, Floats]:
     """Cuts across the kernel's support, and its integral between each and the next."""
     low, high = species["kernel_low"], species["kernel_high"]
-    turns = predation.preference_turns(species, points).clip(low, high)
+    turns = kernels.preference_turns(species, points).clip(low, high)
     cuts = np.union1d(np.linspace(low, high, 2000), turns)
     pieces = Quadrature(cuts[:-1], cuts[1:], cuts)
-    return cuts, pieces.integral(predation.preference(species, points, pieces.x))
+    return cuts, pieces.integral(kernels.preference(species, points, pieces.x))
 
 
 def _kernel_between(species: Record, points: Floats, low: Floats, high: Floats) -> Floats:

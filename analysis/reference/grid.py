@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Real, Record
+from abm.arrays import Floats, Integers, Real
+from abm.biology.parameters import Biology
+from abm.biology.power_law import PowerLaw
 from abm.errors import InputError
-from abm.processes.arrivals import PowerLaw
-from abm.processes.biology import Biology
 from abm.scenario import Scenario
 from analysis.reference.quadrature import Quadrature
 from analysis.reference.thresholds import Thresholds, as_one_weight, changes_weight, thresholds_of
@@ -214,10 +214,10 @@ class Grid:
         lower, upper = (share_below(np.log(end)[..., None], *cells) for end in (low, high))
         return upper - lower
 
-    def mean(self, rate: Callable[[Record, Floats], Real]) -> Floats:
-        """The mean [species, cell] of `rate(species, x)`, which may jump at a species' `knots`."""
-        pairs = zip(self._species, self._quadratures, strict=True)
-        return np.array([cells.mean(rate(species, cells.x)) for species, cells in pairs])
+    def mean(self, species: int, rate: Callable[[Floats], Real]) -> Floats:
+        """The mean of `rate(x)` over each of a species' cells. It may jump at the `knots`."""
+        cells = self._quadratures[species]
+        return cells.mean(rate(cells.x))
 
     @cached_property
     def _quadratures(self) -> list[Quadrature]:

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from abm.arrays import Floats
-from abm.tables import BOOKED, Cause
+from abm.tables import CAUSES, Cause
 from analysis.reference import loops
 from analysis.reference.arrivals import starting_stocks
-from analysis.reference.community import DEATHS, GROWTHS
+from analysis.reference.community import GROWTHS
 from analysis.reference.equation import Equation, Flow
 from analysis.reference.loops import MASS
 from analysis.reference.negatives import without_negatives
@@ -104,7 +104,7 @@ class _Kick:
         self.numbers = equation.with_sources(stepper.state)[:count]
         # Cells outside the range take any noise, since nothing there can go negative.
         self.noisy = (self.numbers * volume >= FEWEST) | ~equation.grid.inside
-        self.change, self.ledger = np.zeros(stepper.state.shape), np.zeros((count, 2, BOOKED))
+        self.change, self.ledger = np.zeros(stepper.state.shape), np.zeros((count, 2, CAUSES))
         self.entrants = np.zeros(count)
 
     def draw(self, rates: Floats) -> Floats:
@@ -122,7 +122,7 @@ class _Kick:
         deaths = life.deaths * self.numbers * self.noisy
         if self.community.scenario.predation:
             deaths[0] -= self._meals(shared[:, 0]) * self.numbers * self.noisy
-        for cause, dying in zip(DEATHS, self.draw(deaths), strict=True):
+        for cause, dying in enumerate(self.draw(deaths), Cause.EATEN):
             equation.book(cause, -dying, self.change, self.ledger)
         self._arrivals(shared[:, 2])
         unshared = life.variance[:, : equation.count] * self.numbers - shared[1]

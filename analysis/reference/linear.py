@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from abm.tables import BOOKED
+from abm.tables import CAUSES
 from analysis.reference.equation import Equation, Flow
 from analysis.reference.stepping import bands
 
@@ -91,7 +91,7 @@ class Linearised:
         found = np.zeros(state.shape)
         if equation.sourced.size:
             found = equation.local(*flow.local_rates, sources)[0]
-            equation.distant(flow.motion.far, sources, found, np.zeros((count, 2, BOOKED)))
+            equation.distant(flow.motion.far, sources, found, np.zeros((count, 2, CAUSES)))
         laid = np.vecdot(flow.life.eggs, state[:count]) * equation.clutch
         found[:count] += arrivals.recruits + laid[:, None] * arrivals.egg
         if community.offspring:

@@ -183,11 +183,11 @@ class _Excess:
 
     def _linearise(self, state: Floats) -> tuple[Floats, Floats]:
         linear, equation, known = self.linear, self.linear.equation, self._known
-        if not known or self._apart(known[0], state) > 1e-3 or (known[1] != equation.effort).any():
+        if not known or self._apart(known[0], state) > 1e-3 or (known[1] != equation.history).any():
             jacobian, numbers = linear.jacobian(state), state[equation.free]
             source = linear.noise(state) - np.diag(equation.flow(state).change[equation.free])
             source += jacobian * numbers + (jacobian * numbers).T
-            known = self._known = state, equation.effort, jacobian, source
+            known = self._known = state, equation.history, jacobian, source
         return known[2:]
 
     def _carry(self, state: Floats, span: float) -> None:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from abm.arrays import Floats, Records
 from abm.scenario import Scenario
-from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, NOBODY, TABLES, Cause, to_arrow
+from abm.tables import NOBODY, TABLES, fill_ledger, to_arrow
 from analysis.reference.community import Community
 from analysis.reference.equation import EVENTS, Equation
 from analysis.reference.grid import share_below
-from analysis.reference.loops import COUNT, MASS
+from analysis.reference.loops import COUNT
 
 _KEYS = [("realisation", "i8"), ("time", "f8"), ("cohort", "i8")]
 COHORTS = np.dtype(
@@ -81,10 +81,7 @@ def tables(
     totals["species"] = np.arange(count)
     totals["count"], totals["biomass"] = counts.sum(axis=2), np.vecdot(counts, w[:count])
     totals["events"] = ledgers[:, :, *EVENTS]
-    totals["yield"] = 0.0 - ledgers[:, :, MASS, Cause.FISHED]
-    for kind, names in ((COUNT, COUNT_LEDGER), (MASS, BIOMASS_LEDGER)):
-        for cause, name in enumerate(names):
-            totals[name] = ledgers[:, :, kind, cause]
+    fill_ledger(totals, ledgers.swapaxes(2, 3))
     found = {
         "totals": totals.ravel(),
         "spectra": spectra(community, times, states[:, :count], realisation),

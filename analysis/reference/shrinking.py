@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from abm.arrays import Floats, Record
-from abm.processes import spawning
 from analysis.reference.grid import Grid, share_out
 
 
@@ -67,7 +66,7 @@ class Offspring(NamedTuple):
     cost: Floats  # the parent's loss for each offspring, in the regression of one on the other
 
 
-def offspring(species: Record, grid: Grid, parent: Jumps) -> Offspring:
+def offspring(species: Record, grid: Grid, parent: Jumps, spawnings: Floats) -> Offspring:
     """The offspring of Capitán & Delius (24). The caller drops those outside the range."""
     mean, width = species["offspring_mean"], species["offspring_width"]
     spent = 1 - parent.ratios
@@ -90,7 +89,7 @@ def offspring(species: Record, grid: Grid, parent: Jumps) -> Offspring:
     clutch = spent[:, None] * np.exp(np.clip(-z, -700, 30))
     rounding = parent.chances @ (clutch % 1 * (1 - clutch % 1)) / (parent.chances @ clutch)
     square += number * np.interp(grid.x - grid.x[:, None], z, rounding)
-    rate = spawning.spawning_rate(species, grid.x[:, None].clip(min=grid.x[1]))
+    rate = spawnings[:, None]
     lost = grid.w[:, None] * (parent.chances @ spent**2) / (parent.chances @ spent)
     return Offspring(rate * number, rate * square, lost * number / (square + 1e-300))
 

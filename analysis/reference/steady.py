@@ -94,7 +94,7 @@ def settle(linear: Linearised) -> tuple[Floats, Floats]:
     """A steady state and its Jacobian. The guesses are means over ever longer parts of the run."""
     equation = linear.equation
     duration = equation.community.scenario.run.duration
-    equation.effort = equation.community.effort_at(duration)
+    equation.history = equation.community.rates.history_at(duration)
     stepper = Stepper(equation, equation.start(), tolerance=1e-2)
     found = None
     for until in duration * np.array([1.0, 3.0, 9.0]):

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from abm.tables import BOOKED
+from abm.tables import CAUSES
 from analysis.reference import loops
 from analysis.reference.equation import Equation, Flow
 from analysis.reference.negatives import level_ripples, without_negatives
@@ -39,7 +39,7 @@ class Stepper:
 
     def __init__(self, equation: Equation, state: Floats, tolerance: float | None = None) -> None:
         self.equation, self.state, self.time = equation, state, 0.0
-        self.ledger = np.zeros((equation.count, 2, BOOKED))
+        self.ledger = np.zeros((equation.count, 2, CAUSES))
         scenario = equation.community.scenario
         self.tolerance = scenario.solver.tolerance or tolerance or TOLERANCE
         self.step = 1e-4 * scenario.run.duration

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Record
-from abm.processes import reproduction, start
-from abm.processes.arrivals import PowerLaw
-from abm.processes.biology import Biology
-from abm.processes.curves import interpolate, knots
+from abm.arrays import Floats, Record, Records
+from abm.biology import start
+from abm.biology.parameters import Biology
+from abm.biology.power_law import PowerLaw
+from abm.processes import maturation, reproduction
+from abm.processes.curves import VALUE, interpolate, knots
+from abm.processes.process import Effect
 from abm.scenario import Scenario
 from abm.scenario.community import Recruitment
 
@@ -43,7 +45,8 @@ def thresholds_of(scenario: Scenario, biology: Biology, spacing: float) -> list[
             starts[s].append(np.log(part.weight[part.species == s])[:, None].repeat(2, axis=1))
     shares = start.species_shares(scenario, biology, scenario.lookup("recruitment.species"))
     found = []
-    for species, own, share in zip(biology.species[:-1], starts, shares, strict=True):
+    for s, (own, share) in enumerate(zip(starts, shares, strict=True)):
+        species, rates = biology.species[s], biology.rates[:, s]
         laws = [recruits_law(scenario.recruitment)] if scenario.recruitment and share else []
         if scenario.reproduction:
             laws.append(eggs_law(species))
@@ -51,13 +54,16 @@ def thresholds_of(scenario: Scenario, biology: Biology, spacing: float) -> list[
             laws.append(PowerLaw(*nursery.weights, nursery.exponent))
         arrivals = np.vstack([np.zeros((0, 2)), *(_span(law, spacing) for law in laws)])
         spans = np.vstack([arrivals, *own])
-        found.append(_thresholds(scenario, species, biology.points, arrivals, spans, spacing))
+        found.append(
+            _thresholds(scenario, species, rates, biology.points, arrivals, spans, spacing)
+        )
     return found
 
 
 def _thresholds(
     scenario: Scenario,
     species: Record,
+    rates: Records,
     points: Floats,
     arrivals: Floats,
     spans: Floats,
@@ -67,7 +73,10 @@ def _thresholds(
     low, top = math.log(scenario.weights[0]), math.log(species["max_weight"])
     single = spans[:, 0] == spans[:, 1]
     singles, grows = spans[single, 0], bool(species["search_rate"])
-    respires = species["respiration_rate"] or species["activity"]
+    respires = any(
+        points[VALUE, slice(*curve)].any()
+        for curve in rates["curve"][rates["effect"] == Effect.SHRINK].tolist()
+    )
     anywhere = scenario.spawning or any("source" in part.roles for part in scenario.reservoir)
     floor = low if respires or anywhere or not len(spans) else max(spans.min(), low)
 
@@ -85,16 +94,14 @@ def _thresholds(
         lingering = max(drop / slope + end - top, 1e-6)
 
     maturity, jumps = species["log_maturity"], []
-    if species["maturation_shape"] == reproduction.STEP:
+    if species["maturation_shape"] == maturation.STEP:
         jumps.append(maturity)
-    gear = species["gear_log_weight"] + species["gear_follows_maturity"] * maturity
-    if species["catchability"] and not 0 < species["gear_steepness"] * spacing < 1:
-        jumps.append(gear)
-    bends = [np.array([maturity, gear, species["log_senescence"], end])]
-    bends.append(end - np.geomspace(1e-6, spacing, 12))
-    for table, origin in (("allocation_table", maturity), ("death_table", 0.0)):
-        bends.append(origin + knots(species[table], points))
-        jumps += list(origin + _steps(species[table], points, spacing))
+    bends = [np.array([maturity, end]), end - np.geomspace(1e-6, spacing, 12)]
+    removals = rates[rates["effect"] == Effect.REMOVE]
+    tables = [(rate["curve"], rate["relative"] * maturity) for rate in removals[::-1]]
+    for table, origin in (*tables, (species["allocation_table"], maturity)):
+        bends.append(origin + knots(table, points))
+        jumps += list(origin + _steps(table, points, spacing))
     jumps += [math.log(end) for cohort in scenario.cohort for end in cohort.weights or ()]
     jumps += spans[~single].ravel().tolist()
     bins = np.log(scenario.bin_edges()[:-1]).tolist()
@@ -111,24 +118,28 @@ def changes_weight(scenario: Scenario) -> bool:
 def _end_of_growth(species: Record, points: Floats) -> tuple[float, float, float]:
     """The least log weight at which ψ is 1, by how much ψ jumps there, and its slope before."""
     ends = knots(species["allocation_table"], points)
-    if species["maturation_shape"] != reproduction.TABLE:
+    if species["maturation_shape"] != maturation.TABLE:
         ends = np.array([0.0, species["log_asymptotic_ratio"]])
-    ends = ends[reproduction.allocation(species, points, ends) >= 1 - 1e-12]
+    ends = ends[maturation.allocation(species, points, ends) >= 1 - 1e-12]
     if not ends.size:
         return math.inf, 0.0, 0.0
-    near, far = 1 - np.asarray(reproduction.allocation(species, points, ends[0] - _JUST_BEFORE))
+    near, far = 1 - np.asarray(maturation.allocation(species, points, ends[0] - _JUST_BEFORE))
     return species["log_maturity"] + ends[0], 2 * near - far, (far - near) / _JUST_BEFORE[0]
 
 
 def _steps(table: Record, points: Floats, spacing: float) -> Floats:
-    """Where a table changes by over a tenth between points much closer than a cell."""
+    """Where a table changes by a tenth much faster than across a cell, or by half within two."""
     at = knots(table, points)
     if not at.size:
         return at
     middle = (at[:-1] + at[1:]) / 2
     around = interpolate(table, points, middle + spacing * np.array([[-1], [1]]))
-    change = np.abs(np.diff(interpolate(table, points, at)))
-    return middle[(np.diff(at) < spacing / 4) & (change > 0.1 * np.max(around, axis=0))]
+    values = interpolate(table, points, at)
+    change = np.abs(np.diff(values))
+    is_step = (np.diff(at) < spacing / 4) & (change > 0.1 * np.max(around, axis=0))
+    steepest = np.argmax(change / np.diff(at))
+    is_step[steepest] |= np.ptp(around[:, steepest]) > 0.45 * values.max()
+    return middle[is_step]
 
 
 def as_one_weight(law: PowerLaw, spacing: float) -> float | None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.errors import InputError, suggestion
+from abm.processes.fishing import EffortHistory
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
 from abm.scenario.community import REPLACES, Species
-from abm.scenario.curves import Table
-from abm.scenario.processes import EffortHistory
+from abm.settings.curves import Table
 from analysis.theory._numerics import require
 
 TOLERANCE = 1e-4  # so that 0.6667 passes for 2/3

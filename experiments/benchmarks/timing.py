@@ -29,7 +29,7 @@ def timed(scenario: Scenario, realisations: int = 1, threads: int = 1) -> Timing
             realisation.work()
             realisation.take()
         seconds += time.perf_counter() - started
-        events += realisation.simulation.state.books.events.sum()
+        events += realisation.simulation.state.events.sum()
     return Timing(seconds, events, realisations * scenario.run.duration)
 
 

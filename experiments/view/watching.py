@@ -11,9 +11,9 @@ from abm.agents.model import SizeSpectrumModel
 from abm.errors import InputError
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
-from abm.scenario.base import within
-from abm.scenario.curves import Table
 from abm.scenario.overrides import own_key, why_idle
+from abm.settings.curves import Table
+from abm.settings.section import within
 
 MAIN_SETTINGS = (
     "volume",

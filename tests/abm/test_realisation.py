@@ -9,7 +9,7 @@ import pytest
 from abm import InputError, load_scenario
 from abm.cost import advice, check_memory
 from abm.realisation import Realisation
-from abm.tables import Cause
+from abm.tables import DEATHS, LOSSES, Cause
 from tests.support.scenarios import busy_pond, scenario_of, shallow_ocean
 from tests.support.statistics import assert_mean, realise
 
@@ -84,7 +84,7 @@ def test_the_events_of_a_cohort_tell_each_members_whole_story(kind):
     tables = realise(RUNS[kind]().replace(cohort=cohort))
     events, living = tables["events"], tables["cohorts"]
     first, last = (living[living["time"] == time] for time in (0, 0.4))
-    fates = events[(events["event"] >= Cause.EATEN) & (events["event"] <= Cause.REMOVED)]
+    fates = events[np.isin(events["event"], [Cause[name.upper()] for name in DEATHS + LOSSES])]
     assert sorted([*fates["id"], *last["id"]]) == list(first["id"])
 
     meals = events[np.isin(events["event"], [Cause.MEAL, Cause.MEALS])]

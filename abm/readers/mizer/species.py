@@ -6,8 +6,8 @@ from abm.readers import cells
 from abm.readers.formats import TableLike, read_sheet
 from abm.readers.mizer.defaults import SHAPES, SIZES, MisfitError, Parameters, fill
 from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, Rule, Sheet
-from abm.scenario.base import brief
 from abm.scenario.consistency import MOST_SPECIES
+from abm.settings.section import brief
 
 
 def _within(low: float, high: float) -> Rule:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyval
 
+from abm.biology.parameters import LENGTH_COEFFICIENT, LENGTH_EXPONENT
 from abm.errors import InputError
-from abm.processes.biology import LENGTH_COEFFICIENT, LENGTH_EXPONENT
 from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated, mean_and_sd
 from analysis.statistics.moments import added
 from analysis.statistics.sources import Folder, at_each_point, opened

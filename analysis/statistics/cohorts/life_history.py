@@ -8,7 +8,8 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.store import Results
-from analysis.statistics.cohorts.pooling import DEATHS, KEYS, Pool, estimated, mean_and_sd
+from abm.tables import DEATHS
+from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated, mean_and_sd
 from analysis.statistics.sources import Folder, at_each_point, opened
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from abm.arrays import Floats
 from abm.store import Results
-from analysis.statistics.cohorts.pooling import DEATHS, KEYS, LOSSES, Pool, estimated
+from abm.tables import DEATHS, LOSSES
+from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated
 from analysis.statistics.sources import Folder, at_each_point, opened
 
 LEAST_STEPS = 400  # in the life table, whose error falls as the square of the step

@@ -14,8 +14,6 @@ from analysis.statistics.sources import has_table, last_times, parts
 
 GROUPS = 32  # so that the sums take no more room however many realisations there are
 KEYS = ["cohort", "species"]
-DEATHS = ["eaten", "died", "starved", "fished"]
-LOSSES = ["left", "displaced", "removed"]  # the organism goes, but did not die
 
 
 class Pool:

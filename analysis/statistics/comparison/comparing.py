@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import poch
 
 from abm.arrays import Floats
+from abm.biology.parameters import biology_of
 from abm.errors import InputError
-from abm.processes.biology import biology_of
 from abm.scenario import Scenario
 from abm.store import Results
 from analysis.reference.course import DETERMINISTIC, check_solver

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from abm import realisation
-from abm.engine import checkpoint
+from abm.engine.population import checkpoint
 from abm.ensemble import local, resuming, run
 from abm.errors import InputError
 from abm.store import Results

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from abm.errors import InputError
+from abm.processes.death import Death
 from abm.readers import load_scenario
 from abm.readers.inputs import read_inputs
 from abm.scenario import Scenario
-from abm.scenario.processes import Death
 from abm.tables import NOBODY, TABLES, to_arrow
 
 SEA = """

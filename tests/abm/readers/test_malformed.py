@@ -15,7 +15,7 @@ from abm.readers import load_scenario, presets, scenario_from_species
 from abm.readers.files import parse_change, preset_text
 from abm.readers.mizer.species import NUMBERS
 from abm.scenario import Scenario
-from abm.scenario.base import Section
+from abm.settings.section import Section
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)

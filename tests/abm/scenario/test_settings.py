@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 from abm.errors import InputError
+from abm.processes.death import Death
+from abm.processes.predation import Predation
 from abm.readers import load_scenario, presets
 from abm.readers.files import parse_change, preset_text
 from abm.scenario import Scenario
-from abm.scenario.base import Section
 from abm.scenario.community import Species
-from abm.scenario.processes import Death, Predation
+from abm.settings.section import Section
 
 
 def fig2(changes=None):

@@ -1,0 +1,91 @@
+"""Every rate on a grid of weights: the one place where engines and solvers get fields and rates."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from abm.arrays import Floats, Real, Records
+from abm.biology.parameters import Biology, curve_at
+from abm.processes.maturation import NEVER, allocation
+from abm.processes.predation import max_intake
+from abm.processes.process import Effect, Field
+
+Sampler = Callable[[int, Callable[[Floats], Real]], Floats]
+
+
+class GridRates:
+    """Arrays are [species, node], with the reservoirs' row last.
+
+    `sample(species, function)` gives a function of log weight at the nodes, and 0 where that
+    species cannot be. A grid of cells also gives `mean`, for rates that may jump within a cell, and
+    its own ψ as `maturing`.
+    """
+
+    def __init__(
+        self,
+        biology: Biology,
+        weight: Floats,
+        sample: Sampler,
+        mean: Sampler | None = None,
+        maturing: Floats | None = None,
+    ) -> None:
+        self._biology, self._sample = biology, sample
+        species, points, each = biology.species, biology.points, self.each
+        maturity = species["log_maturity"]
+
+        def curve(rates: Records) -> Floats:
+            over = mean if rates[0]["effect"] == Effect.REMOVE else None
+            return each(lambda s, x: curve_at(rates[s], points, x, maturity[s]), over)
+
+        self.kinds = kinds = biology.rates[:, 0]
+        ends = np.searchsorted(kinds["effect"], range(len(Effect) + 1)).tolist()
+        self.of = [slice(*pair) for pair in pairwise(ends)]  # by `Effect`, the rates that have it
+        if maturing is None:
+            maturing = each(lambda s, x: allocation(species[s], points, x - maturity[s]))
+        self.growing = 1 - maturing
+        self.max_intake = np.maximum(each(lambda s, x: max_intake(species[s], x)), 1e-300)
+        self.efficiency = species["efficiency"][:, None]
+        curves = np.reshape([curve(rates) for rates in biology.rates], (-1, *self.growing.shape))
+        steps = curves[self.of[Effect.SHRINK]].sum(axis=0)  # were upkeep paid in full
+        self.upkeep = steps * species["respiration_step"][:, None] * weight
+        shares = np.array([np.ones_like(self.growing), self.growing, maturing])
+        self.curves = curves * shares[kinds["allocation"]]
+        self._matures = (species["maturation_shape"] != NEVER)[:, None]
+
+    def each(
+        self, function: Callable[[int, Floats], Real], sample: Sampler | None = None
+    ) -> Floats:
+        """A function of the species and the log weight, on the grid."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = [
+                (sample or self._sample)(s, partial(function, s))
+                for s in range(len(self._biology.species))
+            ]
+        return np.minimum(np.nan_to_num(rows), 1e280)
+
+    def total(self, rates: Floats, effect: Effect) -> Floats:
+        """The sum of those among `rates` that have an effect."""
+        return rates[self.of[effect]].sum(axis=0)
+
+    def history_at(self, time: float) -> Floats:
+        """The factors [rate, species] that hold at a time."""
+        return self._biology.history[np.searchsorted(self._biology.times, time, side="right") - 1]
+
+    def fields(self, encountered: Floats, switching: Real) -> Floats:
+        """Every `Field`, given the mass of prey that one organism meets in unit time and N̂^χ."""
+        fields = np.ones((len(Field), *encountered.shape))
+        fields[Field.HUNGER] = 1 / (1 + encountered / self.max_intake)  # Southwell (13)
+        fields[Field.SWITCHING] = switching
+        assimilated = self.efficiency * fields[Field.HUNGER] * encountered
+        surplus = assimilated - self.upkeep
+        short = self._matures & (surplus < 0)
+        np.divide(assimilated, self.upkeep, out=fields[Field.UPKEEP_PAID], where=short)
+        fields[Field.DEFICIT] = np.maximum(-surplus, 0) * switching
+        fields[Field.SURPLUS] = np.maximum(surplus, 0)
+        return fields
+
+    def multipliers(self, fields: Floats, history: Floats) -> Floats:
+        """What multiplies each of `curves`, to give the rates [rate, species, node]."""
+        return fields[self.kinds["field"]] * history[..., None]

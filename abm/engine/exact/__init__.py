@@ -1,0 +1,1 @@
+"""The exact method: propose an event, accept it, fire it."""

@@ -1,0 +1,161 @@
+"""The exact method: thinning, in constant time an event and with continuous weights.
+
+Each proposal is accepted with its true rate over the bound at which it was made, which leaves
+exactly the process that was asked for. A lower bound spares most evaluations of the true rate.
+"""
+
+import math
+
+from abm.arrays import Record
+from abm.biology.prescribed import density
+from abm.engine.exact.events import Actor, act, eat, hatch, kill, recruit
+from abm.engine.exact.proposals import propose, rebuild
+from abm.engine.fields.rates import locate, own_rate, predation_rate, resource_rate
+from abm.engine.numerics.random import uniform
+from abm.engine.population.rows import species_of
+from abm.engine.population.state import BATCH, HEADROOM, PREDATION, RECRUITMENT, RESOURCE, State
+from abm.jit import entry, kernel, signed, unsigned
+from abm.tables import NOBODY
+
+REACHED, PAUSED, NEEDS_ROOM = range(3)
+
+
+@entry
+def run_events(state: State, until: float, budget: int) -> int:
+    """Fire the events before `until`, but return after `budget` proposals or to be given room."""
+    status = state.status[0]
+    for _ in range(budget):
+        if status["pending"]:
+            if needs_room(state):
+                return NEEDS_ROOM
+            _resolve_pending(state)
+        elif status["cursor"] == BATCH:
+            propose(state)
+        else:
+            proposal = state.channels.proposals[status["cursor"]]
+            time = status["last_proposal"] + proposal["wait"]
+            if not time <= until:
+                status["time"] = until  # the proposal stands, so stopping here changes nothing
+                return REACHED
+            status["time"] = status["last_proposal"] = time
+            status["cursor"] += 1
+            _attempt(state, proposal)
+    return PAUSED
+
+
+@kernel
+def needs_room(state: State) -> bool:
+    """Whether one more event might overflow an array, or the population has passed its limit."""
+    status = state.status[0]
+    return (
+        status["stale_index"]
+        or status["alive"] > len(state.population.weight) - HEADROOM
+        or status["alive"] > state.constants[0]["most_organisms"]
+        or status["logged"] > len(state.log) - HEADROOM
+    )
+
+
+@kernel
+def _resolve_pending(state: State) -> None:
+    """Do one thing that the last event left undone."""
+    status = state.status[0]
+    if status["brood"] > 0:
+        hatch(state)
+    elif status["stale_bounds"]:
+        rebuild(state)
+        status["last_proposal"] = status["time"]
+    else:
+        status["pending"] = False
+
+
+@kernel
+def _attempt(state: State, proposal: Record) -> None:
+    """Fire a proposed event if it is accepted."""
+    kind, size_class = proposal["kind"], state.by_size.classes[proposal["actor"]]
+    if kind == RECRUITMENT:
+        recruit(state)
+        return
+    actor = _member(state, size_class, proposal["slot"])
+    if actor.weight == 0:
+        return
+    if kind == RESOURCE:
+        prey, prey_weight = NOBODY, _resource_prey(state, proposal, actor)
+    elif kind == PREDATION:
+        prey, prey_weight = _simulated_prey(state, proposal, actor, size_class)
+    else:
+        channel = state.channels.all[proposal["channel"]]
+        if proposal["is_squeezed"] or proposal["chance"] * channel["bound"] < _rate(
+            state, channel, actor
+        ):
+            act(state, signed(channel["target"]), actor, size_class)
+        return
+    if prey_weight > 0:
+        eat(state, actor, size_class, prey, prey_weight)
+
+
+@kernel
+def _member(state: State, size_class: Record, slot: int) -> Actor:
+    """Whoever is in a slot of a class. An empty slot gives a weight of 0."""
+    if slot < size_class["count"]:
+        row = signed(state.by_size.members[size_class["start"] + slot])
+        return Actor(row, species_of(state, row), state.population.weight[unsigned(row)])
+    outsider = len(state.biology.species) - 1
+    if size_class["reservoir"] != NOBODY:
+        return Actor(NOBODY, outsider, _weight_in_reservoir(state, size_class))
+    status = state.status[0]
+    status["misses"] += 1
+    if status["misses"] > status["most_misses"]:
+        status["stale_bounds"] = status["pending"] = True
+    return Actor(NOBODY, outsider, 0.0)
+
+
+@kernel
+def _weight_in_reservoir(state: State, size_class: Record) -> float:
+    weight = size_class["low"] + uniform(state.random) * (size_class["high"] - size_class["low"])
+    spectrum = state.biology.prescribed[size_class["reservoir"]]
+    present = density(spectrum, state.biology.points, math.log(weight)) / weight
+    return weight if uniform(state.random) * size_class["most_dense"] < present else 0.0
+
+
+@kernel
+def _resource_prey(state: State, proposal: Record, actor: Actor) -> float:
+    """The weight of the prescribed prey that is eaten, or 0 if the proposal fails."""
+    prey_weight = actor.weight * proposal["prey"]
+    channel = state.channels.all[proposal["channel"]]
+    spectrum = state.biology.prescribed[channel["target"]]
+    if (prey_weight < spectrum["low"]) | (prey_weight >= spectrum["high"]):
+        return 0.0
+    if proposal["is_squeezed"]:
+        return prey_weight
+    rate = resource_rate(state, actor.species, actor.weight, prey_weight, channel["target"])
+    bound = state.channels.bands[proposal["band"]]["bound"] * channel["field_bound"]
+    return prey_weight if proposal["chance"] * bound < rate else 0.0
+
+
+@kernel
+def _simulated_prey(
+    state: State, proposal: Record, actor: Actor, size_class: Record
+) -> tuple[int, float]:
+    """Kill a simulated prey and return its identity and weight; a weight of 0 if it escapes."""
+    channel = state.channels.all[proposal["channel"]]
+    prey_class = state.by_size.classes[channel["target"]]
+    prey = _member(state, prey_class, unsigned(signed(proposal["prey"] * prey_class["slots"])))
+    if not 0 < prey.weight < actor.weight:
+        return NOBODY, 0.0
+    if not proposal["is_squeezed"]:
+        rate = predation_rate(state, actor.species, actor.weight, prey.species, prey.weight)
+        if proposal["chance"] * channel["bound"] * state.constants[0]["volume"] >= rate:
+            return NOBODY, 0.0
+    identity = state.population.identity[prey.row] if state.status[0]["detailed_tags"] else NOBODY
+    kill(state, actor, size_class, prey)
+    return identity, prey.weight
+
+
+@kernel
+def _rate(state: State, channel: Record, actor: Actor) -> float:
+    x, kind = math.log(actor.weight), signed(channel["target"])
+    log_maturity = (
+        0.0 if actor.row == NOBODY else state.population.origin[actor.row]["log_maturity"]
+    )
+    position = locate(state.fields, state.constants[0], x)
+    return own_rate(state.biology, state.fields, kind, actor.species, x, position, log_maturity)

@@ -1,0 +1,179 @@
+"""Proposes events at rates that are known to be too high.
+
+The rates come from bounds on the count of each size class and on the rate of each channel. While
+the bounds hold, proposals are independent of the population and of each other. So they are drawn in
+batches, in loops without branches, and the rows that they will need are fetched from memory early.
+"""
+
+import math
+
+import numpy as np
+
+from abm.arrays import Record
+from abm.engine.numerics import alias
+from abm.engine.numerics.intrinsics import prefetch, scaled
+from abm.engine.numerics.random import exponential_of, fraction_of, step_lanes
+from abm.engine.population.state import (
+    ALONE,
+    BATCH,
+    HEADROOM,
+    PREDATION,
+    RECRUITMENT,
+    RESOURCE,
+    SHRINK,
+    State,
+)
+from abm.jit import kernel, routine, signed, unsigned
+from abm.tables import NOBODY
+
+WASTE = 0.015  # the share of all proposals that one unit of slack may cost in one class
+_FOR_CHANNEL, _FOR_PREY, _FOR_ACTOR, _FOR_WAIT = range(4 * BATCH, 8 * BATCH, BATCH)
+CACHED_ROWS = 10_000  # a smaller population stays in the processor's caches by itself
+
+
+@kernel
+def propose(state: State) -> None:
+    """Draw the next batch. Each loop waits on one table only, so that its passes overlap."""
+    status, channels, classes = state.status[0], state.channels, state.by_size.classes
+    words, batch = state.lanes, channels.proposals
+    columns, mean_wait = status["columns"], status["mean_wait"]
+    step_lanes(words)
+    for place in range(BATCH):
+        word = words[_FOR_CHANNEL + place]
+        batch[place]["channel"] = alias.choose(channels.table, unsigned(0), columns, word)
+    for place in range(BATCH):
+        proposal, word = batch[place], words[_FOR_PREY + place]
+        channel = channels.all[proposal["channel"]]
+        proposal["kind"], proposal["actor"] = channel["kind"], channel["actor"]
+        proposal["band"] = alias.choose(
+            channels.band_table, channel["first_band"], channel["columns"], word
+        )
+    for place in range(BATCH):
+        proposal = batch[place]
+        slot, rest = scaled(words[_FOR_ACTOR + place], classes[proposal["actor"]]["slots"])
+        proposal["slot"], proposal["chance"] = slot, fraction_of(rest)
+        proposal["wait"] = exponential_of(words[_FOR_WAIT + place], state.random) * mean_wait
+    for place in range(BATCH):
+        proposal, word = batch[place], words[_FOR_PREY + place]
+        band, squeeze = (
+            channels.bands[proposal["band"]],
+            channels.all[proposal["channel"]]["squeeze"],
+        )
+        # The word's high half chose the band, so its low half leads here.
+        share = fraction_of((word << unsigned(32)) | (word >> unsigned(32)))
+        proposal["prey"] = band["ratio"] + share * band["width"]
+        proposal["is_squeezed"] = proposal["chance"] < squeeze * band["squeeze"]
+    status["cursor"] = 0
+    if status["rows"] > CACHED_ROWS:
+        _fetch_rows(state)
+
+
+@kernel
+def _fetch_rows(state: State) -> None:
+    """Start loading what the batch will read, first the members of classes and then their rows."""
+    channels, index, population = state.channels, state.by_size, state.population
+    for place in range(unsigned(BATCH)):
+        proposal = channels.proposals[place]
+        proposal["member"] = index.classes[proposal["actor"]]["start"] + proposal["slot"]
+        prefetch(index.members, proposal["member"])
+        if proposal["kind"] == PREDATION:
+            prey = index.classes[channels.all[proposal["channel"]]["target"]]
+            proposal["band"] = prey["start"] + signed(proposal["prey"] * prey["slots"])
+            prefetch(index.members, proposal["band"])
+    for place in range(unsigned(BATCH)):
+        proposal = channels.proposals[place]
+        row = index.members[proposal["member"]]
+        prefetch(population.weight, row)
+        prefetch(population.slot, row)
+        if len(state.events) > 1:
+            prefetch(population.species, row)
+        if proposal["kind"] == PREDATION:
+            row = index.members[proposal["band"]]
+            prefetch(population.weight, row)
+            prefetch(population.slot, row)
+            prefetch(population.species, row)
+            prefetch(population.identity, row)
+            prefetch(population.tags, row)
+            prefetch(population.multiplicity, row)
+            prefetch(population.origin, row)
+
+
+@kernel
+def _is_leaped(state: State, channel: Record, size_class: Record) -> bool:
+    """Whether a leap sums this channel's events, so that they are not to be proposed."""
+    if channel["kind"] == ALONE:
+        is_small = state.biology.rates[channel["target"], 0]["effect"] == SHRINK
+    else:
+        is_small = channel["kind"] == RESOURCE
+    return is_small and size_class["reservoir"] == NOBODY
+
+
+@routine
+def rebuild(state: State) -> None:
+    """Set new bounds on the counts, and make the table of channels."""
+    status, classes, channels = state.status[0], state.by_size.classes, state.channels
+    size = len(channels.all)
+    # Loose bounds waste proposals and tight ones waste rebuilds, so steer between the two.
+    if status["misses"] > status["most_misses"]:
+        status["slack"] = max(status["slack"] / 1.1, 0.5)
+    elif status["cursor"] < BATCH:
+        status["slack"] = min(status["slack"] * 1.1, 8.0)
+    if status["rebuilds"] % 8 == 0 or status["misses"] > status["most_misses"]:
+        _price_slots(state)
+    status["rebuilds"] += 1
+    _set_bounds(state)
+    total = 0.0
+    for place in range(size):
+        channel = channels.all[place]
+        rate, size_class = channel["bound"], classes[channel["actor"]]
+        if channel["kind"] != RECRUITMENT:
+            rate *= (
+                0.0
+                if status["leaping"] and _is_leaped(state, channel, size_class)
+                else size_class["bound"]
+            )
+        if channel["kind"] == PREDATION:
+            rate *= classes[channel["target"]]["bound"]
+        channels.rates[place] = rate
+        total += rate
+    status["columns"] = alias.fill(channels.table, channels.rates, 0, size, channels.stack)
+    status["mean_wait"] = 1 / total if total > 0 else np.inf
+    status["most_misses"] = size + 32
+    status["misses"], status["stale_bounds"] = 0, False
+    status["cursor"] = BATCH  # what is left of the batch was drawn under the old bounds
+
+
+@kernel
+def _price_slots(state: State) -> None:
+    """Find the rate of proposals that one more slot would add in each class."""
+    status, classes = state.status[0], state.by_size.classes
+    simulated, total = len(state.by_size.intervals.edges) - 1, 0.0
+    for place in range(simulated):
+        classes[place]["bound"], classes[place]["cost"] = classes[place]["count"], 0.0
+    for place in range(len(state.channels.all)):
+        channel = state.channels.all[place]
+        rate, size_class = channel["bound"], classes[channel["actor"]]
+        if channel["kind"] == RECRUITMENT:
+            total += rate
+        elif not (status["leaping"] and _is_leaped(state, channel, size_class)):
+            if channel["kind"] == PREDATION:
+                classes[channel["target"]]["cost"] += rate * size_class["bound"]
+                rate *= classes[channel["target"]]["bound"]
+            size_class["cost"] += rate
+            total += rate * size_class["bound"]
+    status["total_rate"] = total
+
+
+@kernel
+def _set_bounds(state: State) -> None:
+    """Let each count rise by a few standard deviations, unless an empty slot there costs much."""
+    status, classes = state.status[0], state.by_size.classes
+    total = status["total_rate"]
+    for place in range(len(state.by_size.intervals.edges) - 1):
+        size_class = classes[place]
+        spare = math.sqrt(size_class["count"] + 1.0) + size_class["count"] / 256
+        if size_class["cost"] * spare > WASTE * total:
+            spare = WASTE * total / size_class["cost"]
+        wanted = size_class["count"] + np.floor(status["slack"] * spare)
+        size_class["bound"] = min(wanted, size_class["capacity"] - HEADROOM)
+        size_class["slots"] = size_class["bound"]

@@ -1,0 +1,91 @@
+"""The true rates of single organisms: curve × field × the organism's own factor."""
+
+import math
+
+from abm.arrays import Floats, Record
+from abm.biology.parameters import Biology, curve_at
+from abm.biology.prescribed import density
+from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `curve_at`)
+from abm.engine.numerics.random import Stream, beta
+from abm.engine.population.state import HUNGER, MULTIPLIERS, PLANKTON, SWITCHING, State
+from abm.jit import kernel, signed, unsigned
+from abm.processes.kernels import preference
+from abm.processes.maturation import kept_for_growth
+from abm.processes.predation import efficiency_shapes, search_rate
+from abm.processes.process import Allocation
+
+ALL, GROWTH = int(Allocation.ALL), int(Allocation.GROWTH)
+Position = tuple[int, float]  # the node below a weight, and the share of the way to the next
+
+
+@kernel
+def locate(fields: Floats, constants: Record, x: float) -> Position:
+    """Where the log weight x falls on the fields' grid."""
+    place = (x - constants["field_origin"]) * constants["nodes_per_unit"]
+    place = min(max(place, 0.0), fields.shape[2] - 1.000001)
+    node = signed(place)
+    return unsigned(node), place - node
+
+
+@kernel
+def field(fields: Floats, which: int, species: int, position: Position) -> float:
+    """A field, interpolated between its nodes."""
+    node, share = position
+    below = fields[which, unsigned(species), node]
+    return below + share * (fields[which, unsigned(species), node + unsigned(1)] - below)
+
+
+@kernel
+def draw_efficiency(species: Record, stream: Stream) -> float:
+    """The share of one meal that is assimilated."""
+    if species["efficiency_sd"] == 0:
+        return species["efficiency"]
+    a, b = efficiency_shapes(species)
+    return beta(stream, a, b)
+
+
+@kernel
+def resource_rate(
+    state: State, eater: int, weight: float, prey_weight: float, source: int
+) -> float:
+    """Meals from a prescribed spectrum, in unit time and unit prey-to-predator ratio."""
+    biology, fields, constants = state.biology, state.fields, state.constants[0]
+    species, spectrum = biology.species[eater], biology.prescribed[source]
+    x, prey_x = math.log(weight), math.log(prey_weight)
+    rate = search_rate(species, x) * preference(species, biology.points, x - prey_x)
+    rate *= density(spectrum, biology.points, prey_x) * weight / prey_weight
+    if spectrum["is_plankton"]:
+        rate *= field(fields, PLANKTON, 0, locate(fields, constants, prey_x))
+        rate *= species["plankton_interaction"]
+    return rate * field(fields, HUNGER, eater, locate(fields, constants, x))
+
+
+@kernel
+def predation_rate(state: State, eater: int, weight: float, prey: int, prey_weight: float) -> float:
+    """The rate at which one organism eats another, times the volume."""
+    biology, fields, constants = state.biology, state.fields, state.constants[0]
+    species, x, prey_x = biology.species[eater], math.log(weight), math.log(prey_weight)
+    rate = search_rate(species, x) * preference(species, biology.points, x - prey_x)
+    rate *= biology.interaction[eater, prey] * field(
+        fields, HUNGER, eater, locate(fields, constants, x)
+    )
+    return rate * field(fields, SWITCHING, prey, locate(fields, constants, prey_x))
+
+
+@kernel
+def own_rate(
+    biology: Biology,
+    fields: Floats,
+    kind: int,
+    which: int,
+    x: float,
+    position: Position,
+    log_maturity: float,
+) -> float:
+    """The row `kind` of `Biology.rates`, for one organism of the species `which`."""
+    rate = biology.rates[unsigned(kind), unsigned(which)]
+    value = field(fields, MULTIPLIERS + kind, which, position)
+    if value and rate["allocation"] != ALL:
+        kept = kept_for_growth(biology.species[unsigned(which)], biology.points, x, log_maturity)
+        value *= kept if rate["allocation"] == GROWTH else 1 - kept
+    return value * curve_at(rate, biology.points, x, log_maturity) if value else 0.0

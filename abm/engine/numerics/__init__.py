@@ -1,0 +1,1 @@
+"""Random numbers, look-up tables and threads. No biology."""

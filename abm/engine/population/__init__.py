@@ -1,0 +1,1 @@
+"""The organisms' arrays, their size classes, the ledger, tags and checkpoints."""

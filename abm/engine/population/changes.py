@@ -1,0 +1,136 @@
+"""The three ways in which the population changes, each respecting the range and the nursery."""
+
+import math
+
+import numpy as np
+
+from abm.arrays import Record
+from abm.biology.power_law import power_law_quantile, quantile_terms
+from abm.engine.numerics.random import Stream, uniform
+from abm.engine.population.index import class_of, link, unlink
+from abm.engine.population.rows import add_row, remove_row, within_range
+from abm.engine.population.state import NURSERY, State
+from abm.jit import entry, kernel, routine, signed, unsigned
+from abm.tables import MASS, NOBODY, Cause
+
+REPLACED, DISPLACED, LEFT = int(Cause.REPLACED), int(Cause.DISPLACED), int(Cause.LEFT)
+ADDED, REMOVED, REWEIGHED = int(Cause.ADDED), int(Cause.REMOVED), int(Cause.REWEIGHED)
+
+
+@routine
+def arrive(
+    state: State, cause: int, species: int, weight: float, maturity_weight: float, parent: int
+) -> int:
+    """Add an organism if it is within range. Returns its row, or NOBODY."""
+    if not within_range(state, species, weight):
+        return NOBODY
+    now, size_class = state.status[0]["time"], class_of(state, weight)
+    row = add_row(state, cause, now, species, weight, maturity_weight, parent, 1.0)
+    if size_class["is_nursery"]:
+        _enter_nursery(state, row, size_class)
+    else:
+        link(state, row, size_class)
+    return row
+
+
+@routine
+def depart(state: State, row: int, cause: int, by: int, by_weight: float) -> None:
+    """Remove an organism."""
+    size_class = class_of(state, state.population.weight[row])
+    unlink(state, row, size_class)
+    if size_class["is_nursery"]:
+        _refill_nursery(state, row)
+    remove_row(state, row, cause, state.status[0]["time"], by, by_weight)
+
+
+@kernel
+def reweigh(
+    state: State, row: int, species: int, size_class: Record, weight: float, cause: int
+) -> None:
+    """Change the weight of an organism in the class `size_class`."""
+    population, place = state.population, unsigned(row)
+    state.ledger[unsigned(species), unsigned(cause), MASS] += weight - population.weight[place]
+    population.weight[place] = weight
+    # Moving to the end of the same class is harmless, and cheaper than a branch that is hard to
+    # predict.
+    unlink(state, row, size_class)
+    stays = within_range(state, species, weight)
+    new_class = _near(state, size_class, weight if stays else size_class["low"])
+    if stays & (new_class["is_nursery"] == size_class["is_nursery"]):
+        link(state, row, new_class)
+    elif stays and new_class["is_nursery"]:
+        _enter_nursery(state, row, new_class)
+    else:
+        if size_class["is_nursery"]:
+            _refill_nursery(state, row)
+        if stays:
+            link(state, row, new_class)
+        else:
+            remove_row(state, row, LEFT, state.status[0]["time"], NOBODY, np.nan)
+
+
+@kernel
+def _near(state: State, size_class: Record, weight: float) -> Record:
+    """`class_of`, but quicker for a weight that is likely to be in `size_class` or next to it."""
+    step = signed(weight >= size_class["high"]) - signed(weight < size_class["low"])
+    guess = state.by_size.classes[unsigned(size_class["place"] + step)]
+    return guess if (weight >= guess["low"]) & (weight < guess["high"]) else class_of(state, weight)
+
+
+@kernel
+def replacement(state: State, leaver: int, time: float) -> int:
+    """Enrol the newborn that takes a leaver's place in the nursery. It has the leaver's traits."""
+    population = state.population
+    weight = power_law_quantile(state.arrivals[NURSERY], uniform(state.random))
+    species, maturity = population.species[leaver], population.origin[leaver]["maturity_weight"]
+    return add_row(state, REPLACED, time, signed(species), weight, maturity, NOBODY, 1.0)
+
+
+@kernel
+def _refill_nursery(state: State, leaver: int) -> None:
+    row = replacement(state, leaver, state.status[0]["time"])
+    link(state, row, class_of(state, state.population.weight[row]))
+
+
+@routine
+def _enter_nursery(state: State, row: int, size_class: Record) -> None:
+    if state.status[0]["nursery_size"]:
+        displace(state, state.status[0]["nursery_size"])
+        link(state, row, size_class)
+    else:  # a nursery that began empty stays so
+        remove_row(state, row, DISPLACED, state.status[0]["time"], NOBODY, np.nan)
+
+
+@routine
+def displace(state: State, members: int) -> None:
+    """Remove a random one of the nursery's members."""
+    place, which = int(uniform(state.random) * members), state.constants[0]["first_nursery_class"]
+    while place >= state.by_size.classes[which]["count"]:
+        place -= state.by_size.classes[which]["count"]
+        which += 1
+    size_class = state.by_size.classes[which]
+    row = signed(state.by_size.members[size_class["start"] + place])
+    unlink(state, row, size_class)
+    remove_row(state, row, DISPLACED, state.status[0]["time"], NOBODY, np.nan)
+
+
+@kernel
+def draw_maturity(species: Record, exponent: float, stream: Stream) -> float:
+    """A maturity weight within one class of a continuous trait."""
+    low, high = math.exp(species["log_maturity_low"]), math.exp(species["log_maturity_high"])
+    return power_law_quantile(quantile_terms(low, high, exponent), uniform(stream))
+
+
+@entry
+def edit(state: State, cause: int, row: int, species: int, weight: float, maturity: float) -> int:
+    """Add, remove or reweigh one organism from outside the process. Returns its row."""
+    if cause == ADDED:
+        return arrive(state, cause, species, weight, maturity, NOBODY)
+    if cause == REMOVED:
+        depart(state, row, cause, NOBODY, np.nan)
+    else:
+        population = state.population
+        others = (population.multiplicity[row] - 1) * (weight - population.weight[row])
+        state.ledger[species, cause, MASS] += others
+        reweigh(state, row, species, class_of(state, population.weight[row]), weight, cause)
+    return row

@@ -1,0 +1,78 @@
+"""Cuts the simulated range, and the reservoirs that act on it, into size classes."""
+
+import math
+
+import numpy as np
+
+from abm.arrays import Floats, Record, Records
+from abm.biology.parameters import Biology
+from abm.biology.prescribed import shape_bounds
+from abm.engine.population.state import SIZE_CLASS
+from abm.processes.curves import AT, POWER
+from abm.scenario import Scenario
+from abm.tables import NOBODY
+
+KERNEL_SHARE = 0.6
+MOST_CLASSES = 300  # in one range, since the channels grow as its square
+
+
+def size_classes(scenario: Scenario, biology: Biology) -> Records:
+    """The simulated classes from light to heavy, then the slices of each reservoir."""
+    width = _width(biology)
+    nursery = scenario.nursery.weights if scenario.nursery else ()
+    simulated = _classes(
+        _edges(np.unique(np.clip([*scenario.weights, *nursery], *scenario.weights)), width)
+    )
+    if nursery:
+        middle = np.sqrt(simulated["low"] * simulated["high"])
+        simulated["is_nursery"] = (nursery[0] <= middle) & (middle < nursery[1])
+    slices = [
+        _slices(scenario, biology, place, width)
+        for place, spectrum in enumerate(biology.prescribed)
+        if spectrum["is_predator"] or spectrum["is_source"]
+    ]
+    simulated["place"] = np.arange(len(simulated))
+    return np.concatenate([simulated, *slices], dtype=SIZE_CLASS)
+
+
+def _width(biology: Biology) -> float:
+    """Narrow classes give tight bounds on the rates, and wide ones tight bounds on the counts."""
+    species = biology.species
+    at, powers = biology.points[AT], np.nan_to_num(biology.points[POWER])
+    exponents = [np.ones(1), species["search_exponent"], biology.prescribed["slope"]]
+    for start, stop in biology.rates["curve"].ravel().tolist():  # where they hold for a good way
+        exponents.append(powers[start : stop - 1][np.diff(at[start:stop]) > 0.5])
+    steepest = np.abs(np.concatenate(exponents)).max()
+    return min(max(KERNEL_SHARE * species["kernel_width"].min(), 0.1), 0.3, 1.5 / steepest)
+
+
+def _edges(stops: Floats, width: float) -> Floats:
+    """Edges that include `stops`, and are evenly spaced in log weight between them."""
+    width = max(width, math.log(stops[-1] / stops[0]) / MOST_CLASSES)
+    counts = np.maximum(np.round(np.diff(np.log(stops)) / width), 1).astype(int)
+    runs = map(np.geomspace, stops[:-1], stops[1:], counts + 1)
+    return np.unique(np.concatenate(list(runs)))
+
+
+def _classes(edges: Floats) -> Records:
+    classes = np.zeros(len(edges) - 1, SIZE_CLASS)
+    classes["low"], classes["high"], classes["reservoir"] = edges[:-1], edges[1:], NOBODY
+    return classes
+
+
+def _slices(scenario: Scenario, biology: Biology, place: int, width: float) -> Records:
+    spectrum: Record = biology.prescribed[place]
+    edges = _edges(np.array([spectrum["low"], spectrum["high"]]), width)
+    if spectrum["is_source"]:
+        # Only those very near the range can jump in by a tiny step, so slice ever finer towards it.
+        steps = np.exp(width * 0.5 ** np.arange(1, 21))
+        near = np.concatenate([scenario.weights[0] / steps, scenario.weights[1] * steps])
+        edges = np.union1d(edges, near[(near > edges[0]) & (near < edges[-1])])
+    slices = _classes(edges)
+    x = np.log(edges)
+    per_weight = np.exp(spectrum["log_level"] - (spectrum["slope"] + 1) * x)
+    shape = shape_bounds(spectrum, biology.points, x[:-1], x[1:])[1]
+    slices["reservoir"], slices["slots"] = place, 1
+    slices["most_dense"] = np.maximum(per_weight[:-1], per_weight[1:]) * shape
+    slices["bound"] = slices["most_dense"] * np.diff(edges) * scenario.volume
+    return slices

@@ -1,0 +1,84 @@
+"""Everything about a scenario that is the same for all of its realisations."""
+
+import numpy as np
+
+from abm.arrays import Records
+from abm.biology import start
+from abm.biology.parameters import biology_of
+from abm.biology.power_law import PowerLaw, quantile_terms
+from abm.engine.numerics.intervals import intervals_of
+from abm.engine.population.budget import Budget
+from abm.engine.population.classes import size_classes
+from abm.engine.population.state import BIRTH_TAG, CONSTANTS
+from abm.errors import InputError
+from abm.scenario import Scenario
+from abm.scenario.community import Nursery, Recruitment
+from abm.tables import NOBODY
+
+
+class Plan:
+    """A scenario, made ready for the engines."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        if scenario.sweep:
+            raise InputError("A sweep is many scenarios: choose one of scenario.points().")
+        self.scenario = scenario
+        self.biology = biology = biology_of(scenario)
+        self.species_names = [species.name for species in scenario.all_species()]
+        self.stocks, self.listed = start.stocks(scenario, biology), start.listed(scenario, biology)
+        self.classes = size_classes(scenario, biology)
+        simulated = self.classes[self.classes["reservoir"] == NOBODY]
+        self.intervals = intervals_of(np.append(simulated["low"], simulated["high"][-1]))
+        self.budget = Budget(scenario, biology) if scenario.run.agents else None
+        self.shares = start.species_shares(
+            scenario, biology, scenario.lookup("recruitment.species")
+        )
+        self.recruit_shares = np.cumsum(self.shares) / np.cumsum(self.shares)[-1]
+        self.constants = self._constants()
+        self.recruit_weights = self._weights(scenario.recruitment)
+        laws = self._weights(scenario.nursery), self.recruit_weights
+        self.arrivals = np.array([quantile_terms(*law) for law in laws])
+        self.birth_tags = self._birth_tags()
+        self.record_times = scenario.run.record_times()
+        self.bin_edges = scenario.bin_edges()
+        self.bins = intervals_of(self.bin_edges)
+
+    def _weights(self, section: Nursery | Recruitment | None) -> PowerLaw:
+        if section is None:
+            return PowerLaw(1.0, 1.0, 0.0)
+        span = section.weights or [getattr(section, "weight", 0.0)] * 2
+        low, high = np.clip(span, *self.scenario.weights).tolist()
+        return PowerLaw(low, high, section.exponent)
+
+    def _constants(self) -> Records:
+        scenario, constants = self.scenario, np.zeros(1, CONSTANTS)
+        constants["volume"], constants["low"] = scenario.volume, scenario.weights[0]
+        constants["accuracy"], constants["most_organisms"] = (
+            scenario.run.accuracy,
+            scenario.run.max_organisms,
+        )
+        if nursery := scenario.nursery:
+            constants["nursery_low"], constants["nursery_high"] = np.clip(
+                nursery.weights, *scenario.weights
+            )
+            constants["first_nursery_class"] = self.classes["is_nursery"].argmax()
+        if scenario.traits:
+            constants["continuous_traits"], constants["trait_exponent"] = (
+                True,
+                scenario.traits.exponent,
+            )
+        return constants
+
+    def _birth_tags(self) -> Records:
+        constants = [
+            (
+                *cohort.born,
+                *(cohort.weights or (0, np.inf)),
+                cohort.fraction or 1.0,
+                self.species_names.index(cohort.species) if cohort.species else NOBODY,
+                bit,
+            )
+            for bit, cohort in enumerate(self.scenario.cohort)
+            if cohort.born
+        ]
+        return np.array(constants, BIRTH_TAG)

@@ -1,0 +1,127 @@
+"""The state of a realisation at time 0."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.arrays import Floats, Record
+from abm.biology.power_law import PowerLaw
+from abm.biology.start import Listed, Stock
+from abm.engine.numerics.random import generator_for, lanes_from, stream_of
+from abm.engine.population.plan import Plan
+from abm.engine.population.state import (
+    HEADROOM,
+    LOG_ENTRY,
+    POPULATION_TYPES,
+    STATUS,
+    Channels,
+    Index,
+    Population,
+    State,
+)
+from abm.tables import CAUSES, NOBODY
+
+BATCH = 2**18  # organisms are drawn this many at a time, to keep temporary arrays small
+
+
+def initial_agents(plan: Plan) -> int:
+    """The number of rows that the initial population takes, or a little more."""
+    if budget := plan.budget:
+        drawn = sum(min(stock.count, budget.most_for(stock.weights)) for stock in plan.stocks)
+        return drawn + sum(len(part.weight) for part in plan.listed)
+    return sum(initial.size(plan.scenario.volume) for initial in plan.scenario.initial)
+
+
+def first_state(
+    plan: Plan, channels: Channels, fields: Floats, seed: int, realisation: int
+) -> State:
+    """Draw the initial population. Its classes are still to be laid out."""
+    scenario, generator = plan.scenario, generator_for(seed, realisation)
+    size = initial_agents(plan)
+    constants, status = plan.constants.copy(), np.zeros(1, STATUS)
+    constants["salt"] = generator.bit_generator.random_raw() >> 1
+    population = Population(*(np.zeros(size + size // 8 + 256, kind) for kind in POPULATION_TYPES))
+    rows = 0
+    for part in _organisms(plan, generator):
+        span = slice(rows, rows := rows + len(part.weight))
+        population.weight[span] = np.maximum(part.weight, scenario.weights[0])
+        population.species[span], population.multiplicity[span] = part.species, part.multiplicity
+        population.identity[span] = np.arange(span.start, span.stop)
+        origin = population.origin[span]
+        origin["birth_time"], origin["parent"] = part.birth_time, NOBODY
+        origin["maturity_weight"] = part.maturity_weight
+        origin["log_maturity"] = np.log(
+            np.fmax(part.maturity_weight, np.isnan(part.maturity_weight))
+        )
+
+    now = status[0]
+    now["rows"] = now["alive"] = now["next_id"] = now["first_new_id"] = rows
+    now["slack"], now["stale_index"], now["pending"] = 2.0, True, True
+    now["tagged_until"] = -np.inf
+    if scenario.nursery:
+        weight, rule = population.weight, constants[0]
+        now["nursery_size"] = np.sum(
+            (weight >= rule["nursery_low"]) & (weight < rule["nursery_high"])
+        )
+    species, stream = len(plan.species_names), stream_of(generator)
+    return State(
+        status,
+        constants,
+        stream,
+        lanes_from(stream),
+        population,
+        Index(plan.intervals, plan.classes.copy(), np.zeros(0, np.uint32)),
+        Channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),
+        plan.biology,
+        plan.arrivals,
+        plan.recruit_shares,
+        fields.copy(),
+        np.zeros((species, CAUSES, 2)),
+        np.zeros(species),
+        np.zeros(HEADROOM, LOG_ENTRY),
+        plan.birth_tags,
+    )
+
+
+def _organisms(plan: Plan, generator: np.random.Generator) -> Iterator[Listed]:
+    shared = plan.scenario.run.agents is not None
+    for stock in plan.stocks:
+        species = plan.biology.species[stock.species]
+        for shares, multiplicity in _draws(plan, stock, generator):
+            maturity = draw_maturities(plan, species, len(shares), generator)
+            weight = stock.weights.quantile(shares) * (maturity if stock.relative else 1)
+            weight = np.minimum(weight, np.nextafter(species["max_weight"], 0))
+            same = np.ones(len(shares), int)
+            yield Listed(stock.species * same, weight, maturity, 0.0 * same, multiplicity)
+    for part in plan.listed:
+        own = plan.biology.species["maturity_weight"][part.species]
+        if plan.scenario.traits:
+            own = np.where(np.isnan(part.maturity_weight), own, part.maturity_weight)
+        part = part._replace(maturity_weight=own)
+        if not shared:
+            times = part.multiplicity.astype(np.int64)
+            part = Listed._make(np.repeat(column, times) for column in part)
+            part.multiplicity[:] = 1
+        yield part
+
+
+def _draws(
+    plan: Plan, stock: Stock, generator: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Where in the stock's distribution each agent lies, and how many it stands for."""
+    if (budget := plan.budget) and stock.count > budget.most_for(stock.weights):
+        yield budget.stratified(stock.weights, float(stock.count), generator)
+        return
+    for done in range(0, stock.count, BATCH):
+        size = min(BATCH, stock.count - done)
+        yield generator.random(size), np.ones(size)
+
+
+def draw_maturities(
+    plan: Plan, species: Record, size: int, generator: np.random.Generator
+) -> Floats:
+    """Maturity weights for newcomers to a species, or to a class of a continuous trait."""
+    if (traits := plan.scenario.traits) is None:
+        return np.full(size, species["maturity_weight"])
+    low, high = np.exp([species["log_maturity_low"], species["log_maturity_high"]])
+    return PowerLaw(low, high, traits.exponent).quantile(generator.random(size))

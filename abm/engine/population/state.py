@@ -1,0 +1,144 @@
+"""The arrays that make up a running realisation. They are the only copy of its state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.arrays import Floats, Integers, Records
+from abm.biology.parameters import Biology
+from abm.engine.numerics.intervals import Intervals
+from abm.engine.numerics.random import LANES, Stream
+from abm.processes.process import Effect, Field
+
+
+def record(floats: str = "", integers: str = "", places: str = "", flags: str = "") -> np.dtype:
+    """A record type. Places are unsigned, which spares the compiler a test for negative indices."""
+    groups = {"f8": floats, "i8": integers, "u4": places, "?": flags}
+    fields = [(name, kind) for kind, names in groups.items() for name in names.split()]
+    return np.dtype(fields, align=True)
+
+
+# The most rows, class slots or log entries that one event can take, with some to spare.
+HEADROOM = 8
+
+STATUS = record(
+    floats="""
+        time last_proposal mean_wait total_rate slack step_end grown_until tagged_until
+        brood brood_weight brood_maturity
+    """,
+    integers="""
+        rows free_rows alive next_id first_new_id logged rebuilds misses most_misses
+        brood_species brood_parent brood_cause nursery_size reported_tags detailed_tags
+    """,
+    places="cursor columns",
+    # `pending`: something needs attention before the next event. `stale_bounds`: the bounds on the
+    # counts must be set anew. `stale_index`: the classes must be laid out anew.
+    flags="pending stale_bounds stale_index leaping",
+)
+CONSTANTS = record(
+    floats="""
+        volume low nursery_low nursery_high trait_exponent field_origin field_spacing
+        nodes_per_unit accuracy
+    """,
+    integers="most_organisms first_nursery_class salt",
+    flags="continuous_traits",
+)
+ORIGIN = record(floats="birth_time maturity_weight log_maturity", integers="parent")
+
+
+class Population(NamedTuple):
+    """A row for each organism, which it keeps for life. A free row has a weight of 0."""
+
+    weight: Floats
+    species: Integers
+    identity: Integers
+    tags: Integers  # a bit for each cohort
+    multiplicity: Floats
+    origin: Records
+    slot: Integers  # where the row stands in `Index.members`
+    free: Integers  # a stack of the free rows below `status.rows`
+
+
+POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
+
+# The classes of the simulated range come first. The others are slices of reservoirs, whose members
+# are drawn when needed, and whose `bound` never changes. A proposal picks one of `slots` places.
+SIZE_CLASS = record(
+    floats="low high bound most_dense cost",
+    integers="reservoir",
+    places="place start count slots capacity",
+    flags="is_nursery",
+)
+
+
+class Index(NamedTuple):
+    """The rows sorted into size classes, each contiguous in `members`."""
+
+    intervals: Intervals
+    classes: Records
+    members: Integers
+
+
+# A channel is one kind of event for the actors of one class. `target` is the prescribed spectrum
+# that they eat from (RESOURCE), the class of their prey (PREDATION), or a row of `Biology.rates`
+# (ALONE). `bound` is at least the rate of any one actor, or pair, and `squeeze` is the share of it
+# that the rate never falls below (Marsaglia 1977).
+RESOURCE, PREDATION, ALONE, RECRUITMENT = range(4)
+CHANNEL = record(floats="bound squeeze field_bound", places="kind actor target first_band columns")
+# A RESOURCE channel is divided into narrow bands of the ratio of prey to predator.
+BAND = record(floats="ratio width bound squeeze")
+# `prey` is the prey's weight over the predator's (RESOURCE), or a uniform number (PREDATION).
+# `chance` is the uniform number that decides, and `is_squeezed` says that it is below the squeeze.
+PROPOSAL = record(
+    floats="wait chance prey", places="channel kind actor slot band member", flags="is_squeezed"
+)
+BATCH = LANES
+
+
+class Channels(NamedTuple):
+    """Everything that can happen, and the alias tables that choose among it."""
+
+    all: Records
+    table: Records
+    proposals: Records  # the batch, of which `status.cursor` are used
+    rates: Floats  # workspace
+    stack: Integers  # workspace
+    bands: Records
+    band_table: Records
+
+
+# The rows of `State.fields`, which is [row, species, node]. Each `Field` comes first. PLANKTON is
+# the share of it that grazing has left. The next six are rates, and serve leaps. From MULTIPLIERS
+# on there is a row for each of `Biology.rates`: its field, times its history's present factor.
+HUNGER, SWITCHING = int(Field.HUNGER), int(Field.SWITCHING)
+PLANKTON, GAIN, SPREAD, MEALS, LARGE_MEALS, LOSS, EATEN, MULTIPLIERS = range(
+    len(Field), len(Field) + 8
+)
+SPAWN, SHRINK, REMOVE, LAY = map(int, Effect)
+
+LOG_ENTRY = record(
+    floats="time weight birth_time other_weight amount multiplicity",
+    integers="tags id species event other",
+)
+BIRTH_TAG = record(floats="start end low high fraction", integers="species bit")
+NURSERY, RECRUITS = range(2)
+
+
+class State(NamedTuple):
+    """A realisation. `status` and `constants` hold one record each."""
+
+    status: Records
+    constants: Records
+    random: Stream
+    lanes: Stream  # the streams of the proposals
+    population: Population
+    by_size: Index
+    channels: Channels
+    biology: Biology
+    arrivals: Floats  # [NURSERY or RECRUITS]: the `quantile_terms` of newcomers' weights
+    recruit_shares: Floats  # cumulative, by species
+    fields: Floats
+    ledger: Floats  # [species, cause, COUNT or MASS]
+    events: Floats  # [species]
+    log: Records  # of tagged organisms
+    birth_tags: Records  # the cohorts that are tagged at birth

@@ -1,0 +1,32 @@
+"""What is worked out once for a scenario, however many realisations it has."""
+
+from collections import OrderedDict
+
+from abm.engine.exact.channels import ChannelBounds
+from abm.engine.fields.fields import Fields
+from abm.engine.population.plan import Plan
+from abm.scenario import Scenario
+
+
+class Setup:
+    """The plan of the population, the fields, and the exact method's channels."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.plan = Plan(scenario)
+        self.fields = Fields(self.plan)
+        self.bounds = ChannelBounds(self.plan, self.fields.grid)
+        self.first_fields, self.first_channels = self.fields.neutral(), self.bounds.channels()
+        self.bounds.update(self.first_channels.all, self.first_fields)
+
+
+_RECENT: OrderedDict[int, Setup] = OrderedDict()
+
+
+def setup_for(scenario: Scenario) -> Setup:
+    """The setup of this very object, which is made only once."""
+    setup = _RECENT.get(id(scenario))  # it keeps its scenario alive, so ids cannot be confused
+    if setup is None:
+        setup = _RECENT[id(scenario)] = Setup(scenario)
+        while len(_RECENT) > 4:
+            _RECENT.popitem(last=False)
+    return setup

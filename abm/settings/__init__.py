@@ -1,0 +1,1 @@
+"""What all settings are made of: sections, number types and curves."""
