@@ -130,10 +130,8 @@ class Community:
         prey = np.dot(self._interaction, self.grid.to_common(edible))
         return prey + self._taste[:, None] * plankton + self.stock
 
-    def life(
-        self, numbers: Floats, plankton: Floats, history: Floats, extra: Floats | None = None
-    ) -> Life:
-        """The rates at given numbers. `extra` prey add to meals and to nothing else."""
+    def life(self, numbers: Floats, plankton: Floats, history: Floats) -> Life:
+        """The rates at given numbers."""
         crowded = self.crowding(numbers) if self.scenario.switching else 1.0
         prey = self.menu(numbers * crowded, plankton)
         met = self.feeding.encounters(prey)
@@ -141,9 +139,6 @@ class Community:
         fields = self.rates.fields(met[1], switching)
         rates = self.rates.curves * self.rates.multipliers(fields, history)
         hunger, breaths = fields[Field.HUNGER], self.rates.total(rates, Effect.SHRINK)
-        if extra is not None:
-            prey = self.menu((numbers + extra) * crowded, plankton)
-            met = self.feeding.encounters(prey)
         met *= hunger
         paid = breaths * self._breath_size
         growth, variance = np.empty((2, len(GROWTHS), *prey.shape))

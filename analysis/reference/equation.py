@@ -180,7 +180,8 @@ class Equation:
         state[0] += self.community.sources
         return state
 
-    def _stencil(self, motion: Motion, guide: Floats) -> Floats:
+    def stencil(self, motion: Motion, guide: Floats) -> Floats:
+        """The rates of moves by one cell, limited so as not to empty a cell of `guide`."""
         # The floor keeps round-off in empty cells from flipping the limiter to and fro.
         limits = self.with_sources(guide + self.scarcity(guide) * self._floor)
         stencil = np.zeros((*guide.shape, 9))
@@ -188,23 +189,13 @@ class Equation:
         loops.near_rates(*moments, self.rows, self.w, limits, self._walled, self._closed, stencil)
         return stencil
 
-    def moves(self, state: Floats, extra: Floats) -> Floats:
-        """The change by growth alone, if there were `extra` prey that nobody's hunger noticed."""
-        life = self.community.life(state[: self.count], state[self.count], self.history, extra)
-        motion, everyone = self.motion(life), self.with_sources(state)
-        change, crossed = np.zeros(state.shape), np.zeros((len(state), 2, 3))
-        stencil = self._stencil(motion, state)
-        loops.near_moves(stencil, self.rows, self.w, everyone, change, crossed)
-        self.distant(motion.far, everyone, change, np.zeros((self.count, 2, CAUSES)))
-        return change
-
     def flow(self, state: Floats, guide: Floats | None = None) -> Flow:
         """The rate of change. A `guide` fixes the limiter's choices, for differentiating."""
         community, count = self.community, self.count
         present, everyone = np.maximum(state, 0), self.with_sources(state)
         life = community.life(present[:count], present[count], self.history)
         motion = self.motion(life)
-        stencil = self._stencil(motion, present if guide is None else guide)
+        stencil = self.stencil(motion, present if guide is None else guide)
         losses = life.deaths.sum(axis=0)[self.kinds]
         losses[count] = 0 if community.regrowth is None else community.regrowth + life.grazing
 

@@ -1,17 +1,20 @@
 """The equation linearised about a state: its Jacobian, and the covariance of its events."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from abm.arrays import Floats
 from abm.errors import InputError
 from abm.tables import CAUSES
 from analysis.reference.equation import Equation, Flow
+from analysis.reference.feedback import NUDGE, Feedback
 from analysis.reference.stepping import bands
 
 MOST_UNKNOWNS = 6000
-NUDGE = 1e-7
 
 
 class Linearised:
@@ -21,14 +24,28 @@ class Linearised:
         self.equation = equation
         self.row, self.cell = np.nonzero(equation.free)
         self.size = len(self.row)
+        low, high = equation.nursery
+        self.nursed = 1.0 * ((self.cell >= low) & (self.cell < high) & (self.row < equation.count))
+        # The moves that end in a free cell of the same row, as [back + cells moved, unknown].
+        self._back = max(equation.back, 2)
+        self._moved = np.arange(-self._back, max(equation.landing.shape[1] - equation.back, 3))
+        landing = (self.cell + self._moved[:, None]).clip(0, equation.grid.size - 1)
+        self._lands = equation.free[self.row, landing]
+        self._by_chain_rule = not equation.community.scenario.switching
+
+    def check_size(self) -> None:
+        """Refuse more unknowns than a dense matrix is kept for."""
+        spacing = self.equation.grid.spacing
         if self.size > MOST_UNKNOWNS:
             raise InputError(
-                f"solver.spacing: cells of {equation.grid.spacing:.3g} make {self.size:,} "
+                f"solver.spacing: cells of {spacing:.3g} make {self.size:,} "
                 f"unknowns, and a dense matrix is kept for at most {MOST_UNKNOWNS:,}. Set it to "
-                f"{1.1 * equation.grid.spacing * self.size / MOST_UNKNOWNS:.2g} or more."
+                f"{1.1 * spacing * self.size / MOST_UNKNOWNS:.2g} or more."
             )
-        self.place = np.full(equation.free.shape, self.size)  # one past the last if not free
-        self.place[equation.free] = np.arange(self.size)
+
+    @cached_property
+    def _feedback(self) -> Feedback:
+        return Feedback(self.equation)
 
     def floor(self, state: Floats) -> Floats:
         """For each unknown, a number above 0 that is too small to matter."""
@@ -42,20 +59,61 @@ class Linearised:
         """A size for each unknown that is above 0, by which to scale it."""
         return np.abs(state[self.equation.free]) + self.floor(state)
 
-    def _differences(self, state: Floats, rate: Callable[[Floats], Floats], size: int) -> Floats:
-        # A rare cell needs a larger nudge for its effect on the others to clear round-off.
-        free, nudges = self.equation.free, NUDGE * (self.typical(state) + 1e3 * self.floor(state))
-        base, found = rate(np.zeros(state.shape))[free], np.zeros((self.size, self.size))
-        for k in range(size):
-            nudge = np.zeros(state.shape)
-            nudge[self.row[k], self.cell[k]] = nudges[k]
-            found[:, k] = (rate(nudge)[free] - base) / nudges[k]
-        return found
-
     def jacobian(self, state: Floats) -> Floats:
         """The derivative of the rate of change, with the limiter's choices held."""
-        flow, guide = self.equation.flow, np.maximum(state, 0)
-        return self._differences(state, lambda more: flow(state + more, guide).change, self.size)
+        self.check_size()
+        if self._by_chain_rule:
+            found = self.by_chain_rule(state)
+            if found is not None:
+                return found
+        return self.by_differences(state)
+
+    def by_differences(self, state: Floats) -> Floats:
+        """The Jacobian of any equation, at the cost of one rate of change for each unknown."""
+        # A rare cell needs a larger nudge for its effect on the others to clear round-off.
+        nudges = NUDGE * (self.typical(state) + 1e3 * self.floor(state))
+        base, found = self._nudged(state, np.zeros(self.size)), np.diag(nudges)
+        for k, nudge in enumerate(nudges):
+            found[k] = (self._nudged(state, found[k]) - base) / nudge
+        return found.T
+
+    def _nudged(self, state: Floats, nudge: Floats) -> Floats:
+        nudged = state.copy()
+        nudged[self.equation.free] += nudge
+        return self.equation.flow(nudged, np.maximum(state, 0)).change[self.equation.free]
+
+    def by_chain_rule(self, state: Floats) -> Floats | None:
+        """The Jacobian, or None if a trial shows that the equation has a term which this lacks.
+
+        Switching is one, and so is displacement from a nursery.
+        """
+        equation, offspring = self.equation, self.equation.community.offspring
+        flow = equation.flow(state)
+        found = self._feedback.derivatives(np.maximum(state, 0), flow)
+        trial = np.maximum(state[equation.free], 0) * (1.5 + np.sin(self.row + self.cell / 20))
+        room = 1e-3 * np.abs(found) @ trial
+        alone = self._one_at_a_time(flow).tocoo()
+        found[alone.row, alone.col] += alone.data
+        for s, block in enumerate(self._feedback.blocks[: equation.count]):
+            own, nursed = self.cell[block], self.nursed[block]
+            if offspring:
+                born = offspring.number[np.ix_(own, own)] * equation.arrivals.allowed[s, own]
+                found[block, block] += born.T
+            if nursed.any():
+                found[block] -= np.outer(equation.arrivals.newborn[s, own], nursed @ found[block])
+        # The rest of the room is for round-off in the difference.
+        room += 1e-6 * (abs(alone) @ self.typical(state) + np.abs(flow.change[equation.free]))
+        difference = (self._nudged(state, NUDGE * trial) - flow.change[equation.free]) / NUDGE
+        return found if (np.abs(found @ trial - difference) <= room).all() else None
+
+    def implicit(self, flow: Flow, rate: float) -> Callable[[Floats], Floats]:
+        """The inverse of `rate` less the matrix of deaths and moves at fixed rates."""
+        above, below = self._back, self._moved[-1]
+        matrix = np.zeros((2 * below + above + 1, self.size), order="F")
+        matrix[below:] = -self._bands(flow)
+        matrix[below + above] += rate
+        factors, pivots, _ = dgbtrf(matrix, below, above, overwrite_ab=True)
+        return lambda change: dgbtrs(factors, below, above, change, pivots)[0]
 
     def noise(self, state: Floats) -> Floats:
         """Σ ν νᵀ a over all events, with ν the change that each makes and a its rate."""
@@ -64,24 +122,26 @@ class Linearised:
         simulated = self.row < equation.count
         # Whatever befalls organisms one at a time keeps a Poisson scatter Poisson. That fixes its
         # noise from its drift, so the scheme's own smoothing cannot eat into the variance.
-        alone = self._one_at_a_time(flow) * simulated
+        alone = self._one_at_a_time(flow).toarray() * simulated
         noise = np.diag(alone @ numbers) - alone * numbers - (alone * numbers).T
         noise += np.diag(self._arrivals(state, flow))
         joint = self._meals(state, flow) + self._spawnings(state)
         noise += joint + joint.T
         return self._with_nursery(noise, state, flow) if equation.nursery.any() else noise
 
-    def _one_at_a_time(self, flow: Flow) -> Floats:
+    def _bands(self, flow: Flow) -> Floats:
+        """Deaths and moves at fixed rates, as [back + cells moved, unknown]."""
+        equation, back, found = self.equation, self._back, np.zeros(self._lands.shape)
+        simulated = np.searchsorted(self.row, equation.count)
+        far = flow.motion.far[self.row[:simulated], self.cell[:simulated]].T
+        found[back - equation.back :][: len(far), :simulated] = far
+        found[back, :simulated] -= far.sum(axis=0)
+        found[back - 2 : back + 3] += bands(equation, flow)[:, self.row, self.cell]
+        return found * self._lands
+
+    def _one_at_a_time(self, flow: Flow) -> sparse.dia_array:
         """The matrix of deaths and moves at fixed rates."""
-        equation, columns = self.equation, np.arange(self.size)
-        matrix = np.zeros((self.size + 1, self.size))
-        for band, values in enumerate(bands(equation, flow)):
-            matrix[self.place[self.row, self.cell + band - 2], columns] += values[equation.free]
-        far = flow.motion.far[self.row, self.cell] * (self.row < equation.count)[:, None]
-        landing = self.place[self.row[:, None], equation.landing[self.cell]]
-        np.add.at(matrix, (landing, columns[:, None]), far)
-        matrix[columns, columns] -= far.sum(axis=1)
-        return matrix[:-1]
+        return sparse.dia_array((self._bands(flow), -self._moved), (self.size, self.size))
 
     def _arrivals(self, state: Floats, flow: Flow) -> Floats:
         """The variance of the arrivals in each cell, those of a clutch coming together."""
@@ -100,15 +160,9 @@ class Linearised:
 
     def _meals(self, state: Floats, flow: Flow) -> Floats:
         """The covariance of a predator's move, by row, with its prey's death, by column."""
-        equation, count = self.equation, self.equation.count
-        if not equation.community.scenario.predation:
-            return np.zeros((self.size, self.size))
-        fed = self._differences(
-            state,
-            lambda more: equation.moves(state, more[:count]),
-            int((self.row < count).sum()),
-        )
-        return -fed * state[equation.free]
+        prey, count = np.zeros(state.shape), self.equation.count
+        prey[:count] = state[:count] * flow.life.crowding
+        return -self._feedback.derivatives(state, flow, hungry=False) * prey[self.equation.free]
 
     def _spawnings(self, state: Floats) -> Floats:
         """The covariance of a parent's move, by row, with its offspring, by column."""
@@ -129,8 +183,7 @@ class Linearised:
     def _with_nursery(self, noise: Floats, state: Floats, flow: Flow) -> Floats:
         """Every event that changes the nursery's count is undone by a birth or a displacement."""
         equation = self.equation
-        nursed = (self.cell >= equation.nursery[0]) & (self.cell < equation.nursery[1])
-        nursed &= self.row < equation.count
+        nursed = self.nursed > 0
         members = state[equation.free] * nursed
         members /= members.sum()
         undo, chance = np.eye(self.size), np.zeros(noise.shape)

@@ -64,7 +64,8 @@ class SteadyFluctuations(Fluctuations):
     """The fluctuations about a stable steady state."""
 
     def __init__(self, linear: Linearised) -> None:
-        state, jacobian = settle(linear)
+        state = settle(linear)
+        jacobian, state = linear.jacobian(state), np.maximum(state, 0)
         numbers = state[linear.equation.free]
         # In these units a Poisson scatter is 1 in every cell, however rare its organisms.
         unit = np.sqrt(linear.typical(state))
@@ -120,6 +121,7 @@ def linear_noise(scenario: ScenarioLike, steady: bool = False) -> Fluctuations:
     """
     equation = equation_of(single(scenario), "jump-growth", 1 if steady else 2, traced=False)
     linear = Linearised(equation)
+    linear.check_size()
     if steady:
         return SteadyFluctuations(linear)
     stepper = Stepper(equation, equation.start())
