@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import fft
+from scipy import fft, special
 
 import abm
 import analysis
@@ -65,6 +65,7 @@ def first_order_scheme(sizes, *, continuum):
     plankton_share, fished = 1.0 * (full < 10), 1.0 * (w >= p["w_mat"])
     if continuum:
         food = np.sqrt(2 * np.pi) * p["sigma"] * p["beta"] ** 0.05 * np.exp(p["sigma"] ** 2 / 800)
+        food *= special.ndtr(np.log(p["beta"]) / p["sigma"] + 0.05 * p["sigma"])  # ratios over 1
         plankton_share = np.clip(np.log(10 / full) / spacing, 0, 1)
         fished = np.clip(np.log(w / p["w_mat"]) / spacing + 1, 0, 1)
     search, most = 1.5 * p["h"] / (1e11 * food) * w ** p["q"], p["h"] * w ** (2 / 3)
@@ -100,9 +101,10 @@ def first_order_scheme(sizes, *, continuum):
     return np.mean(yearly[10:], axis=0)
 
 
-def test_von_foerster_is_within_5_percent_of_mizer_where_mizer_has_converged(ours, mizers):
-    # The next two tests show that mizer's Sprat is itself over 5% short of its own limit.
-    np.testing.assert_allclose(ours.drop("Sprat"), mizers.drop("Sprat"), rtol=0.05)
+def test_von_foerster_is_within_5_percent_of_mizer_less_the_error_of_its_grid(ours, mizers):
+    # The error goes as 1 / sizes, so on 1,600 it is a quarter of the step from 200 to 400.
+    coarse, fine = (first_order_scheme(sizes, continuum=True) for sizes in (200, 400))
+    np.testing.assert_allclose(ours, mizers + (fine - coarse) / 4, rtol=0.05)
 
 
 @pytest.mark.validation
@@ -115,7 +117,7 @@ def test_von_foerster_is_the_limit_of_the_first_order_scheme(ours, mizers):
     coarse, fine = (first_order_scheme(sizes, continuum=True) for sizes in (800, 1600))
     limit = 2 * fine - coarse
     np.testing.assert_allclose(ours, limit, rtol=0.015)
-    assert limit[0] > 1.05 * mizers["Sprat"]
+    assert list(mizers.index[abs(mizers / limit - 1) > 0.05]) == ["Sprat", "Plaice"]
 
 
 @pytest.mark.validation
