@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 from typer import Argument, Option
@@ -180,12 +180,26 @@ def new(
     interaction: Annotated[
         Path | None, Option(metavar="CSV", help="The interaction matrix of those species.")
     ] = None,
+    gears: Annotated[
+        Path | None, Option(metavar="CSV", help="mizer's gear table for those species.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a setting, or with --species one of mizer's kappa, lambda, r_pp, "
+            "w_pp_cutoff and n. May be repeated.",
+        ),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented scenario to edit."""
     from abm.readers import new_scenario
 
-    new_scenario(file, preset, species, interaction, overwrite)
+    new_scenario(
+        file, preset, species, interaction, overwrite, gears=gears, changes=_parsed(changes)
+    )
     log.info("The scenario is in %s.", file)
 
 
@@ -232,9 +246,15 @@ def reproduce(
 
 
 def _load(scenario: str, changes: list[str] | None) -> "Scenario":
-    from abm.readers.files import load_scenario, parse_change
+    from abm.readers.files import load_scenario
 
-    return load_scenario(scenario, dict(map(parse_change, changes or ())))
+    return load_scenario(scenario, _parsed(changes))
+
+
+def _parsed(changes: list[str] | None) -> dict[str, Any]:
+    from abm.readers.files import parse_change
+
+    return dict(map(parse_change, changes or ()))
 
 
 @contextlib.contextmanager

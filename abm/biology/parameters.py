@@ -10,6 +10,7 @@ from abm.biology.power_law import PowerLaw
 from abm.biology.prescribed import PRESCRIBED
 from abm.jit import kernel
 from abm.processes.curves import CURVE, ROWS, interpolate, points_of
+from abm.processes.fishing import Fishing
 from abm.processes.maturation import NEVER
 from abm.processes.process import Process, Rate, Taxon
 from abm.scenario import Scenario
@@ -79,13 +80,14 @@ def biology_of(scenario: Scenario) -> Biology:
     """Flatten a scenario."""
     everyone, tables = [*scenario.all_species(), Species(name="reservoir")], _Tables()
     species, declared = _species(scenario, everyone), []
+    gears = max(len(scenario.fishing_of(one)) for one in everyone)
     for row, one in zip(species, everyone, strict=True):
         lengths = (
             one.length_coefficient or LENGTH_COEFFICIENT,
             one.length_exponent or LENGTH_EXPONENT,
         )
         own = []
-        for place, process in _processes(scenario, one).items():
+        for place, process in _processes(scenario, one, gears):
             for key, value in process.parameters().items():
                 row[key] = (
                     tables.add(np.log(value.at), value.values)
@@ -144,8 +146,11 @@ def _species(scenario: Scenario, everyone: list[Species]) -> Records:
     return species
 
 
-def _processes(scenario: Scenario, species: Species) -> dict[int, Process]:
-    """Those that are on, by their place in PROCESSES, with the species' own values put in."""
+def _processes(scenario: Scenario, species: Species, gears: int) -> list[tuple[int, Process]]:
+    """Those that are on, with their places in PROCESSES and the species' own values put in.
+
+    Fishing comes `gears` times: once for each gear that catches the species, and then idle.
+    """
     own = {dotted: getattr(species, key) for key, dotted in REPLACES.items()}
     if species.asymptotic_weight:
         own["maturation.asymptotic_ratio"] /= species.maturity_weight or 1
@@ -159,7 +164,9 @@ def _processes(scenario: Scenario, species: Species) -> dict[int, Process]:
 
     for dotted, value in own.items():
         scenario = scenario if value is None else with_value(scenario, dotted, value)
-    return {k: process for k, key in enumerate(PROCESSES) if (process := getattr(scenario, key))}
+    each = {key: [getattr(scenario, key)] for key in PROCESSES}
+    each["fishing"] = [*scenario.fishing_of(species), *[Fishing(catchability=0)] * gears][:gears]
+    return [(k, process) for k, key in enumerate(PROCESSES) for process in each[key] if process]
 
 
 def _tabulated(rate: Rate, low: float, high: float) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from typing import Any
 from abm.errors import InputError
 from abm.readers import cells
 from abm.readers.formats import is_frame, read_sheet
-from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Rule, Sheet
+from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Faults, Rule, Sheet
 from abm.settings.section import choice, within
 
 # The settings of each section that may be a table of points.
@@ -19,10 +19,20 @@ _CURVES = {
     "maturation": ("allocation",),
     "plankton": ("spectrum",),
     "reservoir": ("spectrum",),
-    "species": ("kernel", "death_rate", "allocation"),
+    "species": ("kernel", "death_rate", "allocation", "selectivity"),
+    "fishing": ("selectivity",),
 }
 _ABSCISSAS = ("at", "weight", "ratio", "w")
-_ORDINATES = ("values", "value", "rate", "density", "preference", "kernel", "allocation")
+_ORDINATES = (
+    "values",
+    "value",
+    "rate",
+    "density",
+    "preference",
+    "kernel",
+    "allocation",
+    "selectivity",
+)
 _ORGANISM_COLUMNS = ("weight", "species", "maturity_weight", "birth_time", "multiplicity")
 _SNAPSHOT_COLUMNS = ("point", "realisation", "time")  # of a stored individuals table
 _YEARS = ("year", "years", "time")
@@ -33,7 +43,7 @@ def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str,
 
     Anything else, malformed or not, is left for validation to judge.
     """
-    names = _species_names(settings.get("species"))
+    names, gears = (_names(settings.get(key)) for key in ("species", "gear"))
     restarts: list[tuple[str, float]] = []
 
     def organisms(source: Any) -> dict[str, Any]:
@@ -54,13 +64,18 @@ def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str,
         elif (source := _source(entry.get("organisms"), "initial.organisms")) is not None:
             entry["organisms"] = organisms(source)
 
-    def with_effort(entry: dict[str, Any], _: str) -> None:
-        if (source := _source(entry.get("effort"), "fishing.effort", bare=True)) is not None:
-            entry["effort"] = read_effort(source, names, folder)
+    def with_effort(entry: dict[str, Any], section: str) -> None:
+        if (source := _source(entry.get("effort"), f"{section}.effort", bare=True)) is not None:
+            entry["effort"] = read_effort(source, names, gears, folder)
+        if section == "fishing":
+            with_curves(entry, section)
+        elif isinstance(caught := entry.get("species"), Mapping):
+            entry["species"] = {n: _each(one, "fishing", with_curves) for n, one in caught.items()}
 
     readers = dict.fromkeys(_CURVES, with_curves) | {
         "initial": with_organisms,
         "fishing": with_effort,
+        "gear": with_effort,
     }
     result = {
         key: _each(value, key, readers[key]) if key in readers else value
@@ -82,8 +97,10 @@ def _warn_of_restart(settings: Mapping[str, Any], source: str, time: float) -> N
             "the first scenario with a longer run.duration.",
             stacklevel=2,
         )
-    years = within(settings, ["fishing", "effort", "years"])
-    if years is not None and within(settings, ["fishing", "first_year"]) is None:
+    gears = settings.get("gear")
+    fishers = [settings.get("fishing"), *(gears if isinstance(gears, list | tuple) else [gears])]
+    history = any(within(one, ["effort", "years"]) is not None for one in fishers)
+    if history and within(settings, ["fishing", "first_year"]) is None:
         warnings.warn(
             f"{start} fishing.effort starts again from its first year. To go on with it, set "
             f"fishing.first_year to the year {time:g} after that run's first.",
@@ -101,8 +118,8 @@ def _each(section: Any, name: str, read: Callable[..., None]) -> Any:
     return section
 
 
-def _species_names(species: Any) -> list[str]:
-    entries = species if isinstance(species, list | tuple) else [species]
+def _names(section: Any) -> list[str]:
+    entries = section if isinstance(section, list | tuple) else [section]
     names = (within(entry, ["name"]) for entry in entries)
     return [name for name in names if isinstance(name, str)]
 
@@ -153,23 +170,31 @@ def _rising_order(sheet: Sheet, values: list[float], column: int) -> list[int]:
     return sorted(range(len(values)), key=values.__getitem__)
 
 
-def read_effort(source: Any, names: list[str], folder: Path) -> dict[str, Any]:
-    """Fishing effort, with years down the first column and species across."""
-    sheet = read_sheet(source, [*names, *_YEARS], "fishing.effort", folder)
-    known = cells.Names(names)
+def read_effort(source: Any, names: list[str], gears: list[str], folder: Path) -> dict[str, Any]:
+    """Fishing effort, with years down the first column, and species, gears or `effort` across."""
+    sheet = read_sheet(source, [*names, *gears, *_YEARS, "effort"], "fishing.effort", folder)
     headings = [heading.casefold() for heading in sheet.header]
     when = next((k for k, heading in enumerate(headings) if heading in _YEARS), 0)
-    if known.find(sheet.header[when]):
+    kinds = {"gears": gears, "species": names, "values": ["effort"]}
+    finders = {kind: cells.Names(known) for kind, known in kinds.items()}
+    found = {kind: sum(map(bool, map(one.find, sheet.header))) for kind, one in finders.items()}
+    kind = max(found, key=found.__getitem__) if any(found.values()) else "species"
+    if finders[kind].find(sheet.header[when]):
         raise sheet.fault(None, None, "needs the years in its first column, or in one named year.")
-    years = sheet.numbers(when, FINITE)
-    order = _rising_order(sheet, years, when)
-    efforts = {}
-    for column, name in sheet.species_columns(known, when).items():
-        values = sheet.numbers(column, NON_NEGATIVE)
-        if name in efforts:
-            raise sheet.fault(None, column, f"is a second column for {name}: keep one.")
-        efforts[name] = [values[row] for row in order]
-    return {"years": sorted(years), "species": efforts} | _stamp(source, sheet)
+    efforts: dict[str, Any] = {}
+    with Faults() as faults:
+        years = sheet.numbers(when, FINITE)
+        order = _rising_order(sheet, years, when)
+        for column, name in sheet.species_columns(finders[kind], when).items():
+            with faults.noted():
+                values = sheet.numbers(column, NON_NEGATIVE)
+                if name in efforts:
+                    raise sheet.fault(None, column, f"is a second column for {name}: keep one.")
+                efforts[name] = [values[row] for row in order]
+    if kind == "values" and len(efforts) > 1:
+        raise sheet.fault(None, None, "has other numbers beside the column effort: remove them.")
+    history = {"years": sorted(years), kind: efforts["effort"] if kind == "values" else efforts}
+    return history | _stamp(source, sheet)
 
 
 def read_organisms(source: Any, names: list[str], folder: Path) -> tuple[dict[str, Any], float]:

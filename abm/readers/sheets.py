@@ -1,13 +1,14 @@
 """A user's table, with messages that name the file, the row and the column."""
 
+import contextlib
 import difflib
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from abm.errors import InputError
 from abm.readers import cells
@@ -25,6 +26,36 @@ FINITE = Rule(math.isfinite, "finite")
 POSITIVE = Rule(lambda value: 0 < value < math.inf, "positive and finite")
 NON_NEGATIVE = Rule(lambda value: 0 <= value < math.inf, "finite and not negative")
 WEIGHABLE = Rule(lambda value: 1e-150 <= value <= 1e150, "positive, from 1e-150 to 1e150")
+MOST_FAULTS = 40  # in one message
+
+
+class Faults:
+    """Gathers the faults of a `with` block, so that one error at its end lists them all."""
+
+    def __init__(self) -> None:
+        self._lines: list[str] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if self._lines and (error is None or isinstance(error, InputError)):
+            lines = list(dict.fromkeys([*self._lines, *str(error or "").splitlines()]))
+            if len(lines) > MOST_FAULTS + 1:
+                lines[MOST_FAULTS:] = ["There are more faults than these."]
+            raise InputError("\n".join(lines)) from None
+
+    def note(self, error: InputError) -> None:
+        """Keep an error for the end."""
+        self._lines += str(error).splitlines()
+
+    @contextlib.contextmanager
+    def noted(self) -> Iterator[None]:
+        """Keep an error of this block for the end, and go on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.note(error)
 
 
 @dataclass(frozen=True)
@@ -68,11 +99,17 @@ class Sheet:
 
     def numbers(self, column: int, rule: Rule) -> list[float]:
         """A column with a number in every row."""
-        values = []
-        for row in range(len(self.rows)):
-            if (value := self.number(row, column, rule)) is None:
-                raise self.fault(row, column, "needs a number, but has none.")
-            values.append(value)
+        values, faults = [], 0
+        with Faults() as found:
+            for row in range(len(self.rows)):
+                try:
+                    if (value := self.number(row, column, rule)) is None:
+                        raise self.fault(row, column, "needs a number, but has none.")
+                    values.append(value)
+                except InputError as error:
+                    found.note(error)
+                    if (faults := faults + 1) > MOST_FAULTS + 1:
+                        break
         return values
 
     def number(self, row: int, column: int, rule: Rule) -> float | None:
@@ -120,33 +157,43 @@ class Sheet:
         known: Collection[str],
         aliases: Mapping[str, str] | None = None,
         harmless: Collection[str] = (),
+        faults: Faults | None = None,
     ) -> dict[str, int]:
-        """The position of each known column. A near miss is refused, and any other warned of."""
+        """The position of each known column. A near miss is refused, and any other warned of.
+
+        With `faults`, a refusal is noted there and not raised.
+        """
+        if faults is None:
+            with Faults() as own:
+                return self.columns(known, aliases, harmless, own)
         meanings = {name.casefold(): name for name in known} | dict(aliases or {})
         found: dict[str, int] = {}
         others = []
         exact = {heading.casefold() for heading in self.header}
+        run_together = {cells.squashed(key): key for key in (*meanings, *harmless)}
         for column, heading in enumerate(self.header):
-            joined = re.sub(r"[ .-]", "_", heading.casefold())  # W Inf, or R's w.inf
-            spelling = heading.casefold() if joined in exact else joined
+            joined = re.sub(r"[ ._-]", "", heading.casefold())  # W Inf, Winf, or R's w.inf
+            spelling = run_together.get(joined, joined)
+            spelling = heading.casefold() if spelling in exact else spelling
             name = meanings.get(spelling)
             if name in found:
-                first = self.header[found[name]]
-                raise self.fault(None, None, f"{first} and {heading} both give {name}: keep one.")
-            if name:
+                problem = f"{self.header[found[name]]} and {heading} both give {name}: keep one."
+                faults.note(self.fault(None, None, problem))
+            elif name:
                 found[name] = column
             elif (heading or any(self.header[:column])) and spelling not in harmless:
                 others.append(column)
         lacking = {cells.squashed(key): name for key, name in meanings.items() if name not in found}
-        for column in others:
+        for column in list(others):
             bare = cells.squashed(re.split(r"[(\[]", self.header[column])[0])  # less any unit
             if near := difflib.get_close_matches(bare, lacking, n=1, cutoff=0.8):
-                raise self.fault(
-                    None,
-                    column,
+                problem = (
                     f"is not a known column. Did you mean {lacking[near[0]]}? "
-                    "Rename it, or remove it if it is something else.",
+                    "Rename it, or remove it if it is something else."
                 )
+                faults.note(self.fault(None, column, problem))
+                others.remove(column)
+                found.setdefault(lacking[near[0]], column)  # so that its cells are checked too
         self.warn_unused(others)
         return found
 
@@ -176,7 +223,8 @@ class Sheet:
     def refuse_repeats(self, names: Sequence[str], column: int) -> None:
         """Insist that no two rows have the same name."""
         seen: dict[str, int] = {}
-        for row, name in enumerate(names):
-            if (first := seen.setdefault(name.casefold(), row)) != row:
-                problem = f"{name} is repeated from row {self.labels[first]}: keep one."
-                raise self.fault(row, column, problem)
+        with Faults() as faults:
+            for row, name in enumerate(names):
+                if (first := seen.setdefault(name.casefold(), row)) != row:
+                    problem = f"{name} is repeated from row {self.labels[first]}: keep one."
+                    faults.note(self.fault(row, column, problem))

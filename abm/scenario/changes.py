@@ -1,12 +1,14 @@
 """Settings by dotted key, as `Scenario.replace`, `--set` and sweeps give them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from abm.errors import InputError, suggestion
+from abm.processes.fishing import by_name
 from abm.scenario.community import REPLACES
 from abm.settings.section import Section, brief, keys_at, read_number
 
@@ -16,8 +18,8 @@ _RIVALS = [
     {"weights", "weight", "organisms", "file"},
     {"time", "born"},
 ]
-_LISTS = ("reservoir", "species", "initial", "cohort")
-_BY_SPECIES = ("interaction", "species")  # below the top, tables whose keys are names
+_LISTS = ("reservoir", "species", "gear", "initial", "cohort")
+_BY_SPECIES = ("interaction", "species", "gears")  # below the top, tables whose keys are names
 
 Place = tuple[str | int, ...]  # a dotted key in parts, with an entry of a list by its position
 
@@ -74,6 +76,8 @@ class _Change:
 
     def made_in(self, section: Any, path: str, within: tuple[str, ...]) -> dict[str, Any]:
         """A copy of `section`, which lies at `within`, with the change made at `path`."""
+        if within == ("gear", "species"):
+            return self._made_in_catches(section, path)
         table = _table(section, within[-1] if within else "", self.key)
         named = len(within) > 1 and within[-1] in _BY_SPECIES  # a name may hold dots itself
         head, _, rest = (path, "", "") if named else path.partition(".")
@@ -91,11 +95,29 @@ class _Change:
             table[head] = self.value
         return table
 
+    def _made_in_catches(self, section: Any, path: str) -> dict[str, Any]:
+        """The same for a gear's species, where `path` starts with a name or with `*`."""
+        table = _table(by_name(section), "species", self.key)
+        setting = re.search(r"\.(catchability|selectivity)(\.|$)", path)
+        known = [name for name in (*table, "*") if f"{path}.".startswith(f"{name}.")]
+        name = path[: setting.start()] if setting else max(known, key=len, default=path)
+        rest = path[len(name) + 1 :]
+        for each in list(table) if name == "*" else [name]:
+            if self.value is None and each not in table:
+                raise InputError(f"{self.key}: the gear does not catch {each}.")
+            if rest:
+                table[each] = self.made_in(table.get(each), rest, ("gear", "species", "*"))
+            elif self.value is None:
+                del table[each]
+            else:
+                table[each] = self.value
+        return table
+
     def _check_spelling(self, parts: list[str]) -> None:
         """Removing what is not there does no harm, unless something else was meant."""
         for depth, part in enumerate(parts):
             choices = keys_at(self.root, tuple(parts[:depth]))
-            if choices and part not in choices:
+            if choices and part != "*" and part not in choices:
                 raise InputError(f"{self.key} is not a setting. {suggestion(part, choices)}")
 
 

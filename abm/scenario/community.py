@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from abm.processes.fishing import Selectivity
+from abm.processes.fishing import Selection
 from abm.processes.kernels import Kernel
 from abm.settings.curves import Curve, NumberOrCurve
 from abm.settings.section import (
@@ -52,7 +52,10 @@ class Species(Section):
     egg_weight: Weight | None = None
     max_recruitment: Limit = None
     catchability: NonNegative | None = None
-    selectivity: Selectivity | None = None
+    selectivity: Selection | None = None
+    biomass_observed: NonNegative | None = None
+    biomass_cutoff: NonNegative | None = None
+    yield_observed: NonNegative | None = None
 
 
 # The setting that each of a species' keys replaces.

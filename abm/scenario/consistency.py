@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from abm.errors import suggestion
-from abm.processes.fishing import EffortHistory
+from abm.scenario import gears
 from abm.scenario.community import REPLACES
 from abm.scenario.sections import Sections
 from abm.settings.curves import Table
@@ -19,7 +19,7 @@ ROUNDING = 1 + 1e-12
 
 def check(scenario: Sections) -> None:
     """Raise a ValueError for the first thing that does not fit with the rest."""
-    for faults in (_names, _needs, _species, _ranges, _sizes):
+    for faults in (_names, _needs, gears.faults, _species, _ranges, _sizes):
         for fault in faults(scenario):
             raise ValueError(fault)
 
@@ -27,7 +27,7 @@ def check(scenario: Sections) -> None:
 def _names(scenario: Sections) -> Iterator[str]:
     if scenario.species and scenario.traits:
         yield "species and traits both give the maturity weights: keep one"
-    for key in ("species", "cohort"):
+    for key in ("species", "gear", "cohort"):
         for name, times in Counter(entry.name for entry in getattr(scenario, key)).items():
             if times > 1:
                 yield f"{key} has {times} entries named {name!r}"
@@ -41,18 +41,9 @@ def _names(scenario: Sections) -> Iterator[str]:
         mentions.append(("initial.species", initial.species))
         source = (initial.organisms and initial.organisms.source) or "initial"
         mentions += [(f"{source}, column species,", name) for name in listed]
-    effort = scenario.lookup("fishing.effort")
-    if isinstance(effort, EffortHistory):
-        mentions += [("fishing.effort", name) for name in effort.species]
     for key, mention in mentions:
         if mention is not None and mention not in names:
             yield f"{key} names {mention!r}, which is no species. {suggestion(mention, names)}"
-    if isinstance(effort, EffortHistory):
-        if missing := [name for name in names if name not in effort.species]:
-            yield f"fishing.effort has no column for {', '.join(missing)}: give 0 for no fishing"
-        first_year = scenario.lookup("fishing.first_year")
-        if first_year is not None and first_year < effort.years[0]:
-            yield f"fishing.first_year is before the first year of effort, {effort.years[0]:g}"
 
 
 def _needs(scenario: Sections) -> Iterator[str]:
@@ -119,9 +110,6 @@ def _species(scenario: Sections) -> Iterator[str]:
                     f"predation.efficiency_sd must be below {most:.4g}, "
                     f"for efficiencies within [0, 1] to have the mean {mean:g}"
                 )
-        gear = scenario.setting(species, "selectivity")
-        if gear and gear.shape != "sigmoid-length" and not (gear.weight or maturity):
-            yield f"fishing.selectivity needs a weight, since {species.name} has no maturity_weight"
         allocation = scenario.setting(species, "allocation")
         if isinstance(allocation, Table) and max(allocation.values) > 1:
             yield f"maturation.allocation reaches {max(allocation.values):g}, but is a share of 1"

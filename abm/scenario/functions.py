@@ -30,6 +30,7 @@ def tabulated_sections(scenario: Sections) -> dict[str, Any]:
     for one in scenario.species:
         where = f"species.{one.name}"
         one = sampled(sampled(one, "kernel", ratios, where), "death_rate", (low, high), where)
+        one = sampled(one, "selectivity", (low, high), where)
         if by_species and one.allocation is None:
             one = one.model_copy(update={"allocation": shared})
         species.append(_with_allocation(one, [one.maturity_weight], (low, high), where))
@@ -40,10 +41,19 @@ def tabulated_sections(scenario: Sections) -> dict[str, Any]:
     maturities = scenario.lookup("traits.maturity_weights") or [
         one.maturity_weight for one in scenario.species
     ]
+    gears = []
+    for gear in scenario.gear:
+        caught = {
+            name: sampled(catch, "selectivity", (low, high), f"gear.{gear.name}.species.{name}")
+            for name, catch in gear.species.items()
+        }
+        gears.append(gear.model_copy(update={"species": caught}))
     plankton = scenario.plankton
     return {
         "predation": sampled(scenario.predation, "kernel", ratios, "predation"),
         "death": sampled(scenario.death, "rate", (low, high), "death"),
+        "fishing": sampled(scenario.fishing, "selectivity", (low, high), "fishing"),
+        "gear": tuple(gears),
         "plankton": plankton and sampled(plankton, "spectrum", plankton.weights, "plankton"),
         "reservoir": tuple(
             sampled(part, "spectrum", part.weights, f"reservoir.{position}")

@@ -7,6 +7,7 @@ from typing import Any
 
 from abm.scenario.changes import Place, displaces, places
 from abm.scenario.community import REPLACES, Species
+from abm.scenario.gears import histories, why_idle_with_gears
 from abm.scenario.sections import Sections
 from abm.settings.section import Section, within
 
@@ -84,9 +85,13 @@ def warn_of_overrides(
     for key in keys:
         own, *_ = own_key(key) or [""]
         keeping = [one.name for one in scenario.species if own and getattr(one, own) is not None]
+        kind = "species"
+        if key.startswith("fishing.effort"):
+            keeping = [gear.name for gear in scenario.gear if gear.effort is not None]
+            kind, own = "gears", "effort"
         if keeping and key not in reasons | idle and own != "interaction":
-            message = "%s does not reach the species that have their own %s: %s."
-            logging.getLogger("jumpgrowth").info(message, key, own, ", ".join(keeping))
+            message = "%s does not reach the %s that have their own %s: %s."
+            logging.getLogger("jumpgrowth").info(message, key, kind, own, ", ".join(keeping))
 
 
 def own_key(key: str) -> list[str]:
@@ -105,6 +110,11 @@ def why_idle(scenario: Sections, key: str) -> str | None:
 
 def _why_idle_at(scenario: Sections, place: Place) -> str | None:
     section, last, holder = place[0], place[-1], within(scenario, place[:-1])
+    if place == ("fishing", "first_year") and scenario.fishing and not histories(scenario):
+        return "fishing.effort is one number, not a history"
+    of_catch = section == "species" and {"catchability", "selectivity"} & set(place[2:3])
+    if scenario.gear and (section in ("fishing", "gear") or of_catch):
+        return why_idle_with_gears(scenario, place)
     if section == "species" and len(place) > 2:
         one, own = scenario.species[int(place[1])], str(place[2])
         if own == "plankton_interaction" and scenario.plankton is None:
@@ -115,8 +125,6 @@ def _why_idle_at(scenario: Sections, place: Place) -> str | None:
         return _why_unused_by(scenario, one, REPLACES[own]) if own in REPLACES else None
     if section in ("initial", "recruitment") and last == "exponent" and within(holder, ["weight"]):
         return f"{section}.weight gives all of them one weight"
-    if place == ("fishing", "first_year") and isinstance(within(holder, ["effort"]), float):
-        return "fishing.effort is one number, not a history"
     key = ".".join(map(str, place))
     everyone = list(scenario.all_species())
     hunting = key.startswith(("predation.search", "predation.kernel", "predation.satiation"))

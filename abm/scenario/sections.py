@@ -1,7 +1,7 @@
 """The sections of a scenario, and what can be looked up in them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from abm.processes.death import Death
-from abm.processes.fishing import Fishing
+from abm.processes.fishing import Fishing, Gear
 from abm.processes.maturation import Maturation
 from abm.processes.predation import Predation
 from abm.processes.process import Process
@@ -61,6 +61,7 @@ class Sections(Section):
     reproduction: Reproduction | None = None
     switching: Switching | None = None
     fishing: Fishing | None = None
+    gear: Annotated[tuple[Gear, ...], BeforeValidator(_several)] = ()
     initial: Annotated[tuple[Initial, ...], BeforeValidator(_several)] = ()
     cohort: Annotated[tuple[Cohort, ...], BeforeValidator(_several)] = ()
     run: Run
@@ -83,6 +84,16 @@ class Sections(Section):
         """A species' own value of `key`, else the scenario's, else None if the process is off."""
         own = getattr(species, key)
         return self.lookup(REPLACES[key]) if own is None else own
+
+    def fishing_of(self, species: Species, gears: Sequence[Gear] = ()) -> list[Fishing]:
+        """How a species is fished by each gear that catches it, or by `[fishing]` without gears."""
+        if self.fishing is None:
+            return []
+        own = {key: self.setting(species, key) for key in ("catchability", "selectivity")}
+        fishing, name = self.fishing.model_copy(update=own), species.name
+        if not self.gear:
+            return [fishing]
+        return [fishing.by(gear, name) for gear in gears or self.gear if name in gear.species]
 
     def lookup(self, dotted: str) -> Any:
         """The value of a dotted key outside any list, or None if its section is absent."""

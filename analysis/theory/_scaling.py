@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.errors import InputError, suggestion
-from abm.processes.fishing import EffortHistory
+from abm.processes.fishing import EffortHistory, Fishing, follows_maturity
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
 from abm.scenario.community import REPLACES, Species
@@ -165,7 +165,7 @@ def _conditions(scenario: Scenario, forms: dict[str, Floats]) -> Iterator[_Condi
         if death.starvation:
             name = "death.starvation.exponent"
             yield name, death.starvation.exponent, forms["starvation_exponent"]
-    if scenario.fishing and scenario.fishing.effort:
+    if _fishing(scenario):
         yield "The exponent of fishing mortality", 0.0, speed
     if (plankton := scenario.plankton) and plankton.spectrum is None:
         yield "plankton.exponent", plankton.exponent, forms["prey_exponent"]
@@ -175,6 +175,11 @@ def _conditions(scenario: Scenario, forms: dict[str, Floats]) -> Iterator[_Condi
         for role in reservoir.roles if reservoir.spectrum is None else ():
             form = forms["prey_exponent" if role == "prey" else "community_exponent"]
             yield f"reservoir.{position}.exponent", reservoir.exponent, form
+
+
+def _fishing(scenario: Scenario) -> list[Fishing]:
+    everyone = scenario.all_species()
+    return [each for one in everyone for each in scenario.fishing_of(one) if each.effort]
 
 
 def _fixed_scales(scenario: Scenario) -> Iterator[str]:
@@ -188,12 +193,14 @@ def _fixed_scales(scenario: Scenario) -> Iterator[str]:
         if part and part.spectrum is not None:
             name = type(part).__name__.lower()
             yield f"{name}.spectrum is a curve. Give a power law by its exponent."
-    if scenario.fishing and scenario.fishing.effort:
-        if isinstance(scenario.fishing.effort, EffortHistory):
-            yield "fishing.effort changes at fixed times."
-        gears = [scenario.setting(one, "selectivity") for one in everyone]
-        if any(gear.weight or gear.l50 for gear in gears):
-            yield "fishing.selectivity sets in at a fixed size."
+    if any(isinstance(each.effort, EffortHistory) for each in _fishing(scenario)):
+        yield "fishing.effort changes at fixed times."
+    if not all(follows_maturity(each.selectivity) for each in _fishing(scenario)):
+        yield "fishing.selectivity sets in at a fixed size."
+    if scenario.gear and any(
+        scenario.fishing_of(one) != scenario.fishing_of(everyone[0]) for one in everyone
+    ):
+        yield "The gears do not catch all species alike."
     if eggs := scenario.reproduction:
         if any(scenario.setting(one, "max_recruitment") for one in everyone):
             yield "reproduction.max_recruitment is a fixed number of recruits."

@@ -42,6 +42,8 @@ def adjustable(scenario: Scenario) -> dict[str, dict[str, Any]]:
         }
         if len(keeping) < len(scenario.all_species()) or not why_idle(scenario, key):
             values[key] = within(scenario, key.split("."))
+        if key == "fishing.effort":
+            values |= {f"gear.{gear.name}.effort": gear.effort for gear in scenario.gear}
         numbers: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, float)}
         tables = {name: value for name, value in values.items() if isinstance(value, Table)}
         numbers |= {f"{name}.values": np.array(table.values) for name, table in tables.items()}

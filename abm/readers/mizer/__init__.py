@@ -1,13 +1,17 @@
-"""Scenarios from the species and interaction tables of the R package mizer."""
+"""Scenarios from the species, interaction and gear tables of the R package mizer."""
 
 import tomllib
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
+from abm.errors import InputError
 from abm.readers.formats import TableLike
+from abm.readers.mizer.defaults import USUAL_SEA
 from abm.readers.mizer.new import new_scenario
 from abm.readers.mizer.species import read_species
+from abm.readers.mizer.tables import read_tables, split_changes
 from abm.readers.mizer.writing import scenario_text
-from abm.scenario.scenario import Scenario
+from abm.scenario.scenario import Scenario, with_changes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,24 +19,39 @@ if TYPE_CHECKING:
 __all__ = ["new_scenario", "scenario_from_species", "species_parameters"]
 
 
-def scenario_from_species(species: TableLike, interaction: "TableLike | None" = None) -> Scenario:
-    """The sea that mizer makes of a species table and an interaction matrix, at effort 1.
+def scenario_from_species(
+    species: TableLike,
+    interaction: "TableLike | None" = None,
+    gears: "TableLike | None" = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """The sea that mizer makes of a species table, an interaction matrix and gears, at effort 1.
 
-    Each is a CSV or xlsx file or a DataFrame. Without a matrix, every interaction is 1.
+    Each is a CSV or xlsx file or a DataFrame. Without a matrix, every interaction is 1. `changes`
+    may have mizer's `kappa`, `lambda`, `r_pp`, `w_pp_cutoff` and `n`, which act before anything is
+    derived, and dotted keys as in `Scenario.replace`.
     """
-    return Scenario(**tomllib.loads(scenario_text(species, interaction)))
+    given, rest = split_changes(changes)
+    text = scenario_text(read_tables(species, interaction, gears, given))
+    return with_changes(tomllib.loads(text), rest)
 
 
-def species_parameters(species: TableLike) -> "pd.DataFrame":
+def species_parameters(
+    species: TableLike, changes: Mapping[str, Any] | None = None
+) -> "pd.DataFrame":
     """A species table filled in by mizer's defaults, indexed by species, under mizer's names.
 
     The columns `given` and `derived` list, for each species, the parameters that came from the
-    table and those that were worked out from others. The rest are defaults.
+    table and those that were worked out from others. The rest are defaults. `changes` may have
+    mizer's arguments, as for `scenario_from_species`.
     """
     import pandas as pd
 
+    given, rest = split_changes(changes)
+    if rest:
+        raise InputError(f"{next(iter(rest))} is none of mizer's {', '.join(USUAL_SEA)}.")
     rows = []
-    everyone = read_species(species)
+    everyone = read_species(species, {**USUAL_SEA, **given})
     for one in everyone:
         origins = {
             origin: ", ".join(key for key in one.values if one.origins[key].startswith(origin))

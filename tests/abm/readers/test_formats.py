@@ -154,7 +154,7 @@ def test_a_number_that_could_mean_two_things_is_refused(saved, text):
         rows_of(saved(text))
 
 
-@pytest.mark.parametrize("heading", ["rates", "Rate (1/yr)", "r_ate"])
+@pytest.mark.parametrize("heading", ["rates", "Rate (1/yr)", "r_atee"])
 def test_a_near_miss_column_is_refused(saved, heading):
     with pytest.raises(InputError, match=r"Did you mean rate\?"):
         rows_of(saved(CLEAN.replace("rate", heading)))

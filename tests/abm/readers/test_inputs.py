@@ -134,7 +134,7 @@ def test_one_snapshot_of_stored_individuals_starts_a_run_with_their_ages(sea):
         ),
         ("fish", "species,weight\nCud,2", "fish.csv, column species, names 'Cud'"),
         ("fish", "species,wieght\nCod,2", "Did you mean weight?"),
-        ("fish", "species,weight,birthtime\nCod,2,0", "Did you mean birth_time?"),
+        ("fish", "species,weight,birth_tme\nCod,2,0", "Did you mean birth_time?"),
         ("fish", "species,weight,birth_time\nCod,2,1", "column birth_time: must be at most 0"),
         ("fish", "species,weight,multiplicity\nCod,2,1.5", "must be a whole number"),
         ("fish", "species\nCod", "needs a column weight"),

@@ -91,7 +91,8 @@ def test_the_three_largest_sizes_are_kept_apart(given, sizes):
         sizes
     )
     (cod,) = scenario_from_species(table(**given)).species
-    assert (cod.maturity_weight, cod.asymptotic_weight, cod.max_weight) == (sizes[0], *sizes[2:])
+    top = max(sizes[3], 1.25 * sizes[2])
+    assert (cod.maturity_weight, cod.asymptotic_weight, cod.max_weight) == (sizes[0], sizes[2], top)
 
 
 def test_every_given_value_reaches_the_scenario():
@@ -164,8 +165,8 @@ def test_the_start_is_mizers_default_state():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("species,w_inf,Wmat\nCod,9,1", "Wmat: is not a known column. Did you mean w_mat?"),
-        ("species,Linf\nCod,9", "Did you mean l_inf?"),
+        ("species,w_inf,w_matt\nCod,9,1", "w_matt: is not a known column. Did you mean w_mat?"),
+        ("species,L_inf (cm)\nCod,9", "Did you mean l_inf?"),
         ("species,w_inf,w_mat\nDab,9,1\nCod,9,10", "t.csv, row 3, column w_mat: Cod's w_mat"),
         ("species,w_max,l_mat\nCod,9,10", "row 2, column l_mat: Cod's w_mat, 10, is above"),
         ("species,w_inf\nCod,9\ncod,8", "row 3, column species: cod is repeated from row 2"),
@@ -177,7 +178,7 @@ def test_the_start_is_mizers_default_state():
         ("species,w_inf,alpha\nCod,9,60", "column alpha: must be above 0 and at most 1"),
         ("species,w_inf,k_vb,f0\nCod,9,1,0.1", "column f0: Cod's fc, 0.2, is above its f0"),
         ("species,w_inf,E_ext\nCod,9,1", "column E_ext: must be 0"),
-        ("species,w_inf,sel_func\nCod,9,double_sigmoid_length", "is not supported"),
+        ("species,w_inf,sel_func\nCod,9,dome", "is not supported"),
         ("species,w_inf,sel_func\nCod,9,sigmoid_length", "needs l25 and l50"),
     ],
 )  # fmt: skip
@@ -192,7 +193,7 @@ def test_a_bad_species_table_is_refused_with_its_place(tmp_path, text, message):
         ({"constant_reproduction": 5}, "not used: constant_reproduction"),
         ({"l_inf": 30}, "The weight is used"),
         ({"l50": 30}, "has no effect unless"),
-        ({"K": 0.3}, "call it k_vb"),
+        ({"K": 0.3}, "mizer calls k_vb"),
     ],
 )
 def test_a_doubtful_column_is_warned_of(columns, message):
@@ -225,7 +226,7 @@ def test_an_interaction_dataframe_may_hold_more_species_than_the_table():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("V1,V2\n1,1\n1,1", "has no column for Cod"),
+        ("A,B\n1,1\n1,1", "has no column for Cod"),
         (",Cod,Norway pout\nCod,1,1\nPout,1,1", "has no row for Norway pout. It has 'Pout'"),
         (",Cod,Norway pout\nNOP,1,1\nGAD,1,1", "has no row for Cod"),
         ("Cod,Norway pout\n1,1", "has 1 rows for 2 columns, and no row names"),
