@@ -76,6 +76,11 @@ def entry(function: F, **flags: Any) -> F:
     return cast(F, call)
 
 
+def fused_entry(function: F) -> F:
+    """An `entry` that may multiply and add in one instruction."""
+    return entry(function, fastmath={"contract"})
+
+
 def vectorised_entry(function: F) -> F:
     """An `entry` whose sums may be reordered, so that they run on vector registers."""
     return entry(function, fastmath={"reassoc", "contract"})

@@ -60,7 +60,8 @@ class Recorder:
     def _totals(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> Records:
         rows, whole = self._blank("totals", events.shape, times[:, None]), sums.sum(axis=2)
         rows["species"], rows["events"] = np.arange(events.shape[1]), events
-        rows["count"], rows["biomass"], rows["agents"] = np.moveaxis(whole, -1, 0)
+        rows["count"], rows["biomass"], rows["agents"], squares, excess = np.moveaxis(whole, -1, 0)
+        rows["excess_variance"] = excess / (squares + 1e-300)
         fill_ledger(rows, ledgers)
         return rows.ravel()
 
@@ -107,6 +108,7 @@ class Recorder:
 
     def _events(self) -> Records:
         entries = self._simulation.take_log()
+        entries = entries[np.argsort(entries["time"], kind="stable")]  # a leap logs out of order
         places, cohorts = _memberships(entries["tags"])
         entries = entries[places]
         table = self._blank("events", len(entries), 0.0)

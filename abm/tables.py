@@ -70,7 +70,11 @@ def _table(columns: str, *more: str) -> np.dtype:
 
 # Counts are floats, since solvers give fractions and an agent may stand for 10^15 organisms.
 TABLES = {
-    "totals": _table("species count biomass agents events yield", *COUNT_LEDGER, *BIOMASS_LEDGER),
+    "totals": _table(
+        "species count biomass agents events yield consumed excess_variance",
+        *COUNT_LEDGER,
+        *BIOMASS_LEDGER,
+    ),
     # Every bin of every species has a row at every time, so that a plain mean is right.
     "spectra": _table("species maturity_weight weight_low weight_high count biomass"),
     "individuals": _table(
@@ -97,6 +101,7 @@ def fill_ledger(totals: Records, ledgers: Floats) -> None:
     columns[..., : len(COUNTED)] = ledgers[..., COUNTED, COUNT]
     columns[..., len(COUNTED) :] = ledgers[..., WEIGHED, MASS]
     totals["yield"] = np.abs(ledgers[..., Cause.FISHED, MASS])
+    totals["consumed"] = ledgers[..., Cause.MEAL, MASS]
 
 
 def to_arrow(rows: Records, species: Sequence[str], cohorts: Sequence[str]) -> "pa.Table":

@@ -184,6 +184,12 @@ def _tabulated(rate: Rate, low: float, high: float) -> tuple[Floats, Floats]:
         in_line = np.abs(logs[1:-1] - logs[:-2] - share * (logs[2:] - logs[:-2])) < 1e-12
     level = (values[:-2] == values[1:-1]) & (values[1:-1] == values[2:])
     kept = np.r_[True, ~(in_line | level), True] | np.isin(x, breaks)
+    with np.errstate(all="ignore"):
+        if (
+            np.all(np.abs(logs - np.interp(x, x[[0, -1]], logs[[0, -1]])) < 1e-12)
+            or not values.any()
+        ):
+            kept[1:-1] = False
     return x[kept], values[kept]
 
 

@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from abm.arrays import Floats, Real, Records
+from abm.arrays import Floats, Real, Record, Records
 from abm.biology.parameters import Biology, curve_at
-from abm.processes.maturation import NEVER, allocation
+from abm.processes.curves import extremes, interpolate, knots
+from abm.processes.maturation import NEVER, allocation, allocation_bounds
 from abm.processes.predation import max_intake
-from abm.processes.process import Effect, Field
+from abm.processes.process import Allocation, Effect, Field
 
 Sampler = Callable[[int, Callable[[Floats], Real]], Floats]
 
@@ -89,3 +90,16 @@ class GridRates:
     def multipliers(self, fields: Floats, history: Floats) -> Floats:
         """What multiplies each of `curves`, to give the rates [rate, species, node]."""
         return fields[self.kinds["field"]] * history[..., None]
+
+
+def rate_bounds(rate: Record, species: Record, points: Floats, low: Floats, high: Floats) -> Floats:
+    """Bounds on a rate of `Biology.rates` on each interval of x, before its field multiplies it."""
+    maturities = np.array([[species["log_maturity_low"]], [species["log_maturity_high"]]])
+    least, most = rate["relative"] * maturities
+    curve = partial(interpolate, rate["curve"], points)
+    bounds = extremes(curve, low - most, high - least, knots(rate["curve"], points))
+    bounds *= np.sort(np.exp(rate["maturity_exponent"] * maturities), axis=0)
+    if rate["allocation"] != Allocation.ALL:
+        maturing = allocation_bounds(species, points, low, high)
+        bounds *= maturing if rate["allocation"] == Allocation.EGGS else 1 - maturing[::-1]
+    return bounds

@@ -1,9 +1,11 @@
 """What is worked out once for a scenario, however many realisations it has."""
 
 from collections import OrderedDict
+from functools import cached_property
 
 from abm.engine.exact.channels import ChannelBounds
 from abm.engine.fields.fields import Fields
+from abm.engine.leaping.tables import Tabulator
 from abm.engine.population.plan import Plan
 from abm.scenario import Scenario
 
@@ -17,6 +19,11 @@ class Setup:
         self.bounds = ChannelBounds(self.plan, self.fields.grid)
         self.first_fields, self.first_channels = self.fields.neutral(), self.bounds.channels()
         self.bounds.update(self.first_channels.all, self.first_fields)
+
+    @cached_property
+    def tabulator(self) -> Tabulator:
+        """What makes the tables of leaps."""
+        return Tabulator(self.plan, self.fields)
 
 
 _RECENT: OrderedDict[int, Setup] = OrderedDict()

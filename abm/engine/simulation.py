@@ -1,8 +1,7 @@
 """The engine's only door: one realisation, advanced by exact events, by leaps, or by each in turn.
 
-Time is cut into steps, over which the fields are fixed. A leap is a step in which the exact method
-still handles everything that changes who is alive, while small meals and respiration are summed.
-Those sums run from the middle of one step to the middle of the next (Strang splitting).
+Time is cut into steps, over which the fields are fixed. With run.method = "tau-leap", a step is a
+leap wherever that would stand for more events than it costs.
 """
 
 import math
@@ -16,9 +15,7 @@ from abm.arrays import Floats, Integers
 from abm.engine.exact import loop
 from abm.engine.fields import step_size
 from abm.engine.fields.forecast import Forecast
-from abm.engine.leaping import super_individuals
-from abm.engine.leaping.growth import Environment
-from abm.engine.leaping.growth_step import grow_block, growth_step, thin_nursery
+from abm.engine.leaping.leap import leap
 from abm.engine.leaping.resampling import resample
 from abm.engine.population import changes, checkpoint, start, tags
 from abm.engine.population.census import census
@@ -30,6 +27,7 @@ __all__ = ["Halted", "Simulation", "initial_agents", "warm_up"]
 
 PROPOSALS = 500_000  # between returns to Python: a few hundredths of a second
 CRAWL, MOST_STALLS = 1e-10, 70  # so many stretches in a row, each this share of the run, end it
+LEAP_COST, ORGANISM_COST = 3000, 0.5  # in exact events: of any leap, and of each organism in it
 QUIET_EVENTS = 100_000  # exact events after which it is worth asking again whether to leap
 
 
@@ -44,7 +42,7 @@ class Simulation(Workspace):
         threads: int = 1,
         saved: Mapping[str, Any] | None = None,
     ) -> None:
-        setup = setup_for(scenario)
+        self._setup = setup = setup_for(scenario)
         first = setup.first_channels, setup.first_fields, seed, realisation
         super().__init__(setup.plan, start.first_state(setup.plan, *first), threads)
         self._fields, self._bounds, self._budget = setup.fields, setup.bounds, setup.plan.budget
@@ -56,7 +54,7 @@ class Simulation(Workspace):
             if self._budget:
                 resample(self._budget, self)
                 self.state.ledger[:] = 0
-            self.make_room()
+            self.reserve(0, 0)
             for bit, cohort in enumerate(scenario.cohort):
                 tags.open_cohort(self, bit, cohort.events)
         self.time = float(self.status["time"])
@@ -67,7 +65,7 @@ class Simulation(Workspace):
         return checkpoint.saved(self.state, self._forecast.arrays())
 
     def census(self) -> Floats:
-        """The organisms, their weight and the agents, by [species, recorded bin, those three]."""
+        """The sums of `abm.engine.population.census`, by species and recorded bin."""
         return census(self)
 
     def tag(self, bit: int, rows: Integers, events: bool) -> None:
@@ -87,15 +85,13 @@ class Simulation(Workspace):
 
     def costs(self) -> tuple[float, float]:
         """The events in unit time at present, and how many of them leaping would cost."""
-        plan, state = self.plan, self.state
-        number = self._fields.number(state, self.blocks)
-        estimate = self._fields.refresh(state.fields.copy(), number, self.time)
-        rate = step_size.total_rate(plan, estimate, estimate.events)
-        rate += (plan.scenario.lookup("recruitment.rate") or 0.0) * plan.scenario.volume
-        leaps = step_size.leap_cost(state) / step_size.step_length(
-            plan, self._fields, state, estimate
+        scenario, fields = self.plan.scenario, self.state.fields
+        estimate = self._fields.refresh(
+            fields, self._fields.number(self.state, self.blocks), self.time
         )
-        return rate, rate - step_size.total_rate(plan, estimate, estimate.summed) + leaps
+        outcome = self._setup.tabulator.tabulate(self.state, estimate)
+        rate = outcome.events + (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
+        return rate, rate - outcome.spared + self._leap_cost() / outcome.step
 
     def advance(self, until: float) -> None:
         """Run to a time, at which the state is whole and can be read."""
@@ -122,71 +118,46 @@ class Simulation(Workspace):
 
     def _stretch(self, until: float) -> None:
         status = self.status
-        if self.time >= status["step_end"]:
-            self._begin_step(until)
-        if self._budget:
-            super_individuals.leap(self._budget, self, self._environment(), status["step_end"])
+        if self.time >= status["step_end"] and self._begin_step(until):
             return
         # Exact steps pause for tagging. Leaps do not, since that would change the run.
-        stop = min(status["step_end"], until, math.inf if status["leaping"] else self._next_tagging)
-        outcome = loop.run_events(self.state, stop, PROPOSALS)
-        if outcome == loop.NEEDS_ROOM:
+        stop = min(status["step_end"], until, self._next_tagging)
+        if loop.run_events(self.state, stop, PROPOSALS) == loop.NEEDS_ROOM:
             self.make_room()
-        if outcome == loop.REACHED and stop == until and status["leaping"]:
-            self._grow(until)
 
-    def _begin_step(self, until: float) -> None:
-        status, now, times = self.status, self.time, self.plan.biology.times
-        end, leaping = times[times > now].min(initial=math.inf), False
-        if self._fields.follow_population or self._may_leap:
-            end, leaping = self._choose_step(end, until)
+    def _begin_step(self, until: float) -> bool:
+        """Refresh the fields. Then take a whole leap and return True, or get ready for events."""
+        status, fields, now, times = self.status, self._fields, self.time, self.plan.biology.times
+        latest, step, outcome = times[times > now].min(initial=math.inf), math.inf, None
+        if fields.follow_population or self._may_leap:
+            estimate = self._forecast.refresh(self)
+            if self._may_leap:
+                outcome = self._setup.tabulator.tabulate(self.state, estimate)
+                # Where a leap would not pay, its sums also have too few terms for two moments.
+                status["leaping"] = (
+                    bool(self._budget) or outcome.spared * outcome.step > self._leap_cost()
+                )
+            if outcome and status["leaping"]:  # equal leaps that end just at `until`
+                latest = min(latest, until)
+                step = (latest - now) / np.ceil((latest - now) / outcome.step)
+            else:
+                fields.thin_eggs(self.state.fields, estimate)
+                step = step_size.exact_step(self.plan, fields, estimate)
+                if outcome and not fields.follow_population:
+                    step *= min(max(QUIET_EVENTS / (outcome.events * step + 1), 1), 10)
         else:
-            self._fields.set_time(self.state.fields, now)
-        if self._budget is None:
-            if leaping and not status["leaping"]:
-                status["grown_until"], status["first_new_id"] = now, status["next_id"]
-            if leaping or self._growth_lags():
-                self._grow((now + end) / 2 if leaping else now)
-            self._bounds.update(self.state.channels.all, self.state.fields)
-        status["step_end"], status["leaping"] = end, leaping
+            fields.set_time(self.state.fields, now)
+        end = max(now + step, math.nextafter(now, math.inf))
+        status["step_end"] = latest if now + step * (1 + 1e-9) >= latest else end
         status["stale_bounds"] = status["pending"] = True
+        if not status["leaping"] or self.state.constants[0]["has_sources"]:
+            self._bounds.update(self.state.channels.all, self.state.fields)
+        if outcome and status["leaping"]:
+            leap(self, fields, outcome, status["step_end"])
+        return bool(status["leaping"])
 
-    def _choose_step(self, latest: float, until: float) -> tuple[float, bool]:
-        """Refresh the fields, and return the end of the next step and whether it is a leap."""
-        plan, now = self.plan, self.time
-        estimate = self._forecast.refresh(self, self._growth_lags())
-        step = step_size.step_length(plan, self._fields, self.state, estimate)
-        leaping = self._may_leap and (
-            self._budget is not None or step_size.leap_pays(plan, self.state, estimate, step)
-        )
-        if leaping:  # equal leaps that end just at `until`
-            latest = min(latest, until)
-            step = (latest - now) / np.ceil((latest - now) / step)
-        elif not self._fields.follow_population:
-            events = step_size.total_rate(plan, estimate, estimate.events) * step
-            step *= min(max(QUIET_EVENTS / (events + 1), 1), 10)
-        if now + step * (1 + 1e-9) >= latest:
-            return latest, leaping
-        return max(now + step, math.nextafter(now, math.inf)), leaping
-
-    def _growth_lags(self) -> bool:
-        return self.status["leaping"] and self.status["grown_until"] < self.time
-
-    def _environment(self) -> Environment:
-        state = self.state
-        large_meals = self._fields.large_meals.kernels
-        return Environment(
-            state.constants, state.biology, state.fields, self._forecast.food, large_meals
-        )
-
-    def _grow(self, until: float) -> None:
-        growth_step(self, self._environment(), until, grow_block)
-        self.status["grown_until"] = until
-        if self.plan.scenario.nursery:
-            thin_nursery(self)
-        if until > self.status["time"]:
-            self.make_room()
-            self._forecast.note_growth(self)
+    def _leap_cost(self) -> float:
+        return LEAP_COST + ORGANISM_COST * self.status["alive"]
 
 
 def initial_agents(scenario: Scenario) -> int:
@@ -208,7 +179,8 @@ def _rehearse(method: str, shared: bool, fields: bool) -> None:
         respiration={"rate": 1, "step": 1e-4 if method == "tau-leap" else 0.1},
         death={"starvation": {"reserve": 1e6} if fields else None},
         recruitment={"rate": 1000, "weight": 5},
-        nursery=None if shared else {"weights": (2, 3)},
+        nursery={"weights": (2, 3)},
+        predation={"search_rate": 0.1, "efficiency": 0.1, "kernel": {"ratio": 2, "width": 1}},
         initial={"weights": (2, 9), "count": 100},
         run={"method": method, "duration": 1, "agents": 1000 if shared else None},
     )

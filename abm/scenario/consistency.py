@@ -68,9 +68,6 @@ def _needs(scenario: Sections) -> Iterator[str]:
     if scenario.run.agents is not None:
         if scenario.run.method != "tau-leap":
             yield 'run.agents needs run.method = "tau-leap": the exact engine keeps every organism'
-        unshared = {"nursery": scenario.nursery, "spawning": scenario.spawning}
-        for key in filter(unshared.get, unshared):
-            yield f"run.agents cannot go with [{key}], which acts on organisms one at a time"
         if sources:
             yield "run.agents cannot go with a reservoir that is a source: use [recruitment]"
     for initial in scenario.initial:

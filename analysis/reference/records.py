@@ -82,6 +82,7 @@ def tables(
     totals["count"], totals["biomass"] = counts.sum(axis=2), np.vecdot(counts, w[:count])
     totals["events"] = ledgers[:, :, *EVENTS]
     fill_ledger(totals, ledgers.swapaxes(2, 3))
+    totals["consumed"] = np.nan
     found = {
         "totals": totals.ravel(),
         "spectra": spectra(community, times, states[:, :count], realisation),

@@ -23,7 +23,7 @@ BRIEF = {"run.duration": 0.4, "run.record_every": 0.2}
 RUNS = {
     "exact": lambda: load_scenario("datta-fig2", BRIEF),
     "exact with fields": lambda: load_scenario(
-        "trait-community", BRIEF | {"run.method": "exact", "volume": 20}
+        "trait-community", BRIEF | {"run.method": "exact", "volume": 100}
     ),
     "leaping": lambda: shallow_ocean(BRIEF | NURSERY | {"volume": 12}),
     "leaping with fields": lambda: load_scenario("trait-community", BRIEF),

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.arrays import Flags, Floats, Integers, Record, Records
 from abm.biology.prescribed import shape_bounds
+from abm.biology.rates import rate_bounds
 from abm.engine.fields.grid import Grid
 from abm.engine.numerics import alias
 from abm.engine.population import state as names
@@ -24,11 +25,10 @@ from abm.engine.population.state import (
 )
 from abm.errors import InputError
 from abm.jit import entry
-from abm.processes.curves import extremes, interpolate, knots
+from abm.processes.curves import extremes
 from abm.processes.kernels import preference_bounds
-from abm.processes.maturation import allocation_bounds
 from abm.processes.predation import search_rate
-from abm.processes.process import Allocation, Effect
+from abm.processes.process import Effect
 from abm.scenario.sections import PROCESSES
 from abm.tables import NOBODY
 
@@ -181,7 +181,7 @@ class ChannelBounds:
         }
         for kind, rates in enumerate(self._biology.rates):
             pairs = zip(rates, self._biology.species, strict=True)
-            bounds = [_own_bounds(*pair, self._biology.points, low, high) for pair in pairs]
+            bounds = [rate_bounds(*pair, self._biology.points, low, high) for pair in pairs]
             spans = self._over_species(bounds, self._present)
             acts = self._simulated | sources.get(rates[0]["effect"], False)
             actors = np.flatnonzero((spans[1] != 0) & acts)
@@ -215,19 +215,6 @@ class ChannelBounds:
         alias.fill_many(self._band_table, bands["bound"] * bands["width"], sizes, stack)
         self._channels["columns"][on_resource] = sizes[1:]
         self._rates[on_resource] /= _ROUNDING  # these are sums of the bands' bounds, exactly
-
-
-def _own_bounds(rate: Record, species: Record, points: Floats, low: Floats, high: Floats) -> Floats:
-    """Bounds on a rate of `Biology.rates` in each class, before its field multiplies it."""
-    maturities = np.array([[species["log_maturity_low"]], [species["log_maturity_high"]]])
-    least, most = rate["relative"] * maturities
-    curve = partial(interpolate, rate["curve"], points)
-    bounds = extremes(curve, low - most, high - least, knots(rate["curve"], points))
-    bounds *= np.sort(np.exp(rate["maturity_exponent"] * maturities), axis=0)
-    if rate["allocation"] != Allocation.ALL:
-        maturing = allocation_bounds(species, points, low, high)
-        bounds *= maturing if rate["allocation"] == Allocation.EGGS else 1 - maturing[::-1]
-    return bounds
 
 
 @entry

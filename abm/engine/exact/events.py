@@ -7,16 +7,15 @@ import numpy as np
 
 from abm.arrays import Record
 from abm.biology.power_law import power_law_quantile
-from abm.engine.fields.rates import draw_efficiency
-from abm.engine.numerics.random import normal, uniform
+from abm.engine.fields.rates import draw_efficiency, draw_spawning
+from abm.engine.numerics.random import uniform
 from abm.engine.population.changes import arrive, depart, draw_maturity, reweigh
-from abm.engine.population.rows import log_growth, tags_of, within_range
+from abm.engine.population.rows import log_growth, log_maturity_of, tags_of, within_range
 from abm.engine.population.state import LAY, RECRUITS, REMOVE, SPAWN, State
 from abm.jit import kernel, routine, unsigned
 from abm.processes.maturation import NEVER, kept_for_growth
 from abm.processes.reproduction import egg_weight
-from abm.processes.spawning import clutch_size
-from abm.tables import NOBODY, Cause
+from abm.tables import MASS, NOBODY, Cause
 
 BORN, RECRUITED, ENTERED = int(Cause.BORN), int(Cause.RECRUITED), int(Cause.ENTERED)
 EATEN, GROWN = int(Cause.EATEN), int(Cause.GROWN)
@@ -42,7 +41,7 @@ def eat(state: State, actor: Actor, size_class: Record, prey: int, prey_weight: 
         _land(state, size_class, weight + gain)
         return
     if species["maturation_shape"] != NEVER:
-        log_maturity = state.population.origin[row]["log_maturity"]
+        log_maturity = log_maturity_of(state, row, which)
         gain *= kept_for_growth(species, state.biology.points, math.log(weight), log_maturity)
     if tags_of(state, row):
         now = state.status[0]["time"]
@@ -54,7 +53,10 @@ def eat(state: State, actor: Actor, size_class: Record, prey: int, prey_weight: 
 @kernel
 def kill(state: State, actor: Actor, size_class: Record, prey: Actor) -> None:
     """The prey's side of a meal."""
+    if state.status[0]["leaping"]:  # the field has already done the killing
+        return
     if actor.row != NOBODY:
+        state.ledger[unsigned(actor.species), MEAL, MASS] += prey.weight
         hunter = state.population.identity[actor.row] if tags_of(state, prey.row) else NOBODY
     elif state.biology.prescribed[size_class["reservoir"]]["is_predator"]:
         hunter = NOBODY
@@ -74,7 +76,7 @@ def act(state: State, kind: int, actor: Actor, size_class: Record) -> None:
     if rate["effect"] == REMOVE:
         depart(state, row, rate["cause"], NOBODY, np.nan)
     elif rate["effect"] == LAY:
-        egg = egg_weight(species, state.population.origin[row]["log_maturity"])
+        egg = egg_weight(species, log_maturity_of(state, row, which))
         _breed(state, row, weight, species["clutch_size"], egg)
     else:
         if rate["effect"] == SPAWN:
@@ -90,14 +92,8 @@ def act(state: State, kind: int, actor: Actor, size_class: Record) -> None:
 @routine
 def _spawn(state: State, row: int, species: Record, weight: float) -> float:
     """Start a brood, and return what is left of the parent."""
-    y = 0.0
-    while y <= 0:
-        y = species["parent_mean"] + species["parent_width"] * normal(state.random)
-    z = species["offspring_mean"] + species["offspring_width"] * normal(state.random)
-    after, offspring = weight * math.exp(-y), weight * math.exp(z)
-    _breed(
-        state, row, weight, clutch_size(weight - after, offspring, uniform(state.random)), offspring
-    )
+    after, offspring, count = draw_spawning(species, weight, state.random)
+    _breed(state, row, weight, count, offspring)
     return after
 
 

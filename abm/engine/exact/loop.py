@@ -12,7 +12,7 @@ from abm.engine.exact.events import Actor, act, eat, hatch, kill, recruit
 from abm.engine.exact.proposals import propose, rebuild
 from abm.engine.fields.rates import locate, own_rate, predation_rate, resource_rate
 from abm.engine.numerics.random import uniform
-from abm.engine.population.rows import species_of
+from abm.engine.population.rows import log_maturity_of, species_of
 from abm.engine.population.state import BATCH, HEADROOM, PREDATION, RECRUITMENT, RESOURCE, State
 from abm.jit import entry, kernel, signed, unsigned
 from abm.tables import NOBODY
@@ -154,8 +154,6 @@ def _simulated_prey(
 @kernel
 def _rate(state: State, channel: Record, actor: Actor) -> float:
     x, kind = math.log(actor.weight), signed(channel["target"])
-    log_maturity = (
-        0.0 if actor.row == NOBODY else state.population.origin[actor.row]["log_maturity"]
-    )
+    log_maturity = log_maturity_of(state, actor.row, actor.species)
     position = locate(state.fields, state.constants[0], x)
     return own_rate(state.biology, state.fields, kind, actor.species, x, position, log_maturity)

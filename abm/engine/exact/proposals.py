@@ -14,13 +14,10 @@ from abm.engine.numerics import alias
 from abm.engine.numerics.intrinsics import prefetch, scaled
 from abm.engine.numerics.random import exponential_of, fraction_of, step_lanes
 from abm.engine.population.state import (
-    ALONE,
     BATCH,
     HEADROOM,
     PREDATION,
     RECRUITMENT,
-    RESOURCE,
-    SHRINK,
     State,
 )
 from abm.jit import kernel, routine, signed, unsigned
@@ -100,12 +97,12 @@ def _fetch_rows(state: State) -> None:
 
 @kernel
 def _is_leaped(state: State, channel: Record, size_class: Record) -> bool:
-    """Whether a leap sums this channel's events, so that they are not to be proposed."""
-    if channel["kind"] == ALONE:
-        is_small = state.biology.rates[channel["target"], 0]["effect"] == SHRINK
-    else:
-        is_small = channel["kind"] == RESOURCE
-    return is_small and size_class["reservoir"] == NOBODY
+    """A leap leaves to this method only what the members of source reservoirs do."""
+    return state.status[0]["leaping"] and (
+        channel["kind"] == RECRUITMENT
+        or size_class["reservoir"] == NOBODY
+        or not state.biology.prescribed[size_class["reservoir"]]["is_source"]
+    )
 
 
 @routine
@@ -126,12 +123,10 @@ def rebuild(state: State) -> None:
     for place in range(size):
         channel = channels.all[place]
         rate, size_class = channel["bound"], classes[channel["actor"]]
+        if _is_leaped(state, channel, size_class):
+            rate = 0.0
         if channel["kind"] != RECRUITMENT:
-            rate *= (
-                0.0
-                if status["leaping"] and _is_leaped(state, channel, size_class)
-                else size_class["bound"]
-            )
+            rate *= size_class["bound"]
         if channel["kind"] == PREDATION:
             rate *= classes[channel["target"]]["bound"]
         channels.rates[place] = rate
@@ -155,7 +150,7 @@ def _price_slots(state: State) -> None:
         rate, size_class = channel["bound"], classes[channel["actor"]]
         if channel["kind"] == RECRUITMENT:
             total += rate
-        elif not (status["leaping"] and _is_leaped(state, channel, size_class)):
+        elif not _is_leaped(state, channel, size_class):
             if channel["kind"] == PREDATION:
                 classes[channel["target"]]["cost"] += rate * size_class["bound"]
                 rate *= classes[channel["target"]]["bound"]

@@ -1,7 +1,7 @@
 """What the community as a whole does to each organism, worked out on a grid.
 
 The exact method needs this for satiation, energy budgets, prey switching and grazing. Leaps also
-take from it the rates of the meals that they sum, and the length of their steps.
+take from it every meal and the risk of being eaten.
 """
 
 import math
@@ -14,6 +14,7 @@ from abm.biology.prescribed import regrown
 from abm.biology.rates import GridRates
 from abm.engine.fields.grid import Convolution, Grid
 from abm.engine.fields.rates import locate
+from abm.engine.numerics import vector
 from abm.engine.numerics.blocks import Blocks
 from abm.engine.population import state as names
 from abm.engine.population.plan import Plan
@@ -23,6 +24,8 @@ from abm.processes.predation import search_rate
 from abm.processes.process import Effect, Field
 from abm.processes.reproduction import egg_survival, egg_weight
 
+_CHUNK = 256
+
 
 class StepEstimate(NamedTuple):
     """How fast things change under the present fields, by [species, node] where not said."""
@@ -31,10 +34,13 @@ class StepEstimate(NamedTuple):
     growth: Floats  # weight gained and lost in unit time, as a share of the weight
     deaths: Floats  # for each organism
     turnover: Floats  # deaths and births, likewise
-    summed: Floats  # the small meals and respiration steps that a leap would sum, likewise
-    events: Floats  # all events, likewise
+    meals: Floats  # the mass eaten in unit time, as a share of the weight
+    reach: Floats  # the same for each unit of biomass that the kernel takes in
+    prescribed: Floats  # the biomass of plankton and reservoirs that each species finds
+    prey: Floats  # the biomass of each species that is open to predators
+    rates: Floats  # [rate, species, node]: those of `Biology.rates`, before eggs are thinned
+    egg_survival: Floats  # [species]
     grazing: Floats  # [node]: the death rate of plankton
-    food: Floats  # the biomass that leaps feed on
 
 
 class Fields:
@@ -46,11 +52,10 @@ class Fields:
         constants, species, x = plan.constants, biology.species, grid.x
         constants["field_origin"], constants["field_spacing"] = x[0], grid.spacing
         constants["nodes_per_unit"] = 1 / grid.spacing
-        self._weight = np.exp(x)
+        self.weight = np.exp(x)
         self.egg_nodes = grid.node_below(np.log(egg_weight(species, species["log_maturity"])))[:-1]
         self.follow_population = bool(
-            scenario.run.agents
-            or scenario.maturation
+            scenario.maturation
             or scenario.switching
             or scenario.lookup("predation.satiation")
             or scenario.lookup("plankton.regrowth")
@@ -61,7 +66,7 @@ class Fields:
         is_plankton = biology.prescribed["is_plankton"]
         self._plankton = prescribed[is_plankton].sum(axis=0)
         self._fixed_prey = prescribed[biology.prescribed["is_prey"] & ~is_plankton].sum(axis=0)
-        self._fixed_predators = prescribed[biology.prescribed["is_predator"]].sum(axis=0)
+        self.fixed_predators = prescribed[biology.prescribed["is_predator"]].sum(axis=0)
         regrowth = scenario.lookup("plankton.regrowth")
         self._regrowth = regrowth and regrowth.rate * np.exp(np.minimum(regrowth.exponent * x, 600))
 
@@ -72,41 +77,36 @@ class Fields:
         nodes = np.arange(len(x))
         inside = (eaters[:, :1] <= nodes) & (nodes < eaters[:, 1:])
 
-        self._rates = GridRates(biology, self._weight, lambda s, of: np.where(inside[s], of(x), 0))
-        self._search = self._rates.each(lambda s, x: search_rate(species[s], x))
+        self.on_grid = GridRates(biology, self.weight, lambda s, of: np.where(inside[s], of(x), 0))
+        self.search = self.on_grid.each(lambda s, x: search_rate(species[s], x))
 
-        kernels = np.array([grid.kernel(one) for one in species])
-        ratio = np.exp(-np.minimum(x - x[0], 600))  # of prey to predator, this many nodes apart
-        is_large = species["efficiency"][:, None] * ratio > scenario.run.accuracy
-        self._all = Convolution(kernels, eaters)
-        self._small_mass = Convolution(kernels * ~is_large, eaters)
-        self._small_squares = Convolution(kernels * ~is_large * ratio, eaters)
-        self._small_count = Convolution(kernels * ~is_large / ratio, eaters)
-        self.large_meals = Convolution(kernels * is_large / ratio, eaters)
+        self.kernel = Convolution(np.array([grid.kernel(one) for one in species]), eaters)
 
     def neutral(self) -> Floats:
         """The fields at time 0, in a sea where no rate depends on the population."""
-        fields = np.zeros((names.MULTIPLIERS + len(self._biology.rates), *self._search.shape))
+        fields = np.zeros((names.MULTIPLIERS + len(self._biology.rates), *self.search.shape))
         fields[: names.PLANKTON + 1] = 1.0
         self.set_time(fields, 0.0)
         return fields
 
     def set_time(self, fields: Floats, time: float) -> None:
         """Set what multiplies each rate's curve, from the other fields and the rates' histories."""
-        fields[names.MULTIPLIERS :] = self._rates.multipliers(fields, self._rates.history_at(time))
+        fields[names.MULTIPLIERS :] = self.on_grid.multipliers(
+            fields, self.on_grid.history_at(time)
+        )
 
     def number(self, state: State, blocks: Blocks) -> Floats:
         """Organisms in unit volume by [species, node], each shared between its two nodes."""
-        rows = int(state.status[0]["rows"])
-        # If no rate depends on them, they serve only to choose a step, and a sample will do.
-        stride = 1 if self.follow_population else rows // 4096 + 1
-        spans = blocks.spans(rows) if stride == 1 else [(0, rows)]
-        parts = np.zeros((len(spans), *self._search.shape))
-        arguments = state.population, state.fields, state.constants, stride
+        spans = blocks.spans(state.status[0]["rows"])
+        parts = np.zeros((len(spans), *self.search.shape))
+        arguments = state.population, state.fields, state.constants
         blocks.each(
-            spans, lambda block, start, stop: _deposit(*arguments, start, stop, parts[block])
+            spans,
+            lambda block, start, stop: _deposit(
+                *arguments, start, stop, parts[block], np.empty(_CHUNK)
+            ),
         )
-        return parts.sum(axis=0) * (stride / self._scenario.volume)
+        return parts.sum(axis=0) / self._scenario.volume
 
     def grazed(self, level: Floats, grazing: Floats, elapsed: float) -> Floats:
         """The plankton's share of its prescribed density, after being eaten and regrowing."""
@@ -120,58 +120,51 @@ class Fields:
         A forecast can put a node below 0. Only sums are cut off at 0, since cutting off the nodes
         would add organisms.
         """
-        scenario, species, weight = self._scenario, self._biology.species, self._weight
+        scenario, species, weight = self._scenario, self._biology.species, self.weight
         interaction, for_plankton = self._biology.interaction, species["plankton_interaction"]
-        on_grid, switching = self._rates, np.ones(number.shape)
+        on_grid, switching = self.on_grid, np.ones(number.shape)
         if scenario.switching:
             switching[:-1] = scenario.switching.factor(species[:-1], self.grid.x, number[:-1])
         plankton = np.outer(for_plankton, self._plankton * fields[names.PLANKTON, 0])
         prescribed = (plankton + self._fixed_prey) * weight
-        food = prescribed + interaction @ (number * switching * weight)
+        prey = number * switching * weight
+        food = prescribed + interaction @ prey
 
-        encountered = self._search * np.maximum(self._all.of_prey(food), 0)
+        encountered = self.search * np.maximum(self.kernel.of_prey(food), 0)
         fields[: len(Field)] = on_grid.fields(encountered, switching)
         self.set_time(fields, time)
         rates, hunger = on_grid.curves * fields[names.MULTIPLIERS :], fields[Field.HUNGER]
-        fields[names.LOSS] = on_grid.upkeep * fields[Field.UPKEEP_PAID] / weight
         eggs = on_grid.total(rates, Effect.LAY) * species["clutch_size"][:, None]
         laid = np.maximum((number * eggs).sum(axis=1), 0)
         survival = egg_survival(laid, species["max_recruitment"])[:, None]
-        if not scenario.run.agents:  # super-individuals count their eggs themselves
-            fields[names.MULTIPLIERS :][on_grid.of[Effect.LAY]] *= survival
 
         hunters = number.copy()
-        hunters[-1] = self._fixed_predators
-        pressure = np.maximum(self._all.of_predators(hunters * self._search * hunger), 0)
+        hunters[-1] = self.fixed_predators
+        pressure = np.maximum(self.kernel.of_predators(hunters * self.search * hunger), 0)
         fields[names.EATEN] = interaction.T @ pressure * switching
         deaths = fields[names.EATEN] + on_grid.total(rates, Effect.REMOVE)
 
-        # Simulated prey are killed one by one, unless they are super-individuals.
-        leaped = np.maximum(food, 0) if scenario.run.agents else prescribed
-        self._sum_meals(fields, leaped, self._search * hunger / weight)
-        turnover = deaths + on_grid.total(rates, Effect.SPAWN) + eggs * survival
-        summed = fields[names.MEALS] + on_grid.total(rates, Effect.SHRINK)
-        assimilated = on_grid.efficiency * hunger * encountered
+        meals, loss = (
+            hunger * encountered / weight,
+            on_grid.upkeep * fields[Field.UPKEEP_PAID] / weight,
+        )
         return StepEstimate(
             number=number,
-            growth=on_grid.growing * (assimilated / weight + fields[names.LOSS]),
+            growth=on_grid.growing * (on_grid.efficiency * meals + loss),
             deaths=deaths,
-            turnover=turnover,
-            summed=summed,
-            events=summed + fields[names.LARGE_MEALS] + turnover,
+            turnover=deaths + on_grid.total(rates, Effect.SPAWN) + eggs * survival,
+            meals=meals,
+            reach=self.search * hunger / weight,
+            prescribed=prescribed,
+            prey=prey,
+            rates=rates,
+            egg_survival=survival,
             grazing=for_plankton[:-1] @ pressure[:-1],
-            food=leaped,
         )
 
-    def _sum_meals(self, fields: Floats, food: Floats, reach: Floats) -> None:
-        species = self._biology.species
-        efficiency, deviation = species["efficiency"][:, None], species["efficiency_sd"][:, None]
-        fields[names.MEALS] = reach * self._small_count.of_prey(food)
-        fields[names.LARGE_MEALS] = reach * self.large_meals.of_prey(food)
-        if self._scenario.run.method == "tau-leap":
-            fields[names.GAIN] = reach * efficiency * self._small_mass.of_prey(food)
-            squares = self._small_squares.of_prey(food)
-            fields[names.SPREAD] = reach * (efficiency**2 + deviation**2) * squares
+    def thin_eggs(self, fields: Floats, estimate: StepEstimate) -> None:
+        """Leave out of the rates the eggs that density dependence would discard."""
+        fields[names.MULTIPLIERS :][self.on_grid.of[Effect.LAY]] *= estimate.egg_survival
 
 
 @entry
@@ -179,14 +172,23 @@ def _deposit(
     population: Population,
     fields: Floats,
     constants: Records,
-    stride: int,
     start: int,
     stop: int,
     number: Floats,
+    logs: Floats,
 ) -> None:
-    for row in range(start, stop, stride):
-        if population.weight[row] > 0:
-            node, share = locate(fields, constants[0], math.log(population.weight[row]))
-            species, many = population.species[row], population.multiplicity[row]
-            number[species, node] += many * (1 - share)
-            number[species, node + unsigned(1)] += many * share
+    is_whole = not constants[0]["has_budget"]
+    for first in range(unsigned(start), unsigned(stop), unsigned(_CHUNK)):
+        size = min(unsigned(stop) - first, unsigned(_CHUNK))
+        for place in range(size):
+            logs[place] = vector.log(population.weight[first + place])
+        for place in range(size):
+            row = first + place
+            if population.weight[row] > 0:
+                node, share = locate(fields, constants[0], logs[place])
+                species, many = (
+                    population.species[row],
+                    1.0 if is_whole else population.multiplicity[row],
+                )
+                number[species, node] += many * (1 - share)
+                number[species, node + unsigned(1)] += many * share

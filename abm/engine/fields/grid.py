@@ -76,23 +76,23 @@ class Convolution:
             (used.shape[1] - used[:, ::-1].argmax(axis=1)) * used.any(axis=1),
         )
         self._support = np.column_stack(ends)
+        self._everywhere = np.tile([0, kernels.shape[1]], (len(kernels), 1))
+        self._mirrored = np.ascontiguousarray(kernels.shape[1] - eaters[:, ::-1])
+
+    def times(self, factors: Floats) -> "Convolution":
+        """The sums over these kernels multiplied by `factors`."""
+        return Convolution(self.kernels * factors, self._eaters)
 
     def of_prey(self, prey: Floats) -> Floats:
         """Σ kernel[d] prey[j − d], at the nodes j of each species."""
-        size = prey.shape[1]
-        result = np.zeros(prey.shape)
-        wanted = size - self._eaters[:, ::-1]
-        everywhere = np.tile([0, size], (len(prey), 1))
-        _correlate(
-            self.kernels, self._support, prey[:, ::-1].copy(), everywhere, wanted.copy(), result
-        )
+        result, mirrored = np.zeros(prey.shape), prey[:, ::-1].copy()
+        _correlate(self.kernels, self._support, mirrored, self._everywhere, self._mirrored, result)
         return result[:, ::-1]
 
     def of_predators(self, predators: Floats) -> Floats:
         """Σ kernel[d] predators[j + d], at every node j."""
         result = np.zeros(predators.shape)
-        everywhere = np.tile([0, predators.shape[1]], (len(predators), 1))
-        _correlate(self.kernels, self._support, predators, self._eaters, everywhere, result)
+        _correlate(self.kernels, self._support, predators, self._eaters, self._everywhere, result)
         return result
 
 

@@ -6,13 +6,14 @@ from abm.arrays import Floats, Record
 from abm.biology.parameters import Biology, curve_at
 from abm.biology.prescribed import density
 from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `curve_at`)
-from abm.engine.numerics.random import Stream, beta
+from abm.engine.numerics.random import Stream, beta, normal, uniform
 from abm.engine.population.state import HUNGER, MULTIPLIERS, PLANKTON, SWITCHING, State
-from abm.jit import kernel, signed, unsigned
+from abm.jit import kernel, routine, signed, unsigned
 from abm.processes.kernels import preference
 from abm.processes.maturation import kept_for_growth
 from abm.processes.predation import efficiency_shapes, search_rate
 from abm.processes.process import Allocation
+from abm.processes.spawning import clutch_size
 
 ALL, GROWTH = int(Allocation.ALL), int(Allocation.GROWTH)
 Position = tuple[int, float]  # the node below a weight, and the share of the way to the next
@@ -42,6 +43,17 @@ def draw_efficiency(species: Record, stream: Stream) -> float:
         return species["efficiency"]
     a, b = efficiency_shapes(species)
     return beta(stream, a, b)
+
+
+@routine
+def draw_spawning(species: Record, weight: float, stream: Stream) -> tuple[float, float, float]:
+    """What is left of a parent, the weight of one offspring, and their number."""
+    y = 0.0
+    while y <= 0:
+        y = species["parent_mean"] + species["parent_width"] * normal(stream)
+    z = species["offspring_mean"] + species["offspring_width"] * normal(stream)
+    after, offspring = weight * math.exp(-y), weight * math.exp(z)
+    return after, offspring, clutch_size(weight - after, offspring, uniform(stream))
 
 
 @kernel

@@ -1,126 +1,234 @@
-"""One organism's feeding and respiration over a leap.
+"""The inner loop: one step of growth for every lane at once.
 
-Small meals are summed into one draw with their mean and variance, and so are the steps of
-respiration. A large meal, which adds more than `accuracy` of the weight, stays a jump.
-Rates are taken at the midpoint of the way, so the error is of second order in the leap.
+Small meals are summed into one draw with their mean and variance, and so are small steps of
+respiration. Rates are taken at the midpoint of the way, so the error is of second order in the
+step. A step ends early when a discrete event is due.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
-from abm.arrays import Floats, Record, Records
-from abm.biology.parameters import Biology
-from abm.engine.fields.rates import Position, draw_efficiency, field, locate
-from abm.engine.numerics.random import Stream, poisson, positive, uniform
-from abm.engine.population.state import GAIN, LARGE_MEALS, LOSS, MEALS, SPREAD
-from abm.jit import kernel, routine, signed, unsigned
-from abm.processes.maturation import kept_for_growth
+import numpy as np
 
+from abm.arrays import Floats, Record
+from abm.engine.leaping import tables as columns
+from abm.engine.leaping.lanes import (
+    BEFORE,
+    CREDIT,
+    EGGS,
+    EVENTS,
+    FED,
+    GAINED,
+    GROWN,
+    HAS_EVENT,
+    KEPT,
+    KEPT_ORIGIN,
+    LAID,
+    LEFT,
+    LOST,
+    MANY,
+    NEEDS_CARE,
+    NODE,
+    PATH,
+    POINT,
+    RATES,
+    RESPIRED,
+    SLOPE,
+    SPECIES,
+    STEP,
+    TOP,
+    VARIANCE,
+    WEIGHT,
+    Block,
+    X,
+)
+from abm.engine.leaping.tables import COLUMNS, KEPT_PER_UNIT, Tables
+from abm.engine.numerics import vector
+from abm.engine.numerics.random import LANES, Stream, step_lanes
+from abm.jit import kernel, signed, unsigned
 
-class Environment(NamedTuple):
-    """What an organism grows in."""
-
-    constants: Records
-    biology: Biology
-    fields: Floats
-    food: Floats  # [species, node]: biomass
-    large_meals: (
-        Floats  # [species, nodes below the predator]: large meals for each unit of that biomass
-    )
+GAIN, SPREAD, EXPECTED, LOSS, MEALS, JUMPS, DEATHS, CLUTCHES = RATES + np.arange(
+    0, COLUMNS * LANES, LANES, dtype=np.uint64
+)
+_ALL = np.uint64(LANES)
+_FOR_GAIN, _FOR_LOSS, _WAIT, _ATOMS = np.arange(4 * LANES, 8 * LANES, LANES, dtype=np.uint64)
+_GAIN, _EXPECTED, _LOSS, _DEATHS, _ONE, _NEXT = map(
+    np.uint64, (columns.GAIN, columns.EXPECTED, columns.LOSS, columns.DEATHS, 1, COLUMNS)
+)
 
 
 @kernel
-def grow(
-    environment: Environment,
-    which: int,
-    log_maturity: float,
-    weight: float,
-    duration: float,
-    stream: Stream,
-) -> tuple[float, float, float]:
-    """The weight gained, the weight lost, and the number of events that they stand for."""
-    fields, constants, points = (
-        environment.fields,
-        environment.constants[0],
-        environment.biology.points,
+def grow(block: Block, active: int, tables: Tables, constants: Record, step: float) -> None:
+    """Take each organism one step on. `step` is that of respiration."""
+    lanes = block.lanes
+    for lane in range(_ALL):
+        lanes[X + lane] = vector.log(lanes[WEIGHT + lane] + lanes[CREDIT + lane])
+    _locate(lanes, tables, constants, 0.5)
+    _choose_steps(lanes, active, tables, constants)
+    _locate(lanes, tables, constants, 0.0)
+    _look_up(lanes, active, tables, constants)
+    step_lanes(block.streams)
+    _draw(lanes, block.streams, step)
+    _add_up(lanes, constants)
+
+
+@kernel
+def _locate(lanes: Floats, tables: Tables, constants: Record, offset: float) -> None:
+    """Each lane's place in the tables, which run through one species after another."""
+    origin, density = constants["field_origin"], constants["nodes_per_unit"]
+    species, nodes = tables.large_meals.shape
+    points = len(tables.kept) // species
+    for lane in range(_ALL):
+        x, which = lanes[X + lane], lanes[SPECIES + lane]
+        node = (x - origin) * density + offset
+        point = (x - lanes[KEPT_ORIGIN + lane]) * KEPT_PER_UNIT + offset
+        lanes[NODE + lane] = which * nodes + _within(node, nodes - 1.001)
+        lanes[POINT + lane] = which * points + _within(point, points - 1.001)
+
+
+@kernel
+def _within(place: float, last: float) -> float:
+    place = place if place > 0 else 0.0
+    return place if place < last else last
+
+
+@kernel
+def _choose_steps(lanes: Floats, active: int, tables: Tables, constants: Record) -> None:
+    """Divide each organism's time as finely as its growth needs, and find the step's midpoint."""
+    rates = tables.rates
+    for lane in range(unsigned(active)):
+        at = unsigned(signed(lanes[NODE + lane]) * COLUMNS)
+        kept = tables.kept[unsigned(signed(lanes[POINT + lane]))]
+        lanes[GAIN + lane] = kept * (rates[at + _GAIN] + rates[at + _EXPECTED])
+        lanes[LOSS + lane], lanes[DEATHS + lane] = kept * rates[at + _LOSS], rates[at + _DEATHS]
+    low, high, fineness = (
+        constants["nursery_low"],
+        constants["nursery_high"],
+        1 / constants["accuracy"],
     )
-    species = environment.biology.species[unsigned(which)]
-    gained, lost, events = 0.0, 0.0, 0.0
-    while True:
-        x = math.log(weight)
-        position = locate(fields, constants, x)
-        pace = field(fields, GAIN, which, position) - field(fields, LOSS, which, position)
-        pace *= kept_for_growth(species, points, x, log_maturity)
-        halfway = locate(fields, constants, x + pace * duration / 2)
-        hazard, chance = field(fields, LARGE_MEALS, which, halfway), uniform(stream)
-        quiet = duration
-        if chance < hazard * duration:  # otherwise there is surely none, and no need for a log
-            quiet = min(-math.log1p(-chance) / hazard, duration)
-        gain, loss, count = _small_changes(
-            environment, species, which, log_maturity, x, pace, quiet, stream
+    # When the members of a nursery leave it matters, so they cross it in two steps at least.
+    nursed = max(fineness, 2 / math.log(high / low)) if high else fineness
+    for lane in range(_ALL):
+        gain, loss, left = lanes[GAIN + lane], lanes[LOSS + lane], lanes[LEFT + lane]
+        weight = lanes[WEIGHT + lane]
+        pace = max(abs(gain - loss), (gain + loss) / 2)
+        pace *= nursed if (weight >= low) & (weight < high) else fineness
+        # The deaths of a super-individual are summed as well.
+        dying = min(lanes[DEATHS + lane] * fineness * left, 20.0) if lanes[MANY + lane] > 1 else 1.0
+        step = lanes[STEP + lane] = left / np.ceil(_within(max(pace * left, dying, 1.0), 1e6))
+        lanes[X + lane] += (gain - loss) * step / 2
+
+
+@kernel
+def _look_up(lanes: Floats, active: int, tables: Tables, constants: Record) -> None:
+    """The rates at the midpoint, and how the rate of growth changes with log weight there."""
+    rates, density = tables.rates, constants["nodes_per_unit"]
+    for lane in range(unsigned(active)):
+        node, point = signed(lanes[NODE + lane]), signed(lanes[POINT + lane])
+        share, at = lanes[NODE + lane] - node, unsigned(node * COLUMNS)
+        gain, gain_rise = _between(rates, at + _GAIN, share)
+        expected, expected_rise = _between(rates, at + _EXPECTED, share)
+        loss, loss_rise = _between(rates, at + _LOSS, share)
+        lanes[GAIN + lane], lanes[EXPECTED + lane], lanes[LOSS + lane] = gain, expected, loss
+        for column in (
+            columns.SPREAD,
+            columns.MEALS,
+            columns.JUMPS,
+            columns.DEATHS,
+            columns.CLUTCHES,
+        ):
+            lanes[RATES + unsigned(column * LANES) + lane] = _between(
+                rates, at + unsigned(column), share
+            )[0]
+        below = tables.kept[unsigned(point)]
+        bend = tables.kept[unsigned(point) + _ONE] - below
+        kept = lanes[KEPT + lane] = below + (lanes[POINT + lane] - point) * bend
+        lanes[SLOPE + lane] = kept * density * (gain_rise + expected_rise - loss_rise) + (
+            KEPT_PER_UNIT * bend * (gain + expected - loss)
         )
-        gain, loss = gain * weight, loss * weight
-        weight += gain - loss
-        gained, lost, events = gained + gain, lost + loss, events + count
-        if quiet == duration or not 0 < weight < species["max_weight"]:
-            return gained, lost, events
-        meal = weight * _large_meal(environment, which, halfway, stream)
-        meal *= kept_for_growth(species, points, math.log(weight), log_maturity)
-        weight, gained, events = weight + meal, gained + meal, events + 1
-        duration -= quiet
 
 
 @kernel
-def _small_changes(
-    environment: Environment,
-    species: Record,
-    which: int,
-    log_maturity: float,
-    x: float,
-    pace: float,
-    duration: float,
-    stream: Stream,
-) -> tuple[float, float, float]:
-    """`grow` between large meals, as shares of the weight e^x, which starts to change at `pace`."""
-    fields, half = environment.fields, pace * duration / 2
-    position = locate(fields, environment.constants[0], x + half)
-    kept = kept_for_growth(species, environment.biology.points, x + half, log_maturity)
-    gaining = kept * field(fields, GAIN, which, position) * duration
-    losing = kept * field(fields, LOSS, which, position) * duration
-    # An early lead compounds, as growth depends on weight. This is its effect on the variance.
-    lead = gaining + ((gaining - losing) / half - 2 if half != 0 else 0.0)
-    compounding = 1 + min(max(lead, -0.5), 1.0)
-    size = 1 + half * (1 + half * 2 / 3)  # the mean weight on the way
-    variance = (kept * size) ** 2 * field(fields, SPREAD, which, position) * duration
-    gain = positive(stream, gaining * size, variance * compounding)
-    meals = field(fields, MEALS, which, position) * duration
-    if losing <= 0:
-        return gain, 0.0, meals
-    step = species["respiration_step"]
-    expected = losing / step
-    if expected < 2 or step > 0.05:
-        steps = poisson(stream, expected)
-    else:
-        steps = positive(stream, expected, expected * compounding)
-    return gain, -(1 + gain / 2) * math.expm1(steps * math.log1p(-step)), meals + steps
+def _between(rates: Floats, at: Any, share: float) -> tuple[float, float]:
+    """A rate part of the way to the next node, and its whole change on the way there."""
+    rise = rates[at + _NEXT] - rates[at]
+    return rates[at] + share * rise, rise
 
 
-@routine
-def _large_meal(environment: Environment, which: int, position: Position, stream: Stream) -> float:
-    """What one large meal adds before any goes to eggs, as a share of the weight."""
-    node, share = signed(position[0]), position[1]
-    above = share * environment.fields[LARGE_MEALS, which, node + 1]
-    if uniform(stream) * field(environment.fields, LARGE_MEALS, which, position) < above:
-        node += 1
-    reach = min(node + 1, environment.large_meals.shape[1])
-    total = 0.0
-    for below in range(reach):
-        total += environment.large_meals[which, below] * environment.food[which, node - below]
-    left, below = uniform(stream) * total, 0
-    while below < reach - 1:
-        left -= environment.large_meals[which, below] * environment.food[which, node - below]
-        if left < 0:
-            break
-        below += 1
-    y = abs(below + uniform(stream) - 0.5) * environment.constants[0]["field_spacing"]
-    return draw_efficiency(environment.biology.species[which], stream) * math.exp(-y)
+@kernel
+def _draw(lanes: Floats, words: Stream, step: float) -> None:
+    """How long the step lasts, and what is gained and lost in it as shares of the weight."""
+    for lane in range(_ALL):
+        rate = lanes[JUMPS + lane] + (lanes[DEATHS + lane] if lanes[MANY + lane] == 1 else 0.0)
+        wait = (1e-16 - vector.log(vector.open_uniform(words[_WAIT + lane]))) / rate
+        has_event = (wait < lanes[STEP + lane]) & (rate > 0)
+        lanes[HAS_EVENT + lane] = 1.0 if has_event else 0.0
+        time = lanes[STEP + lane] = wait if has_event else lanes[STEP + lane]
+        kept, gain = lanes[KEPT + lane], lanes[GAIN + lane]
+        half = kept * time * (gain + lanes[EXPECTED + lane] - lanes[LOSS + lane]) / 2
+        # Meals and steps are in proportion to the weight, whose mean on the way is 1 + half.
+        lanes[BEFORE + lane] = kept * time * (1 + half * (1 + half * (2 / 3)))
+        # An early lead compounds, as growth depends on weight. This is its effect on the variance.
+        lanes[SLOPE + lane] = 0.5 + _within(0.5 + 2 * half + lanes[SLOPE + lane] * time, 1.5)
+        lanes[VARIANCE + lane] = (
+            lanes[SPREAD + lane] * lanes[SLOPE + lane] / (gain * gain * time + 1e-300)
+        )
+        lanes[RESPIRED + lane] = 0.0
+    _scatter(lanes, GAIN, GROWN, words, _FOR_GAIN, 0)
+    if step:
+        for lane in range(_ALL):
+            steps = lanes[KEPT + lane] * lanes[LOSS + lane] * (1 / step)
+            lanes[VARIANCE + lane] = lanes[SLOPE + lane] / (steps * lanes[STEP + lane] + 1e-300)
+            lanes[MEALS + lane] += steps
+        _scatter(lanes, LOSS, RESPIRED, words, _FOR_LOSS, 32)
+
+
+@kernel
+def _scatter(lanes: Floats, rate: Any, drawn: Any, words: Stream, normals: Any, shift: int) -> None:
+    """Draw the sum of many small changes, given their rate and their relative variance."""
+    wide = 0
+    for lane in range(_ALL):
+        mean, spread = lanes[rate + lane] * lanes[BEFORE + lane], lanes[VARIANCE + lane]
+        lanes[drawn + lane] = mean * vector.squared_normal(
+            spread, vector.near_normal(words[normals + lane])
+        )
+        wide += (spread > 1.5) & (mean > 0)
+    if wide:
+        for lane in range(_ALL):
+            mean, spread = (
+                lanes[rate + lane] * lanes[BEFORE + lane],
+                _within(lanes[VARIANCE + lane], 1e12),
+            )
+            uniform = vector.open_uniform(words[_ATOMS + lane] << unsigned(shift))
+            lumpy = mean * vector.exponential_or_zero(spread, uniform)
+            lanes[drawn + lane] = lumpy if spread > 1.5 else lanes[drawn + lane]
+
+
+@kernel
+def _add_up(lanes: Floats, constants: Record) -> None:
+    """Apply the step, and mark the lanes that need more than another step."""
+    low, nursery_low, nursery_high = (
+        constants["low"],
+        constants["nursery_low"],
+        constants["nursery_high"],
+    )
+    for lane in range(_ALL):
+        before, many, time = lanes[WEIGHT + lane], lanes[MANY + lane], lanes[STEP + lane]
+        felt = before + lanes[CREDIT + lane]
+        gain = lanes[GROWN + lane] = felt * lanes[GROWN + lane]
+        loss = lanes[RESPIRED + lane] = min(felt * lanes[RESPIRED + lane], 0.9 * before)
+        after = lanes[WEIGHT + lane] = before + gain - loss
+        credit = lanes[CREDIT + lane] + felt * lanes[EXPECTED + lane] * lanes[BEFORE + lane]
+        lanes[BEFORE + lane], lanes[CREDIT + lane] = before, credit
+        lanes[LEFT + lane] -= time
+        lanes[PATH + lane] += lanes[X + lane] * time
+        lanes[FED + lane] += gain
+        lanes[GAINED + lane] += many * gain
+        lanes[LOST + lane] += many * loss
+        lanes[EVENTS + lane] += many * lanes[MEALS + lane] * time
+        lanes[EGGS + lane] = (1 - lanes[KEPT + lane]) * lanes[CLUTCHES + lane] * time
+        lanes[LAID + lane] += many * lanes[EGGS + lane]
+        was_nursed = (before >= nursery_low) & (before < nursery_high)
+        moved = (after + credit < low) | (after >= lanes[TOP + lane])
+        moved |= was_nursed & ((after < nursery_low) | (after >= nursery_high))
+        lanes[NEEDS_CARE + lane] = 1.0 if moved | (many > 1) else lanes[HAS_EVENT + lane]

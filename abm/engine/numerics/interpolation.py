@@ -17,6 +17,8 @@ def _compiled_interpolate(*_: Any) -> Callable[..., float]:
         first, last = curve["start"], curve["stop"] - 1
         low, high = points[AT, first], points[AT, last]
         x = min(x, high) if x > low else low
+        if last - first == 1 and points[VALUE, first] == points[VALUE, last]:
+            return points[VALUE, first]
         cell = first + min(int((x - low) / (high - low) * (last - first)), last - first - 1)
         left, right = first + int(points[GUIDE, cell]), first + int(points[GUIDE, cell + 1]) + 1
         while right - left > 1:

@@ -5,8 +5,7 @@ through a function pointer would cost more than the rest of an event.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -18,6 +17,7 @@ from abm.jit import entry, kernel, routine
 Stream: TypeAlias = NDArray[np.uint64]
 
 _U = np.uint64
+_ANY_SEED = np.random.SeedSequence(0)
 LANES = 64
 FEW = 20.0  # counts with a smaller mean are drawn exactly
 
@@ -33,14 +33,12 @@ def stream_of(generator: np.random.Generator) -> Stream:
     return np.array(generator.bit_generator.state["state"]["state"], dtype=np.uint64)
 
 
-@contextmanager
-def borrowed(stream: Stream) -> Iterator[np.random.Generator]:
-    """Draw from a stream with numpy."""
-    source = np.random.SFC64(0)
-    source.state = {**source.state, "state": {"state": stream}}  # type: ignore[typeddict-item]
-    generator = np.random.Generator(source)
-    yield generator
-    stream[:] = stream_of(generator)
+def generator_from(stream: Stream) -> np.random.Generator:
+    """A numpy generator that is seeded by a stream, and independent of it."""
+    branch(stream, seed := np.zeros((1, 4), np.uint64))
+    source = np.random.SFC64(_ANY_SEED)
+    source.state = {**source.state, "state": {"state": seed[0]}}  # type: ignore[typeddict-item]
+    return np.random.Generator(source)
 
 
 @kernel
@@ -97,11 +95,13 @@ def step_lanes(lanes: Stream) -> None:
         )
 
 
-def lanes_from(stream: Stream) -> Stream:
-    """Independent streams for `step_lanes`."""
-    branches = np.zeros((LANES, 8), np.uint64)
-    branch(stream, branches)
-    return branches.T.ravel()
+@entry
+def seed_lanes(stream: Stream, lanes: Stream) -> None:
+    """Seed independent streams for `step_lanes`."""
+    for place in range(4 * LANES):
+        lanes[place] = bits(stream) if place < 3 * LANES else _U(1)
+    for _ in range(3):
+        step_lanes(lanes)
 
 
 @entry
@@ -204,35 +204,6 @@ def beta(stream: Stream, a: float, b: float) -> float:
 
 
 @kernel
-def positive(stream: Stream, mean: float, variance: float) -> float:
-    """A number that is never negative and has exactly this mean and variance.
-
-    It is a shifted normal squared or, if the spread is too wide for that, an exponential with an
-    atom at 0: the quadratic-exponential scheme of Andersen (2008).
-    """
-    if mean <= 0:
-        return 0.0
-    spread = variance / (mean * mean)
-    if spread < 1.5:
-        centre = math.sqrt(1 - spread / 2)
-        return mean * (math.sqrt(centre) + math.sqrt(1 - centre) * normal(stream)) ** 2
-    chance = 2 / (spread + 1)
-    return mean / chance * exponential(stream) if uniform(stream) < chance else 0.0
-
-
-@routine
-def poisson(stream: Stream, mean: float) -> float:
-    """Poisson, by inversion. For a small mean only."""
-    count, chance = 0.0, math.exp(-mean)
-    left = uniform(stream) - chance
-    while left > 0 and chance > 0:
-        count += 1
-        chance *= mean / count
-        left -= chance
-    return count
-
-
-@routine
 def binomial(stream: Stream, trials: float, chance: float) -> float:
     """Binomial: exact when either outcome is rare, and otherwise a rounded normal."""
     rare = min(chance, 1 - chance)

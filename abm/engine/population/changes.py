@@ -8,12 +8,12 @@ from abm.arrays import Record
 from abm.biology.power_law import power_law_quantile, quantile_terms
 from abm.engine.numerics.random import Stream, uniform
 from abm.engine.population.index import class_of, link, unlink
-from abm.engine.population.rows import add_row, remove_row, within_range
-from abm.engine.population.state import NURSERY, State
+from abm.engine.population.rows import add_row, remove_row, replace_in_nursery, within_range
+from abm.engine.population.state import State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import MASS, NOBODY, Cause
 
-REPLACED, DISPLACED, LEFT = int(Cause.REPLACED), int(Cause.DISPLACED), int(Cause.LEFT)
+DISPLACED, LEFT = int(Cause.DISPLACED), int(Cause.LEFT)
 ADDED, REMOVED, REWEIGHED = int(Cause.ADDED), int(Cause.REMOVED), int(Cause.REWEIGHED)
 
 
@@ -78,31 +78,24 @@ def _near(state: State, size_class: Record, weight: float) -> Record:
 
 
 @kernel
-def replacement(state: State, leaver: int, time: float) -> int:
-    """Enrol the newborn that takes a leaver's place in the nursery. It has the leaver's traits."""
-    population = state.population
-    weight = power_law_quantile(state.arrivals[NURSERY], uniform(state.random))
-    species, maturity = population.species[leaver], population.origin[leaver]["maturity_weight"]
-    return add_row(state, REPLACED, time, signed(species), weight, maturity, NOBODY, 1.0)
-
-
-@kernel
 def _refill_nursery(state: State, leaver: int) -> None:
-    row = replacement(state, leaver, state.status[0]["time"])
+    row = replace_in_nursery(state, leaver, state.status[0]["time"])
     link(state, row, class_of(state, state.population.weight[row]))
 
 
 @routine
 def _enter_nursery(state: State, row: int, size_class: Record) -> None:
-    if state.status[0]["nursery_size"]:
-        displace(state, state.status[0]["nursery_size"])
+    if state.constants[0]["has_budget"]:  # the next leap displaces as many as have entered
+        link(state, row, size_class)
+    elif state.status[0]["nursery_size"]:
+        _displace(state, state.status[0]["nursery_size"])
         link(state, row, size_class)
     else:  # a nursery that began empty stays so
         remove_row(state, row, DISPLACED, state.status[0]["time"], NOBODY, np.nan)
 
 
 @routine
-def displace(state: State, members: int) -> None:
+def _displace(state: State, members: float) -> None:
     """Remove a random one of the nursery's members."""
     place, which = int(uniform(state.random) * members), state.constants[0]["first_nursery_class"]
     while place >= state.by_size.classes[which]["count"]:

@@ -8,7 +8,7 @@ import numpy as np
 from abm.engine.population.state import POPULATION_TYPES, Population, State
 from abm.errors import InputError
 
-ENGINE = 2  # raise it whenever the state, or what the engine does with it, changes
+ENGINE = 3  # raise it whenever the state, or what the engine does with it, changes
 Arrays = dict[str, np.ndarray]
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from abm.arrays import Records
 from abm.biology import start
+from abm.biology.budget import Budget
 from abm.biology.parameters import biology_of
 from abm.biology.power_law import PowerLaw, quantile_terms
 from abm.engine.numerics.intervals import intervals_of
-from abm.engine.population.budget import Budget
 from abm.engine.population.classes import size_classes
 from abm.engine.population.state import BIRTH_TAG, CONSTANTS
 from abm.errors import InputError
@@ -29,7 +29,7 @@ class Plan:
         self.classes = size_classes(scenario, biology)
         simulated = self.classes[self.classes["reservoir"] == NOBODY]
         self.intervals = intervals_of(np.append(simulated["low"], simulated["high"][-1]))
-        self.budget = Budget(scenario, biology) if scenario.run.agents else None
+        self.budget = Budget(scenario) if scenario.run.agents else None
         self.shares = start.species_shares(
             scenario, biology, scenario.lookup("recruitment.species")
         )
@@ -57,6 +57,8 @@ class Plan:
             scenario.run.accuracy,
             scenario.run.max_organisms,
         )
+        constants["has_sources"] = self.biology.prescribed["is_source"].any()
+        constants["has_budget"] = scenario.run.agents is not None
         if nursery := scenario.nursery:
             constants["nursery_low"], constants["nursery_high"] = np.clip(
                 nursery.weights, *scenario.weights

@@ -1,15 +1,18 @@
 """Taking and freeing rows, with the bookkeeping that goes with it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from abm.engine.numerics.random import fraction_of
-from abm.engine.population.state import HEADROOM, State
+from abm.arrays import Real, Record
+from abm.biology.power_law import power_law_quantile
+from abm.engine.numerics.random import fraction_of, uniform
+from abm.engine.population.state import HEADROOM, NURSERY, State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import COUNT, MASS, NOBODY, Cause
 
-TAGGED, MATURED = int(Cause.TAGGED), int(Cause.MATURED)
+REPLACED, TAGGED, MATURED = int(Cause.REPLACED), int(Cause.TAGGED), int(Cause.MATURED)
 
 
 @kernel
@@ -63,10 +66,8 @@ def add_row(
     origin["birth_time"], origin["parent"] = time, parent
     if state.constants[0]["continuous_traits"]:
         origin["maturity_weight"] = maturity_weight
-        origin["log_maturity"] = math.log(maturity_weight)
     else:
         origin["maturity_weight"] = state.biology.species[species]["maturity_weight"]
-        origin["log_maturity"] = state.biology.species[species]["log_maturity"]
     state.ledger[species, cause, COUNT] += multiplicity
     state.ledger[species, cause, MASS] += multiplicity * weight
     if len(state.birth_tags):
@@ -89,9 +90,37 @@ def remove_row(state: State, row: int, cause: int, time: float, by: int, by_weig
 
 
 @kernel
+def replace_in_nursery(state: State, leaver: int, time: float) -> int:
+    """Add the newborn that takes a leaver's place in the nursery. It has the leaver's traits."""
+    population = state.population
+    weight = power_law_quantile(state.arrivals[NURSERY], uniform(state.random))
+    species, maturity = (
+        signed(population.species[leaver]),
+        population.origin[leaver]["maturity_weight"],
+    )
+    return add_row(
+        state, REPLACED, time, species, weight, maturity, NOBODY, population.multiplicity[leaver]
+    )
+
+
+@kernel
 def species_of(state: State, row: int) -> int:
     """The organism's species. If there is only one, this does not touch its row."""
     return signed(state.population.species[unsigned(row)]) if len(state.events) > 1 else 0
+
+
+@kernel
+def log_maturity_of(state: State, row: int, species: int) -> float:
+    """ln w*. Unless it varies within a species, this does not touch the organism's row."""
+    if state.constants[0]["continuous_traits"] and row != NOBODY:
+        return math.log(state.population.origin[row]["maturity_weight"])
+    return state.biology.species[unsigned(species)]["log_maturity"]
+
+
+@kernel
+def in_nursery(constants: Record, weight: Real) -> Any:
+    """Whether a weight is in the nursery's range."""
+    return (weight < constants["nursery_high"]) & (weight >= constants["nursery_low"])
 
 
 @kernel

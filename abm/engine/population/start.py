@@ -7,7 +7,7 @@ import numpy as np
 from abm.arrays import Floats, Record
 from abm.biology.power_law import PowerLaw
 from abm.biology.start import Listed, Stock
-from abm.engine.numerics.random import generator_for, lanes_from, stream_of
+from abm.engine.numerics.random import LANES, generator_for, seed_lanes, stream_of
 from abm.engine.population.plan import Plan
 from abm.engine.population.state import (
     HEADROOM,
@@ -50,25 +50,22 @@ def first_state(
         origin = population.origin[span]
         origin["birth_time"], origin["parent"] = part.birth_time, NOBODY
         origin["maturity_weight"] = part.maturity_weight
-        origin["log_maturity"] = np.log(
-            np.fmax(part.maturity_weight, np.isnan(part.maturity_weight))
-        )
 
     now = status[0]
-    now["rows"] = now["alive"] = now["next_id"] = now["first_new_id"] = rows
+    now["rows"] = now["alive"] = now["next_id"] = rows
     now["slack"], now["stale_index"], now["pending"] = 2.0, True, True
     now["tagged_until"] = -np.inf
     if scenario.nursery:
         weight, rule = population.weight, constants[0]
-        now["nursery_size"] = np.sum(
-            (weight >= rule["nursery_low"]) & (weight < rule["nursery_high"])
-        )
+        nursed = (weight >= rule["nursery_low"]) & (weight < rule["nursery_high"])
+        now["nursery_size"] = population.multiplicity[nursed].sum()
     species, stream = len(plan.species_names), stream_of(generator)
+    seed_lanes(stream, lanes := np.zeros(8 * LANES, np.uint64))
     return State(
         status,
         constants,
         stream,
-        lanes_from(stream),
+        lanes,
         population,
         Index(plan.intervals, plan.classes.copy(), np.zeros(0, np.uint32)),
         Channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),

@@ -23,12 +23,13 @@ HEADROOM = 8
 
 STATUS = record(
     floats="""
-        time last_proposal mean_wait total_rate slack step_end grown_until tagged_until
+        time last_proposal mean_wait total_rate slack step_end tagged_until
+        nursery_size cell_capacity
         brood brood_weight brood_maturity
     """,
     integers="""
-        rows free_rows alive next_id first_new_id logged rebuilds misses most_misses
-        brood_species brood_parent brood_cause nursery_size reported_tags detailed_tags
+        rows free_rows alive next_id logged rebuilds misses most_misses
+        brood_species brood_parent brood_cause reported_tags detailed_tags
     """,
     places="cursor columns",
     # `pending`: something needs attention before the next event. `stale_bounds`: the bounds on the
@@ -41,9 +42,9 @@ CONSTANTS = record(
         nodes_per_unit accuracy
     """,
     integers="most_organisms first_nursery_class salt",
-    flags="continuous_traits",
+    flags="continuous_traits has_budget has_sources",
 )
-ORIGIN = record(floats="birth_time maturity_weight log_maturity", integers="parent")
+ORIGIN = record(floats="birth_time maturity_weight", integers="parent")
 
 
 class Population(NamedTuple):
@@ -108,12 +109,10 @@ class Channels(NamedTuple):
 
 
 # The rows of `State.fields`, which is [row, species, node]. Each `Field` comes first. PLANKTON is
-# the share of it that grazing has left. The next six are rates, and serve leaps. From MULTIPLIERS
-# on there is a row for each of `Biology.rates`: its field, times its history's present factor.
+# the share of it that grazing has left, and EATEN the death rate by predation. From MULTIPLIERS on
+# there is a row for each of `Biology.rates`: its field, times its history's present factor.
 HUNGER, SWITCHING = int(Field.HUNGER), int(Field.SWITCHING)
-PLANKTON, GAIN, SPREAD, MEALS, LARGE_MEALS, LOSS, EATEN, MULTIPLIERS = range(
-    len(Field), len(Field) + 8
-)
+PLANKTON, EATEN, MULTIPLIERS = range(len(Field), len(Field) + 3)
 SPAWN, SHRINK, REMOVE, LAY = map(int, Effect)
 
 LOG_ENTRY = record(

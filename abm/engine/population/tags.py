@@ -59,9 +59,8 @@ def tag_those_due(space: Workspace) -> float:
     status, cohorts = space.status, space.plan.scenario.cohort
     timed = sorted((c.time or 0.0, bit) for bit, c in enumerate(cohorts) if c.born is None)
     waiting = [(time, bit) for time, bit in timed if time > status["tagged_until"]]
-    in_a_leap = status["leaping"] and status["time"] < status["step_end"]
     for time, bit in waiting:
-        if time > status["time"] or in_a_leap:
+        if time > status["time"]:
             return time
         status["tagged_until"] = time
         tag(space, bit, chosen(space, bit, cohorts[bit]))

@@ -24,15 +24,16 @@ class Workspace:
         self.log: list[Records] = []
         self._scratch: dict[np.dtype, Records] = {}
 
-    def make_room(self, rows: int = 0, entries: int = 0) -> None:
-        """Make sure that any one event fits, and so many more rows and log entries."""
-        status, limit = self.status, self.state.constants[0]["most_organisms"]
-        if status["alive"] > limit:
-            raise Halted(
-                f"the population passed run.max_organisms = {limit:,} at time "
-                f"{status['time']:.6g}. Check that deaths can keep up with births, "
-                "or raise the limit."
-            )
+    def make_room(self) -> None:
+        """Make sure that any one event fits, and that the size classes are up to date."""
+        self.reserve(0, 0)
+        if self.status["stale_index"]:
+            self.state = reindexed(self.state, self.blocks)
+
+    def reserve(self, rows: int, entries: int) -> None:
+        """Make room for so many more rows and log entries."""
+        status = self.status
+        self.check_limit(rows)
         needed = status["alive"] + rows + HEADROOM
         if needed > len(self.state.population.weight):
             self._enlarge(int(needed + min(needed // 2 + 64, needed // 8 + 2**18)))
@@ -40,8 +41,16 @@ class Workspace:
             self._flush_log()
             if (size := max(entries + HEADROOM, LOG_SIZE)) > len(self.state.log):
                 self.state = self.state._replace(log=np.zeros(size, LOG_ENTRY))
-        if status["stale_index"]:
-            self.state = reindexed(self.state, self.blocks)
+
+    def check_limit(self, more: float) -> None:
+        """Stop a realisation whose population, with so many more, would pass its limit."""
+        limit = self.plan.scenario.run.max_organisms
+        if self.status["alive"] + more > limit:
+            raise Halted(
+                f"the population passed run.max_organisms = {limit:,} at time "
+                f"{self.status['time']:.6g}. "
+                "Check that deaths can keep up with births, or raise the limit."
+            )
 
     def take_log(self) -> Records:
         """The entries since the log was last taken."""
@@ -50,10 +59,11 @@ class Workspace:
         return np.concatenate([np.zeros(0, LOG_ENTRY), *parts], dtype=LOG_ENTRY)
 
     def scratch(self, kind: np.dtype) -> Records:
-        """An array with an entry for each row. It takes up memory only where it is written."""
+        """An array with an entry for each row, which keeps its contents as the rows grow."""
         size = len(self.state.population.weight)
-        if len(self._scratch.get(kind, ())) < size:
+        if len(old := self._scratch.get(kind, np.zeros(0, kind))) < size:
             self._scratch[kind] = np.empty(size, kind)
+            self._scratch[kind][: len(old)] = old
         return self._scratch[kind]
 
     def _flush_log(self) -> None:

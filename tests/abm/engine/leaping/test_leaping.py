@@ -136,7 +136,7 @@ def test_agents_that_stand_for_many_give_the_means_of_single_organisms():
     assert_same_mean(first, second, allowing=0.01)
 
 
-def test_the_rarest_sizes_get_as_many_agents_as_the_commonest():
+def test_every_size_gets_agents_and_the_rare_large_ones_get_most():
     scenario = scenario_of(
         weights=[1, math.exp(12)],
         death={"rate": 1},
@@ -147,7 +147,8 @@ def test_the_rarest_sizes_get_as_many_agents_as_the_commonest():
     rows = realise(scenario)["individuals"]
     agents = np.histogram(np.log(rows["weight"][rows["time"] == 1]), np.arange(13))[0]
     assert agents.sum() <= 2000
-    assert agents.min() > agents.max() / 2
+    assert agents.min() >= 20
+    assert agents[-3:].sum() > 2 * agents[:3].sum()
 
 
 def test_a_budget_too_small_for_every_size_is_refused():

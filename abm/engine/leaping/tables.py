@@ -1,0 +1,182 @@
+"""What a leap looks up: each organism's rates by species and weight, and the leap's own length.
+
+Food is of two kinds. Whole organisms are *real prey*: each that the predation field kills goes to a
+real predator. Plankton, reservoirs and super-individuals are eaten in the mean.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.arrays import Floats
+from abm.biology.rates import rate_bounds
+from abm.engine.fields import step_size
+from abm.engine.fields.fields import Fields, StepEstimate
+from abm.engine.population.plan import Plan
+from abm.engine.population.state import EATEN, MULTIPLIERS, State
+from abm.processes.curves import interpolate
+from abm.processes.maturation import allocation
+from abm.processes.process import Effect, Field
+
+# The columns of `Tables.rates`, each in unit time. The first four are shares of the weight, or of
+# its square, and are still to be multiplied by 1 − ψ.
+GAIN = 0  # from small meals of food that is eaten in the mean
+SPREAD = 1  # the variance of that
+EXPECTED = 2  # the gain to be expected from real prey
+LOSS = 3  # by small steps of respiration
+MEALS = 4  # the number of the small meals
+JUMPS = 5  # large meals, and at least the rate of spawnings and large steps of respiration
+DEATHS = 6  # being eaten, and at least the rate of all removals
+CLUTCHES = 7  # still to be multiplied by ψ and the organism's own factor
+COLUMNS = 8
+
+KEPT_PER_UNIT = 128  # points in the table of 1 − ψ, for each unit of ln(w/w*)
+MOST_STEPS = 200  # that the fastest organisms take in one leap
+
+
+class Tables(NamedTuple):
+    """The look-up tables of one leap."""
+
+    rates: Floats  # [species, node, column], flattened
+    large_meals: Floats  # [species, node]: their rate
+    large_kernel: Floats  # [species, nodes below the predator]: the same for each unit of `food`
+    food: Floats  # [species, node]: the biomass that is eaten in the mean
+    real_from: Floats  # [species]: the log weight from which its members are real prey
+    kept: Floats  # [species, point], flattened: 1 − ψ
+    kept_origin: Floats  # [species]: ln(w/w*) at the first point
+
+
+class Outcome(NamedTuple):
+    """The tables of a leap, and what it would be worth."""
+
+    tables: Tables
+    step: float
+    spared: float  # the events in unit time that it would sum
+    events: float  # all events in unit time
+    egg_growth: Floats  # [species]: the rate at which an egg gains weight, as a share of it
+    consumed: Floats  # [species]: the mass of super-individuals that each eats in unit time
+
+
+class Tabulator:
+    """Makes the tables of one scenario's leaps."""
+
+    def __init__(self, plan: Plan, fields: Fields) -> None:
+        self._plan, self._fields, biology = plan, fields, plan.biology
+        species, x, accuracy = biology.species, fields.grid.x, plan.scenario.run.accuracy
+        ratio = np.exp(-np.minimum(x - x[0], 600))  # of prey to predator, this many nodes apart
+        efficiency = species["efficiency"][:, None]
+        is_small = efficiency * ratio <= accuracy
+        square = efficiency**2 + species["efficiency_sd"][:, None] ** 2
+        self._gain = fields.kernel.times(is_small * efficiency)
+        self._spread = fields.kernel.times(is_small * square * ratio)
+        self._meals = fields.kernel.times(is_small / ratio)
+        self._large = fields.kernel.times(~is_small / ratio)
+        self._sums_respiration = species["respiration_step"][0] <= accuracy
+
+        # A step of growth can end this far from the nodes that its rates were taken between.
+        reach = fields.grid.spacing + accuracy
+        points, effects = biology.points, biology.rates["effect"][:, 0]
+
+        def bound(rates: np.ndarray) -> Floats:
+            if rates[0]["effect"] == Effect.LAY:
+                return fields.on_grid.each(lambda s, x: interpolate(rates[s]["curve"], points, x))
+            return fields.on_grid.each(
+                lambda s, x: rate_bounds(rates[s], species[s], points, x - reach, x + reach)[1]
+            )
+
+        self._bounds = np.reshape(
+            [bound(rates) for rates in biology.rates], (-1, *fields.search.shape)
+        )
+        is_jump = (effects == Effect.SPAWN) | ((effects == Effect.SHRINK) & ~self._sums_respiration)
+        self._sums = 1.0 * np.array([is_jump, effects == Effect.REMOVE, effects == Effect.LAY])
+        self._kept, self._kept_origin = self._kept_table()
+        self._arrivals = step_size.arrivals(plan, fields)
+        self._nursery = slice(0)
+        if nursery := plan.scenario.nursery:
+            first, last = fields.grid.node_below(np.log(nursery.weights))
+            self._nursery = slice(first, last + 2)
+
+    def _kept_table(self) -> tuple[Floats, Floats]:
+        """A point lies on the asymptotic weight, so that growth stops just there."""
+        biology, (low, high) = self._plan.biology, np.log(self._plan.scenario.weights)
+        species, top = biology.species, biology.species["log_asymptotic_ratio"]
+        below = np.ceil((top - low + species["log_maturity_high"] + 1) * KEPT_PER_UNIT)
+        origin = top - below / KEPT_PER_UNIT
+        span = high - low + np.max(species["log_maturity_high"] - species["log_maturity_low"]) + 2
+        size = math.ceil(span * KEPT_PER_UNIT) if self._plan.scenario.maturation else 2
+        z = origin[:, None] + np.arange(size) / KEPT_PER_UNIT
+        maturing = np.array(
+            [allocation(*pair) for pair in zip(species, [biology.points] * len(z), z, strict=True)]
+        )
+        return 1 - np.where(maturing < 1e-9, 0, maturing).ravel(), origin
+
+    def tabulate(self, state: State, estimate: StepEstimate) -> Outcome:
+        """The tables under the present fields."""
+        plan, fields, on_grid = self._plan, self._fields, self._fields.on_grid
+        food, real, consumed = estimate.prescribed, estimate.prey, np.zeros(len(estimate.prey))
+        real_from = np.full(len(real), -np.inf)
+        if plan.budget:
+            real_from = self._real_from(state, estimate)
+            real = real * (fields.grid.x > real_from[:, None])
+            food = np.maximum(food + plan.biology.interaction @ (estimate.prey - real), 0)
+        rates = np.zeros((*food.shape, COLUMNS))
+        for column, sums in ((GAIN, self._gain), (SPREAD, self._spread), (MEALS, self._meals)):
+            rates[..., column] = estimate.reach * sums.of_prey(food)
+        large = estimate.reach * self._large.of_prey(food)
+        if real.any():
+            found = np.maximum(fields.kernel.of_prey(plan.biology.interaction @ real), 0)
+            rates[..., EXPECTED] = on_grid.efficiency * estimate.reach * found
+        if plan.budget:
+            found = fields.kernel.of_prey(plan.biology.interaction @ (estimate.prey - real))
+            consumed = np.vecdot(estimate.number * fields.weight, estimate.reach * found)
+        if self._sums_respiration:
+            rates[..., LOSS] = on_grid.upkeep * state.fields[Field.UPKEEP_PAID] / fields.weight
+        bounds = (self._bounds * state.fields[MULTIPLIERS:]).reshape(len(self._bounds), large.size)
+        bounds = (self._sums @ bounds).reshape(3, *large.shape)
+        rates[..., JUMPS], rates[..., DEATHS] = large + bounds[0], state.fields[EATEN] + bounds[1]
+        rates[..., CLUTCHES] = bounds[2]
+
+        tables = Tables(
+            rates.ravel(),
+            large,
+            self._large.kernels,
+            food,
+            real_from,
+            self._kept,
+            self._kept_origin,
+        )
+        summed = rates[..., MEALS] + on_grid.total(estimate.rates, Effect.SHRINK)
+        return Outcome(
+            tables,
+            self._step(estimate, rates),
+            step_size.total_rate(plan, estimate, summed),
+            step_size.total_rate(plan, estimate, summed + large + estimate.turnover),
+            estimate.growth[np.arange(len(fields.egg_nodes)), fields.egg_nodes],
+            consumed[:-1] * plan.scenario.volume,
+        )
+
+    def _real_from(self, state: State, estimate: StepEstimate) -> Floats:
+        """Well above the heaviest super-individual of each species, midway between two nodes."""
+        population, grid = state.population, self._fields.grid
+        rows = np.flatnonzero((population.multiplicity > 1) & (population.weight > 0))
+        heaviest = np.zeros(len(estimate.number))
+        np.maximum.at(heaviest, population.species[rows], population.weight[rows])
+        with np.errstate(divide="ignore"):
+            nodes = np.ceil((np.log(heaviest) + 1 - grid.x[0]) / grid.spacing)
+        return grid.x[0] + (nodes + 0.5) * grid.spacing
+
+    def _step(self, estimate: StepEstimate, rates: Floats) -> float:
+        """Each organism divides a leap for itself, so it is only the fields that must keep up."""
+        plan, fields = self._plan, self._fields
+        occupied = step_size.occupied(plan, fields, estimate)
+        # A trace of those to come sets the pace for a species that has nobody yet.
+        biomass = (estimate.number + 1e-3 / plan.scenario.volume * self._arrivals) * fields.weight
+        return step_size.step_at(
+            plan,
+            step_size.fastest_species(estimate.growth, biomass),
+            step_size.fastest_species(estimate.deaths, biomass),
+            (rates[..., EXPECTED] * fields.on_grid.growing)[occupied].max(initial=0.0),
+            estimate.growth[:, self._nursery].max(initial=0.0),
+            (estimate.growth + rates[..., JUMPS])[occupied].max(initial=0.0) / MOST_STEPS,
+        )
