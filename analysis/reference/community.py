@@ -79,7 +79,7 @@ class Community:
         self._breath_size = common["respiration_step"] * grid.own_w
         self._efficiency = biology.species["efficiency"][:, None]
         square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
-        self._gain, self._squared_gain = self._efficiency * self.growing, square * self.growing**2
+        self.gain, self.squared_gain = self._efficiency * self.growing, square * self.growing**2
         self._interaction = biology.interaction[:, :-1].copy()  # `@` is slow for one species
         self._taste = biology.species["plankton_interaction"].copy()
 
@@ -142,7 +142,7 @@ class Community:
         met *= hunger
         paid = breaths * self._breath_size
         growth, variance = np.empty((2, len(GROWTHS), *prey.shape))
-        growth[0], variance[0] = self._gain * met[1], self._squared_gain * met[2]
+        growth[0], variance[0] = self.gain * met[1], self.squared_gain * met[2]
         growth[1], variance[1] = -paid, paid * self._breath_size
         growth[2], variance[2] = self._spent
 

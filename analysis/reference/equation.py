@@ -68,6 +68,8 @@ class Equation:
         self.arrivals = Arrivals(community)
         self.tracers = _tracers(community) if traced else []
         self.tagging = np.zeros(len(self.tracers))  # the share of its births that each now tags
+        # The Langevin solver's particles, which eat, are eaten and breed beside the state.
+        self.whole = np.zeros(grid.inside.shape)
         self.history = community.rates.history_at(0.0)
 
         self.kinds = np.array([*range(count), 0, *(tracer.species for tracer in self.tracers)])
@@ -193,7 +195,8 @@ class Equation:
         """The rate of change. A `guide` fixes the limiter's choices, for differentiating."""
         community, count = self.community, self.count
         present, everyone = np.maximum(state, 0), self.with_sources(state)
-        life = community.life(present[:count], present[count], self.history)
+        living = present[:count] + self.whole
+        life = community.life(living, present[count], self.history)
         motion = self.motion(life)
         stencil = self.stencil(motion, present if guide is None else guide)
         losses = life.deaths.sum(axis=0)[self.kinds]
@@ -201,10 +204,10 @@ class Equation:
 
         change, ledger = self.local(life.deaths, losses, life.growth, stencil, everyone)
         entrants = self.distant(motion.far, everyone, change, ledger)
-        laid = np.vecdot(life.eggs, present[:count])[:, None]
+        laid = np.vecdot(life.eggs, living)[:, None]
         births, spawned = laid * self.arrivals.egg, np.zeros(1)
         if community.offspring:
-            spawned = state[:count] @ community.offspring.number
+            spawned = (state[:count] + self.whole) @ community.offspring.number
             births += spawned * self.arrivals.allowed
         if community.scenario.reproduction or community.offspring:
             self.book(Cause.BORN, births, change, ledger)
@@ -231,7 +234,7 @@ class Equation:
         for row in np.flatnonzero(self.tagging):
             _, s, tagged = self.tracers[row]
             assert tagged is not None
-            others = (spawned + self._entering(motion, stencil)) * tagged.allowed
+            others = (spawned + self.entering(motion, stencil)) * tagged.allowed
             newcomers = laid * tagged.egg + tagged.recruits + replaced[:, None] * tagged.newborn
             change[count + 1 + row] += self.tagging[row] * (newcomers + others)[s]
         return Flow(change, ledger, life, motion, stencil, losses, replaced, entrants)
@@ -292,7 +295,7 @@ class Equation:
         from_below = rising[:, low - 1] * numbers[: self.count, low - 1] / (w[low] - w[low - 1])
         return from_below + falling[:, high] * numbers[: self.count, high] / (w[high] - w[high - 1])
 
-    def _entering(self, motion: Motion, stencil: Floats) -> Floats | float:
+    def entering(self, motion: Motion, stencil: Floats) -> Floats | float:
         """The arrivals from source reservoirs in each cell."""
         if not self.sourced.size:
             return 0.0

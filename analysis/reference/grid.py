@@ -236,7 +236,7 @@ def share_below(x: Floats, lows: Floats, highs: Floats) -> Floats:
     )
 
 
-def share_out(below: Integers, share: Floats, numbers: Floats, size: int) -> Floats:
+def share_out(below: Integers, share: Floats, numbers: Real, size: int) -> Floats:
     """Sum numbers into `size` nodes: a `share` of each above the node `below`, the rest on it."""
     lower = np.bincount(below.ravel(), (numbers * (1 - share)).ravel(), size)
     upper = np.bincount(below.ravel() + 1, (numbers * share).ravel(), size)

@@ -1,234 +1,168 @@
-"""The Langevin equation of Datta et al., appendix A: the drift, and Gaussian noise on its jumps."""
+"""The Langevin equation of Datta et al., appendix A, with whole organisms in its sparse cells."""
 
 import math
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 
-from abm.arrays import Floats
-from abm.tables import CAUSES, Cause
-from analysis.reference import loops
+from abm.arrays import Floats, Integers, Records
+from analysis.reference import records
 from analysis.reference.arrivals import starting_stocks
-from analysis.reference.community import GROWTHS
 from analysis.reference.equation import Equation, Flow
-from analysis.reference.loops import MASS
+from analysis.reference.grid import share_below
+from analysis.reference.hybrid import Border
+from analysis.reference.kicks import QUIET, Kick
 from analysis.reference.negatives import without_negatives
-from analysis.reference.stepping import Stepper
+from analysis.reference.particles import Particles, cannibalism
+from analysis.reference.stepping import ShortStepper
 
-FEWEST = 3.0  # a cell with fewer organisms than this follows the drift alone
-QUIET_SHARE = 0.05  # of the count or the biomass: with more in such cells, the user is warned
-TURNOVER = 0.3  # the share of a cell that may move or die in one step
+TURNOVER = 0.4  # the share of a full cell that may move or die in one step
+FEWEST_ORGANISMS = 100  # with fewer that eat each other, the user is warned
 
 
 class Langevin:
-    """Realisations that alternate the deterministic step with the noise of the same interval."""
+    """What the realisations of a scenario share."""
 
     def __init__(self, equation: Equation) -> None:
         self.equation, self.scenario = equation, equation.community.scenario
         community = equation.community
-        self._stocks, self._start = starting_stocks(community, whole=True), equation.start()
-        self._pairs = [community.feeding.matrix(s) for s in range(equation.count)]
+        self.stocks, self.start = starting_stocks(community, whole=True), equation.start()
+        self.pairs = [community.feeding.matrix(s) for s in range(equation.count)]
+        self.cannibalism = cannibalism(equation, self.pairs)
         self._warned = False
 
-    def realisation(self, number: int) -> tuple[Stepper, Callable[[float], None]]:
-        """A stepper at the start of a realisation, and the function that advances it."""
-        random = np.random.default_rng([self.scenario.run.seed or 0, number])
-        state = self._start.copy()
-        for species, count, chances in self._stocks:
-            state[species] += _scatter(random, count, chances) / self.scenario.volume
-        self.equation.tagging[:] = 0
-        stepper = Stepper(self.equation, np.maximum(state, 0), tolerance=1e-2)
-
-        def advance(until: float) -> None:
-            # Each step has half of its noise before it and half after, which is second order.
-            owed = 0.0
-            while (remaining := until - stepper.time) > 0 or owed:
-                flow = self.equation.flow(stepper.state)
-                step = remaining / max(math.ceil(remaining * self._pace(flow, stepper)), 1)
-                _Kick(self, stepper, flow, random, owed + step / 2).apply()
-                stepper.advance(until if step == remaining else stepper.time + step)
-                owed = step / 2
-
-        return stepper, advance
-
-    def _pace(self, flow: Flow, stepper: Stepper) -> float:
-        """Steps in unit time, for the busiest cell that has noise or soon may."""
-        count, volume = self.equation.count, self.scenario.volume
-        rates = flow.losses + flow.stencil[..., 0] + flow.stencil[..., 1]
-        rates = rates[:count] + flow.motion.far[:count].sum(axis=2)
-        noisy = (stepper.state + flow.change * stepper.step)[:count] * volume >= FEWEST
-        pace = max(rates[noisy].max(initial=0) / TURNOVER, 20 / self.scenario.run.duration)
-        return min(max(pace, 0.25 / stepper.step), 1e300)
+    def realisation(self, number: int) -> "Path":
+        """A realisation at its start."""
+        return Path(self, np.random.default_rng([self.scenario.run.seed or 0, number]))
 
     def check_numbers(self, states: Floats) -> None:
-        """Warn, once, if much of a realisation was too sparse to have noise."""
-        counts = states[:, : self.equation.count] * self.scenario.volume
-        quiet, w = counts * (counts < FEWEST), self.equation.grid.own_w[:-1]
-        share = max(
-            quiet.sum() / (counts.sum() or 1), (quiet * w).sum() / ((counts * w).sum() or 1)
-        )
-        if share > QUIET_SHARE and not self._warned:
+        """Warn, once, if a realisation had too few organisms for the approximation."""
+        equation = self.equation
+        counts = states[:, : equation.count].mean(axis=0) * self.scenario.volume
+        nursed, cause = counts[:, equation.nursed], None
+        eating = equation.community.biology.interaction[:-1, :-1].any() and self.scenario.predation
+        if (nursed * (nursed < 2 * QUIET)).sum() > 0.05 * nursed.sum():
+            cause = (
+                f"the nursery's cells hold under {2 * QUIET:g} each, and get too little noise, so "
+                "the variances are too small"
+            )
+        elif eating and counts.sum() < FEWEST_ORGANISMS:
+            cause = (
+                f"there are {counts.sum():.0f} on average. Each feeds on the mean of the others "
+                f"and not on one of them, which needs {FEWEST_ORGANISMS} or more"
+            )
+        if cause and not self._warned:
             self._warned = True
             warnings.warn(
-                f"There are too few organisms for the Langevin equation: {share:.0%} of the count "
-                f"or the biomass is in cells with under {FEWEST:g}, which get no noise, so the "
-                "variances are too small. Raise the volume, or run the individuals.",
+                f"There are too few organisms for the Langevin equation: {cause}. "
+                "Raise the volume, or run the individuals.",
                 stacklevel=2,
             )
 
 
+class Path:
+    """A realisation, which alternates the drift with the noise of the same interval.
+
+    Between calls of `advance`, the stepper's state counts the particles too.
+    """
+
+    def __init__(self, langevin: Langevin, random: np.random.Generator) -> None:
+        self.langevin, self.random = langevin, random
+        self.equation = equation = langevin.equation
+        self.particles = Particles(equation, langevin.cannibalism, random)
+        self.border = Border(equation, self.particles)
+        equation.tagging[:], equation.whole = 0, self.particles.numbers()
+        state = langevin.start.copy()
+        for species, count, chances in langevin.stocks:
+            state[species] += _scatter(random, count, chances) * self.particles.unit
+        if not state[: equation.count, equation.nursed].sum() > 1e-9 * self.particles.unit:
+            state = langevin.start.copy() if equation.nursery.any() else state
+        self.stepper = stepper = ShortStepper(equation, np.maximum(state, 0), tolerance=1e-2)
+        self._recorded: list[tuple[Floats, Integers, Floats]] = []
+        self._flow = equation.flow(stepper.state)
+        self._exchange(self.border.redraw(stepper.state))
+        stepper.ledger[:] = 0
+        self._count_particles()
+
+    def advance(self, until: float) -> None:
+        """Go on to a time."""
+        stepper, equation = self.stepper, self.equation
+        stepper.state[: equation.count] = self._continuous
+        self._flow, owed = equation.flow(stepper.state), 0.0
+        # Each step has half of its noise before it and half after, which is second order.
+        while (remaining := until - stepper.time) > 0 or owed:
+            strays = self.border.redraw(stepper.state)
+            step = remaining / max(math.ceil(remaining * self._pace(self._flow)), 1)
+            self._kick(owed + step / 2)
+            self._exchange(strays)
+            stepper.advance(until if step == remaining else stepper.time + step)
+            self._flow, owed = stepper.last or self._flow, step / 2
+        self._count_particles()
+
+    def _count_particles(self) -> None:
+        self._continuous = self.stepper.state[: self.equation.count].copy()
+        self.stepper.state[: self.equation.count] += self.equation.whole
+
+    def _pace(self, flow: Flow) -> float:
+        """Steps in unit time, for the busiest full cell and for the particles."""
+        count, duration = self.equation.count, self.langevin.scenario.run.duration
+        rates = flow.losses + flow.stencil[..., 0] + flow.stencil[..., 1]
+        rates = rates[:count] + flow.motion.far[:count].sum(axis=2)
+        pace = max(rates[self.border.full].max(initial=0) / TURNOVER, 20 / duration)
+        return min(max(pace, self.particles.pace(flow.life), 0.5 / self.stepper.step), 1e300)
+
+    def _kick(self, interval: float) -> None:
+        stepper, full = self.stepper, self.border.full
+        if full.any():
+            Kick(stepper, self._flow, full, self.langevin.pairs, self.random, interval).apply()
+        self.particles.live(self._flow.life, interval, stepper.ledger)
+
+    def _exchange(self, strays: Floats) -> None:
+        stepper = self.stepper
+        change = self.border.exchange(stepper.state, strays, self._flow, stepper.ledger)
+        stepper.state = without_negatives(self.equation, stepper.state + change, stepper.ledger)
+        self.equation.whole = self.particles.numbers()
+
+    def record(self) -> None:
+        """Note where everyone is, for `spectra`."""
+        self._recorded.append((self._continuous, self.particles.cells, self.particles.held))
+
+    def spectra(self, realisation: int) -> Records:
+        """The spectra table. Where a bin's edge cuts a cell, its members fall either way by chance.
+
+        To divide them in fixed shares would take away up to half of that cell's variance.
+        """
+        community, grid = self.equation.community, self.equation.grid
+        scenario, numbers = community.scenario, np.array([one[0] for one in self._recorded])
+        times, edges = scenario.run.record_times(), np.log(scenario.bin_edges())
+        rows = records.spectra(community, times, numbers, realisation)
+        table = rows.reshape(len(times), community.count, -1)
+        for s in range(community.count):
+            shares = np.diff(share_below(edges, grid.lows[s, :, None], grid.highs[s, :, None]))
+            cut = grid.inside[s] & (shares.max(axis=1) < 1)
+            cells, bins = np.nonzero(shares * cut[:, None])
+            # Dirichlet shares have the variance of a multinomial, and are never negative.
+            counts, share = numbers[:, s, cells] * scenario.volume, shares[cells, bins]
+            drawn = self.random.standard_gamma(np.maximum(counts - 1, 1) * share) + 1e-300
+            more = counts * (drawn / (drawn @ (cells[:, None] == cells)) - share)
+            into = bins[:, None] == np.arange(len(edges) - 1)
+            for name, size in (("count", 1.0), ("biomass", grid.own_w[s, cells])):
+                even = table[name][:, s]
+                found = np.maximum(even + (more * size) @ into, 0)
+                even[:] = found * (even.sum(axis=1) / (found.sum(axis=1) + 1e-300))[:, None]
+        for at, (_, cells, weights) in zip(table, self._recorded, strict=True):
+            x = self.random.uniform(grid.lows.take(cells), grid.highs.take(cells))
+            where = cells // grid.size, np.searchsorted(edges[1:-1], x)
+            np.add.at(at["count"], where, 1)
+            np.add.at(at["biomass"], where, weights)
+        return rows
+
+
 def _scatter(random: np.random.Generator, count: float, chances: Floats) -> Floats:
     """How far `count` independent draws fall from their mean in each cell."""
-    chances = chances * (count * chances >= FEWEST)
-    free = np.sqrt(count * chances) * random.standard_normal(len(chances))
-    return free - chances * free.sum() / (chances.sum() or 1)
-
-
-class _Kick:
-    """The departure of every kind of event from its mean number, over one interval."""
-
-    def __init__(
-        self,
-        langevin: Langevin,
-        stepper: Stepper,
-        flow: Flow,
-        random: np.random.Generator,
-        interval: float,
-    ) -> None:
-        self.equation = equation = langevin.equation
-        self.community, self.pairs = equation.community, langevin._pairs
-        self.stepper, self.flow, self.random = stepper, flow, random
-        volume, count = langevin.scenario.volume, equation.count
-        self.scale = interval / volume
-        self.numbers = equation.with_sources(stepper.state)[:count]
-        # Cells outside the range take any noise, since nothing there can go negative.
-        self.noisy = (self.numbers * volume >= FEWEST) | ~equation.grid.inside
-        self.change, self.ledger = np.zeros(stepper.state.shape), np.zeros((count, 2, CAUSES))
-        self.entrants = np.zeros(count)
-
-    def draw(self, rates: Floats) -> Floats:
-        """The noise of Poisson events with these rates in unit volume."""
-        noise, happens = np.zeros(rates.shape), rates > 0
-        spread = np.sqrt(rates[happens] * self.scale)
-        noise[happens] = spread * self.random.standard_normal(len(spread))
-        return noise
-
-    def apply(self) -> None:
-        """Add the noise to the stepper's state and ledger."""
-        equation, stepper, life = self.equation, self.stepper, self.flow.life
-        # By each of GROWTHS: the noise in weight that other cells feel too, and its variance.
-        shared = np.zeros((2, len(GROWTHS), *self.numbers.shape))
-        deaths = life.deaths * self.numbers * self.noisy
-        if self.community.scenario.predation:
-            deaths[0] -= self._meals(shared[:, 0]) * self.numbers * self.noisy
-        for cause, dying in enumerate(self.draw(deaths), Cause.EATEN):
-            equation.book(cause, -dying, self.change, self.ledger)
-        self._arrivals(shared[:, 2])
-        unshared = life.variance[:, : equation.count] * self.numbers - shared[1]
-        self._moves(shared[0] + self.draw(unshared))
-        if self.community.scenario.nursery:
-            equation.keep_nursery(stepper.state, self.entrants, self.change, self.ledger)
-            self._nursery()
-        stepper.ledger += self.ledger
-        state = stepper.state + self.change
-        stepper.state = without_negatives(equation, state, stepper.ledger)
-
-    def _meals(self, shared: Floats) -> Floats:
-        """Meals of simulated prey, which join two cells. Returns the death rate that they cover."""
-        community, life, grid = self.community, self.flow.life, self.equation.grid
-        cells = slice(grid.first, grid.stop.max())
-        edible = (self.numbers * self.noisy * life.crowding * grid.inside)[:, cells]
-        eaten, covered = np.zeros((2, *self.numbers.shape))
-        for s, pairs in enumerate(self.pairs):
-            taste = community.biology.interaction[s, :-1, None]
-            hunters = (self.numbers[s] * life.hunger[s] * grid.inside[s])[cells]
-            attacks = hunters[:, None] * pairs[cells, cells]
-            menu = taste * edible
-            meals = attacks * menu.sum(axis=0)
-            noise, risk = self.draw(meals), attacks.sum(axis=0)
-            gain = (community.growing[s] * community.biology.species["efficiency"][s])[cells]
-            shared[0, s, cells] = gain * (noise @ grid.w[cells])
-            shared[1, s, cells] = gain**2 * (meals @ grid.w[cells] ** 2)
-            eaten[:, cells] += self._divide(noise.sum(axis=0), menu * risk)
-            covered[:, cells] += taste * risk
-        self.equation.book(Cause.EATEN, -eaten, self.change, self.ledger)
-        return covered * life.crowding * grid.inside
-
-    def _divide(self, total: Floats, rates: Floats) -> Floats:
-        """The noise of each row of events, given that of their sum."""
-        free = self.draw(rates) if len(rates) > 1 else np.zeros(rates.shape)
-        return free + rates / (rates.sum(axis=0) + 1e-300) * (total - free.sum(axis=0))
-
-    def _arrivals(self, shared: Floats) -> None:
-        equation, community, arrivals = self.equation, self.community, self.equation.arrivals
-        laid = np.vecdot(self.flow.life.eggs, self.numbers)[:, None]
-        eggs = arrivals.egg * self.noisy * laid
-        # An egg that is shared between two nodes goes to one or the other, with all its clutch.
-        born = self.draw(eggs * equation.clutch)
-        if offspring := community.offspring:
-            for s, parents in enumerate(self.numbers):
-                rates = parents[:, None] * offspring.square * (self.noisy * arrivals.allowed)[s]
-                noise = self.draw(rates)
-                born[s] += noise.sum(axis=0)
-                shared[0, s] = -np.vecdot(noise, offspring.cost)
-                shared[1, s] = np.vecdot(rates, offspring.cost**2)
-        recruits = self.draw(arrivals.recruits * self.noisy)
-        equation.book(Cause.BORN, born, self.change, self.ledger)
-        equation.book(Cause.RECRUITED, recruits, self.change, self.ledger)
-        self.entrants += (born + recruits)[:, equation.nursed].sum(axis=1)
-
-    def _moves(self, grown: Floats) -> None:
-        """Move organisms between cells, so that each cell's members gain the weight `grown`."""
-        equation, grid, motion = self.equation, self.equation.grid, self.flow.motion
-        count, back, gains = equation.count, equation.back, equation.gains[:-1]
-        if not motion.spread.any() and not motion.far.any():
-            return
-        rates = motion.far[:count].copy()
-        inner = slice(1, -1)
-        # The variance of the small jumps goes the way that they do, as far as the drift allows.
-        drift, spread = motion.near.sum(axis=0)[:count, inner], motion.spread[:count, inner]
-        above, below = gains[:, inner, back + 1], -gains[:, inner, back - 1]
-        step = np.where(drift > 0, above, below)
-        onward = np.minimum(spread, np.abs(drift) * step)
-        either = (spread - onward) / (above + below)
-        rates[:, inner, back + 1] = either / above + (drift > 0) * onward / above**2
-        rates[:, inner, back - 1] = either / below + (drift < 0) * onward / below**2
-        rates *= (self.numbers * self.noisy)[..., None] * self.noisy[:, equation.landing]
-        moves = self.draw(rates)
-
-        # A cell that has lost some of its moves to quiet neighbours gains less noise in weight.
-        variance = np.vecdot(rates, gains**2)
-        wanted = self.flow.life.variance[:, :count].sum(axis=0) * self.numbers
-        grown = grown * np.sqrt(np.minimum(variance / (wanted + 1e-300), 1))
-        lacking = (grown.sum(axis=0) - np.vecdot(moves, gains)) / (variance + 1e-300)
-        moves += rates * gains * lacking[..., None]
-        self._evening(moves, onward, drift, step)
-
-        self.ledger[:, MASS, GROWTHS] += np.vecdot(grown, grid.inside.astype(float)).T
-        crossed, everyone = np.zeros((count, 2, 3)), np.ones(self.numbers.shape)
-        where = moves, back, equation.rows[:count], equation.w, everyone, equation.nursery
-        loops.far_moves(*where, self.change, crossed, self.entrants)
-        equation.book_crossings(crossed, self.ledger)
-
-    def _evening(self, moves: Floats, onward: Floats, drift: Floats, step: Floats) -> None:
-        """Put back the scatter between neighbours that the third-order scheme smooths away."""
-        back, gains, inner = self.equation.back, self.equation.gains[:-1], slice(1, -1)
-        full = self.noisy & self.equation.grid.inside
-        excess = (np.abs(drift) * step - onward) / step**2 * self.numbers[:, inner]
-        noise = self.draw(excess / 6 * (full[:, :-2] & full[:, inner] & full[:, 2:]))
-        above, below = gains[:, inner, back + 1], -gains[:, inner, back - 1]
-        moves[:, inner, back + 1] += noise * 2 * below / (above + below)
-        moves[:, inner, back - 1] += noise * 2 * above / (above + below)
-
-    def _nursery(self) -> None:
-        """The chance in a newborn's weight, and in who is displaced."""
-        equation, nursed = self.equation, self.equation.nursed
-        newborn = self.flow.replaced[:, None] * equation.arrivals.newborn * self.noisy
-        born = np.array([self._divide(np.zeros(1), row[:, None])[:, 0] for row in newborn])
-        equation.book(Cause.REPLACED, born, self.change, self.ledger)
-        members = np.zeros(self.numbers.shape)
-        members[:, nursed] = self.numbers[:, nursed]
-        rates = members * self.noisy * self.flow.entrants.sum() / members.sum()
-        displaced = self._divide(np.zeros(1), rates.reshape(-1, 1)).reshape(rates.shape)
-        equation.book(Cause.DISPLACED, -displaced, self.change, self.ledger)
+    draws, cells = round(min(count, 1e15)), np.flatnonzero(chances)
+    found = np.zeros(len(chances))
+    if draws and cells.size:
+        shares = chances[cells] / chances.sum()
+        found[cells] = (random.multinomial(draws, shares) - draws * shares) * (count / draws) ** 0.5
+    return found

@@ -106,12 +106,12 @@ def _realisations(scenario: Scenario, solver: str) -> Iterator[dict[str, Records
     equation = equation_of(scenario, solver, coarsening=2 if noisy else 1)
     langevin = Langevin(equation) if noisy else None
     for number in range(scenario.run.realisations if noisy else 1):
-        if langevin:
-            stepper, advance = langevin.realisation(number)
-        else:
-            stepper = Stepper(equation, equation.start())
-            advance = stepper.advance
-        course = [(stepper.state.copy(), stepper.ledger.copy()) for _ in follow(stepper, advance)]
+        path = langevin.realisation(number) if langevin else None
+        stepper, course = path.stepper if path else Stepper(equation, equation.start()), []
+        for _ in follow(stepper, (path or stepper).advance):
+            course.append((stepper.state.copy(), stepper.ledger.copy()))
+            if path:
+                path.record()
         states, ledgers = map(np.array, zip(*course, strict=True))
         logging.getLogger("jumpgrowth").debug(
             "%s took %d steps on cells of %g.", solver, stepper.steps, equation.grid.spacing
@@ -121,4 +121,5 @@ def _realisations(scenario: Scenario, solver: str) -> Iterator[dict[str, Records
         cohorts = records.cohort_summaries(equation, states, number)
         if number == 0:
             check_cohorts(equation, cohorts["cohort_moments"])
-        yield records.tables(equation, states, ledgers, number) | cohorts
+        tables = records.tables(equation, states, ledgers, number) | cohorts
+        yield tables | {"spectra": path.spectra(number)} if path else tables

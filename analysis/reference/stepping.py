@@ -1,8 +1,10 @@
 """Adaptive time steps that stay stable however fast small organisms grow or old ones die."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from abm.arrays import Floats
@@ -16,26 +18,36 @@ TOLERANCE = 3e-3
 MOST_STEPS = 200_000  # between two records
 STIFF = 0.7  # a cell that empties more often than this in one step is stepped implicitly
 
-# The Rosenbrock-W method ROS34PW2: third order whatever stands in for the Jacobian.
-_GAMMA = 0.435866521508459
-_ALPHAS: list[list[float]] = [
-    [],
-    [0.87173304301691801],
-    [0.84457060015369423, -0.11299064236484185],
-    [0, 0, 1],
-]
-_GAMMAS: list[list[float]] = [
-    [],
-    [-0.87173304301691801],
-    [-0.90338057013044082, 0.054180672388095326],
-    [0.24212380706095346, -1.2232505839045147, 0.54526025533510214],
-]
-_THIRD = np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA])
-_SECOND = np.array([0.37810903145369372, -0.096042292212423178, 0.5, _GAMMA / 2])
+
+class _Method(NamedTuple):
+    """A Rosenbrock-W method, which keeps its order whatever stands in for the Jacobian."""
+
+    gamma: float
+    alphas: list[list[float]]
+    gammas: list[list[float]]
+    weights: Floats
+    embedded: Floats  # of one order less
+
+
+_ROS34PW2 = _Method(
+    0.435866521508459,
+    [[], [0.87173304301691801], [0.84457060015369423, -0.11299064236484185], [0, 0, 1]],
+    [
+        [],
+        [-0.87173304301691801],
+        [-0.90338057013044082, 0.054180672388095326],
+        [0.24212380706095346, -1.2232505839045147, 0.54526025533510214],
+    ],
+    np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, 0.435866521508459]),
+    np.array([0.37810903145369372, -0.096042292212423178, 0.5, 0.435866521508459 / 2]),
+)
+_ROS2 = _Method(1 + 0.5**0.5, [[], [1]], [[], [-2 - 2**0.5]], np.full(2, 0.5), np.array([1.0, 0]))
 
 
 class Stepper:
     """Carries a state and its ledger through time."""
+
+    method = _ROS34PW2
 
     def __init__(self, equation: Equation, state: Floats, tolerance: float | None = None) -> None:
         self.equation, self.state, self.time = equation, state, 0.0
@@ -44,6 +56,7 @@ class Stepper:
         self.tolerance = scenario.solver.tolerance or tolerance or TOLERANCE
         self.step = 1e-4 * scenario.run.duration
         self.steps = 0
+        self.last: Flow | None = None  # at the last stage, which is near the end of the step
         _keep_freed_memory()
         # The nursery's count is kept exactly only if its members are stepped explicitly.
         self._may_be_stiff = equation.free.copy()
@@ -85,23 +98,37 @@ class Stepper:
 
     def _attempt(self, flow: Flow, step: float) -> tuple[Floats, Floats, float]:
         """One step: the new state, the ledger's increase, and the error over the tolerance."""
-        equation, start = self.equation, self.state
+        equation, start, method = self.equation, self.state, self.method
         pace = flow.losses + flow.stencil[..., 0] + flow.stencil[..., 1]
-        stiff = _Stiff(equation, flow, self._may_be_stiff & (pace * step > STIFF), step)
-        slopes = np.zeros((4, *start.shape))
-        flat, booked = slopes.reshape(4, -1), np.zeros(self.ledger.shape)
+        stiff = _Stiff(
+            equation, flow, self._stiff(flow) & (pace * step > STIFF), method.gamma * step
+        )
+        slopes = np.zeros((len(method.weights), *start.shape))
+        flat, booked = slopes.reshape(len(slopes), -1), np.zeros(self.ledger.shape)
         implicit = np.zeros(start.shape)
-        for stage, (alphas, gammas) in enumerate(zip(_ALPHAS, _GAMMAS, strict=True)):
+        for stage, (alphas, gammas) in enumerate(zip(method.alphas, method.gammas, strict=True)):
             if stage:
                 flow = equation.flow(start + step * (alphas @ flat[:stage]).reshape(start.shape))
-            earlier = (gammas @ flat[:stage]).reshape(start.shape) / _GAMMA
+            earlier = (gammas @ flat[:stage]).reshape(start.shape) / method.gamma
             slopes[stage] = stiff.solve(flow.change * equation.free + earlier) - earlier
-            implicit += _THIRD[stage] * (slopes[stage] + earlier)
-            booked += _THIRD[stage] * flow.ledger
-        booked += stiff.ledger(_GAMMA * step * implicit)
-        state = start + step * (_THIRD @ flat).reshape(start.shape)
+            implicit += method.weights[stage] * (slopes[stage] + earlier)
+            booked += method.weights[stage] * flow.ledger
+        self.last = flow
+        booked += stiff.ledger(method.gamma * step * implicit)
+        state = start + step * (method.weights @ flat).reshape(start.shape)
+        norm = self._error(
+            state, step * ((method.weights - method.embedded) @ flat).reshape(start.shape)
+        )
+        return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
 
-        error = np.maximum(step * np.abs((_THIRD - _SECOND) @ flat).reshape(start.shape), -state)
+    def _stiff(self, flow: Flow) -> NDArray[np.bool_]:
+        """The cells that may be stepped implicitly."""
+        return self._may_be_stiff
+
+    def _error(self, state: Floats, estimate: Floats) -> float:
+        """The error of a step to `state`, over the tolerance."""
+        equation, start = self.equation, self.state
+        error = np.maximum(np.abs(estimate), -state)
         size = np.maximum(start, np.abs(state))
         by_cell = np.mean((error / (size + equation.scarcity(size)))[equation.free])
         wholes = equation.totals(size) + 1e-200
@@ -112,8 +139,29 @@ class Stepper:
         moved = (equation.totals(np.abs(state - start)) / wholes).mean(axis=0).max()
         norm = np.maximum(by_cell, by_row) / min(self.tolerance, 0.2 * moved + self.tolerance / 50)
         # A tracer also counts alone, since many quiet species would hide its error in the mean.
-        norm = np.maximum(norm, shares[equation.count + 1 :].max(initial=0) / self.tolerance)
-        return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
+        return float(np.maximum(norm, shares[equation.count + 1 :].max(initial=0) / self.tolerance))
+
+
+class ShortStepper(Stepper):
+    """For steps that noise keeps short anyway: half the stages, and an error by whole rows.
+
+    Noise makes the cells rough, and an error by cell would take that for a fast change.
+    """
+
+    method = _ROS2
+
+    def _stiff(self, flow: Flow) -> NDArray[np.bool_]:
+        # In two stages, nothing comes of a cell that is empty and stays so in the first.
+        return self._may_be_stiff & ((self.state != 0) | (flow.change != 0))
+
+    def _error(self, state: Floats, estimate: Floats) -> float:
+        equation, size = self.equation, np.maximum(self.state, np.abs(state))
+        size[: equation.count] += equation.whole
+        wholes = equation.totals(size) + 1e-200
+        error = np.maximum(
+            np.abs(equation.totals(estimate)), equation.totals(np.maximum(-state, 0))
+        )
+        return float((error / wholes).max() / self.tolerance)
 
 
 def _keep_freed_memory() -> None:
@@ -134,9 +182,7 @@ class _Stiff:
         if self.needed:
             self.free = np.flatnonzero(equation.free)
             matrix = np.zeros((7, len(self.free)), order="F")
-            matrix[2:] = (
-                -_GAMMA * step * (bands(equation, flow) * cells).reshape(5, -1)[:, self.free]
-            )
+            matrix[2:] = -step * (bands(equation, flow) * cells).reshape(5, -1)[:, self.free]
             matrix[4] += 1
             self.factors, self.pivots, _ = dgbtrf(matrix, 2, 2, overwrite_ab=True)
 

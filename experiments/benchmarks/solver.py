@@ -11,10 +11,60 @@ from abm.arrays import Floats
 from abm.readers import load_scenario
 from abm.scenario import Scenario
 from analysis.reference.solving import solve
+from experiments.benchmarks.release import against_release
 from experiments.reproduce.datta_fig2 import frozen
 
 CHECKED_TIMES = [0.25, 0.5, 1.0, 2.0]
 FINE = {"solver.spacing": 0.005, "solver.tolerance": 1e-4}
+
+# Each snippet begins with a short solve, which loads the compiled loops.
+START = """
+import tempfile, time
+import abm, analysis, pandas
+from abm import load_scenario
+analysis.solve(load_scenario("datta-fig4", {"run.duration": 0.05}))
+
+def timed(work, *given):
+    started = time.process_time()
+    work(*given)
+    return time.process_time() - started
+"""
+LAKE = """
+lake = pandas.DataFrame({
+    "species": ["Roach", "Perch", "Pike"], "w_inf": [400, 1200, 10000], "w_mat": [40, 80, 900],
+    "k_vb": 0.2, "beta": [1000, 200, 50], "sigma": [1.5, 1.5, 1.2], "R_max": [2e10, 5e9, 2e8],
+    "erepro": [0.05, 0.05, 0.01], "catchability": [0, 0, 1], "knife_edge_size": [40, 80, 100],
+})
+sea = abm.scenario_from_species(lake).replace({"volume": 1.24e-6, "fishing.effort": 0.3})
+seconds = timed(analysis.steady_state, sea)
+"""
+MANY_SPECIES = """
+import numpy
+sizes = numpy.geomspace(30, 4e4, 15)
+table = pandas.DataFrame({
+    "species": [f"s{k}" for k in range(15)], "w_inf": sizes, "k_vb": 1.5 * sizes**-0.2,
+    "R_max": 1e12 / sizes,
+})
+seconds = timed(analysis.steady_state, abm.scenario_from_species(table))
+"""
+COMPARE = """
+with tempfile.TemporaryDirectory() as folder:
+    seconds = timed(analysis.compare, abm.run("datta-fig2", folder + "/demo"))
+"""
+LINEAR_NOISE = """
+seconds = timed(analysis.linear_noise, load_scenario("datta-fig2", {"run.duration": 0.5}))
+"""
+LANGEVIN = """
+changes = {"volume": 3e4, "run.duration": 2, "run.realisations": 1, "predation.kernel.width": 0.5}
+seconds = timed(analysis.solve, load_scenario("datta-fig4", changes), "langevin")
+"""
+AGAINST_RELEASE = [
+    ("The lake's steady state", LAKE, 15),
+    ("The steady state of 15 species", MANY_SPECIES, 15),
+    ("compare on the demo's run", COMPARE, 5),
+    ("Linear noise on the start of that run", LINEAR_NOISE, 5),
+    ("A Langevin path of 1,200 organisms", LANGEVIN, None),
+]
 
 
 def frozen_figure_2(duration: float = 10.0) -> Scenario:
@@ -109,3 +159,5 @@ def main() -> None:
     few, many, again = (_timed(_counts, community(species))[0] for species in (10, 100, 10))
     few = (few + again) / 2
     print(f"10 species take {few:.2f} s and 100 take {many:.2f} s: {many / few:.1f} times as long.")
+    for label, code, target in AGAINST_RELEASE:
+        against_release(label, START + code, target)

@@ -10,6 +10,7 @@ from abm.errors import InputError
 from abm.readers import load_scenario
 from analysis.reference import langevin, linear_noise, solve
 from tests.analysis.reference.scenarios import (
+    assert_ledger_balances,
     at_end,
     fishery,
     four_processes,
@@ -19,6 +20,7 @@ from tests.analysis.reference.scenarios import (
 )
 
 slow = pytest.mark.validation
+COAGULATION = {"search_rate": 0.4, "efficiency": 1, "kernel": {"shape": "box"}}
 BINS = ["species", "weight_low"]
 
 
@@ -55,8 +57,7 @@ def test_independent_growth_keeps_the_scatter_multinomial():
 
 
 def test_coagulation_has_the_variance_of_its_count_alone():
-    predation = {"search_rate": 0.4, "efficiency": 1, "kernel": {"shape": "box"}}
-    totals = linear_noise(plain(weights=[1, math.exp(6)], predation=predation)).totals
+    totals = linear_noise(plain(weights=[1, math.exp(6)], predation=COAGULATION)).totals
     thinned = 1 + 2 * totals.time  # the count is a death process at the rate n² / 500
     expected = 1000 / 3 * (1 / thinned - 1 / thinned**4)
     np.testing.assert_allclose(totals.count_variance, expected, rtol=0.01, atol=1e-6)
@@ -110,6 +111,9 @@ def test_the_langevin_variance_is_second_order_in_the_step(monkeypatch):
         def __init__(self, seed):
             self.wanted, self.drawn = seed[1] - 1, 0
 
+        def __getattr__(self, name):  # the other draws leave the total count as it is
+            return getattr(np.random.Generator(np.random.PCG64(1)), name)
+
         def standard_normal(self, size):
             self.drawn += size
             return 1e-3 * (np.arange(self.drawn - size, self.drawn) == self.wanted)
@@ -117,12 +121,12 @@ def test_the_langevin_variance_is_second_order_in_the_step(monkeypatch):
     monkeypatch.setattr(np.random, "default_rng", OneDraw)
     errors = []
     for steps in (4, 8):
-        monkeypatch.setattr(langevin.Langevin, "_pace", lambda *_, steps=steps: steps - 1e-9)
+        monkeypatch.setattr(langevin.Path, "_pace", lambda *_, steps=steps: steps - 1e-9)
         changes = {"run.realisations": 4 * steps + 24, "run.record_every": 1}
         scenario = immigration(changes).replace(
             initial={"weight": 2, "count": 1000},
             recruitment={"rate": 60, "weight": 2},
-            solver={"tolerance": 1e-6, "spacing": 0.5},
+            solver={"tolerance": 3e-4, "spacing": 0.5},
         )
         counts = at_end(solve(scenario, "langevin").totals)["count"].to_numpy()
         errors.append(abs(np.sum((counts - counts[0]) ** 2) * 1e6 / immigration_variance(1) - 1))
@@ -139,9 +143,63 @@ def test_a_langevin_realisation_depends_on_the_seed_and_its_number_alone():
     assert not counts(1, 2).equals(counts(2, 2))
 
 
-def test_langevin_warns_of_too_few_organisms():
+@pytest.mark.parametrize(
+    "section",
+    [{"predation": COAGULATION}, {"nursery": {"weights": [1, 2]}}],
+    ids=["predation", "nursery"],
+)
+def test_langevin_warns_of_too_few_organisms(section):
     with pytest.warns(UserWarning, match="too few organisms"):
-        solve(plain({"initial.count": 20}, death={"rate": 1}), "langevin")
+        solve(plain({"initial.count": 20}, **section), "langevin")
+
+
+@pytest.mark.filterwarnings("ignore:There are too few")
+def test_a_lone_organism_does_not_eat_itself():
+    predation = {"search_rate": 5000, "efficiency": 0.5, "kernel": {"ratio": 2, "width": 1}}
+    lone = plain({"solver.spacing": 0.25}, predation=predation, initial={"weight": 3, "count": 1})
+    totals = solve(lone, "langevin").totals
+    np.testing.assert_allclose(totals[["count", "biomass"]], [[1, totals.biomass[0]]] * 3)
+
+
+@slow
+def test_a_few_survivors_are_whole_and_binomial():
+    changes = {"initial.count": 5, "run.realisations": 60, "solver.spacing": 0.5}
+    totals = solve(plain(changes, death={"rate": 1}), "langevin").totals
+    assert_ledger_balances(totals)
+    counts, alive = at_end(totals)["count"], math.exp(-1)
+    np.testing.assert_allclose(counts, counts.round(), atol=1e-9)
+    assert counts.mean() == pytest.approx(5 * alive, abs=3.5 * math.sqrt(5 * alive / 60))
+    assert_variance(counts, 5 * alive * (1 - alive))
+
+
+def poisson_ratio(scenario, start):
+    """The variance over the mean of each bin's count over time, and that mean."""
+    counts = solve(scenario, "langevin").spectra.query(f"time >= {start}").groupby("weight_low")
+    return counts["count"].var() / counts["count"].mean(), counts["count"].mean()
+
+
+@slow
+def test_the_sparse_tail_of_a_growing_stream_is_poisson():
+    changes = {"run.duration": 100, "output.bin_width": 0.2, "solver.spacing": 0.1}
+    stream = grazers(changes, ratio=5, death={"rate": 2}, recruitment={"rate": 2, "weight": 1.0})
+    ratio, mean = poisson_ratio(stream, 5)
+    tail = ratio[(mean > 0.3) & (mean < 6)]
+    assert len(tail) >= 4
+    assert tail.mean() == pytest.approx(1, abs=0.1)
+
+
+@slow
+def test_those_who_enter_by_small_meals_are_poisson():
+    source = {"weights": [0.5, 1], "exponent": 1, "coefficient": 5, "roles": ["source"]}
+    changes = {"run.duration": 100, "output.bin_width": 0.5, "solver.spacing": 0.125}
+    ratio, _ = poisson_ratio(grazers(changes, death={"rate": 2}, reservoir=[source]), 5)
+    assert ratio.iloc[:2].mean() == pytest.approx(1, abs=0.25)
+
+
+def test_bins_that_cut_the_cells_are_poisson_too():
+    changes = {"run.duration": 30, "output.bin_width": 0.1, "solver.spacing": 0.25}
+    ratio, mean = poisson_ratio(immigration(changes), 3)
+    assert ratio[mean > 100].mean() == pytest.approx(1, abs=0.2)
 
 
 def figure_2(changes):
