@@ -26,4 +26,17 @@ def _read_inputs(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Where a `Scenario` has its files and DataFrames read, without knowing of the readers."""
     from abm.readers.inputs import read_inputs
 
-    return read_inputs(settings)
+    return read_inputs(settings, read_run=_read_run)
+
+
+def _read_run(folder: str, **chosen: Any) -> Any:
+    from abm.store.restart import read_start
+
+    return read_start(folder, **chosen)
+
+
+def _solve_steady(scenario: Any) -> Any:
+    """Where a `Scenario` gets its steady state: the one call from this package to the solvers."""
+    from analysis.reference.start import steady_snapshot
+
+    return steady_snapshot(scenario)

@@ -26,6 +26,9 @@ class Recorder:
         state, sums = simulation.state, simulation.census()
         self._censuses.append((simulation.time, sums, state.ledger.copy(), state.events.copy()))
         self._bytes += 3 * sums.nbytes
+        if bins := simulation.plan.resource_bins:
+            levels = simulation.resource_levels()
+            self._keep("resources", bins.rows(self._realisation, simulation.time, levels))
         if simulation.plan.scenario.output.individuals:
             self._keep("individuals", self._individuals())
         if simulation.status["reported_tags"]:

@@ -63,7 +63,7 @@ NOBODY = -1  # in a column of identities or cohorts; stored as null
 
 
 def _table(columns: str, *more: str) -> np.dtype:
-    whole = {"realisation", "species", "cohort", "event", "id", "parent", "other"}
+    whole = {"realisation", "species", "resource", "cohort", "event", "id", "parent", "other"}
     names = ["realisation", "time", *columns.split(), *more]
     return np.dtype([(name, "i8" if name in whole else "f8") for name in names])
 
@@ -77,6 +77,8 @@ TABLES = {
     ),
     # Every bin of every species has a row at every time, so that a plain mean is right.
     "spectra": _table("species maturity_weight weight_low weight_high count biomass"),
+    # The same for each resource that regrows, in bins over its own range.
+    "resources": _table("resource weight_low weight_high count biomass"),
     "individuals": _table(
         "id species weight maturity_weight birth_time parent cohort multiplicity"
     ),
@@ -104,11 +106,13 @@ def fill_ledger(totals: Records, ledgers: Floats) -> None:
     totals["consumed"] = ledgers[..., Cause.MEAL, MASS]
 
 
-def to_arrow(rows: Records, species: Sequence[str], cohorts: Sequence[str]) -> "pa.Table":
+def to_arrow(
+    rows: Records, species: Sequence[str], cohorts: Sequence[str], resources: Sequence[str] = ()
+) -> "pa.Table":
     """Rows as they are stored: names in place of positions, and null for NaN and for nobody."""
     import pyarrow as pa
 
-    labels = {"species": species, "cohort": cohorts, "event": EVENT_NAMES}
+    labels = {"species": species, "cohort": cohorts, "resource": resources, "event": EVENT_NAMES}
     columns = {}
     for name in rows.dtype.names or ():
         values = np.ascontiguousarray(rows[name])

@@ -40,6 +40,8 @@ FORBIDDEN = {
     "abm/ensemble": ["abm.agents", "mesa"],
     "analysis": ["experiments", "abm.engine", "mesa"],
 }
+# The one exception, made only when a scenario's steady start is asked for.
+STEADY_START = ROOT / "abm/__init__.py", "analysis.reference.start.steady_snapshot"
 # Inside the engine, each part imports only those after it.
 PARTS = ["simulation", "setup", "leaping", "exact", "fields", "population", "numerics"]
 FORBIDDEN |= {
@@ -69,7 +71,8 @@ def test_a_package_imports_only_those_above_it(folder):
     found = [(path, name) for path in (ROOT / folder).rglob("*.py") for name in imports(path)]
     assert found
     banned = tuple(f"{name}." for name in FORBIDDEN[folder])
-    assert [(path, name) for path, name in found if f"{name}.".startswith(banned)] == []
+    found = [(path, name) for path, name in found if f"{name}.".startswith(banned)]
+    assert found == [STEADY_START] * (folder == "abm")
 
 
 def test_no_modules_import_each_other_in_a_circle():

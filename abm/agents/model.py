@@ -156,7 +156,8 @@ class SizeSpectrumModel(mesa.Model):
         return self._frame(self._realisation.table(name))
 
     def _frame(self, rows: Records) -> pd.DataFrame:
-        return to_arrow(rows, self.roster.species_names, self.cohort_names).to_pandas()
+        resources = [one.name for one in self.settings.all_resources().values()]
+        return to_arrow(rows, self.roster.species_names, self.cohort_names, resources).to_pandas()
 
     def _complete(self) -> None:
         self.roster.complete(lambda weight: self.organism_class(self, weight))

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from abm.arrays import Floats
-from abm.biology.power_law import PowerLaw
+from abm.biology.start import Law, multinomial
 from abm.errors import InputError
 from abm.scenario import Scenario
 
@@ -67,24 +67,19 @@ class Budget:
         level = float(turns[last] + (self.agents - used[last]) / max(slopes[last], 1e-9))
         return np.clip(level * self._shares, least, numbers), level
 
-    def most_for(self, weights: PowerLaw) -> int:
+    def most_for(self, weights: Law) -> int:
         """How many agents it takes to sample a distribution."""
         return self.each * max(1, math.ceil(math.log(weights.high / weights.low) / self.width))
 
     def stratified(
-        self, weights: PowerLaw, count: float, generator: np.random.Generator
+        self, weights: Law, count: float, generator: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Quantiles spread evenly over log weight, and how many of `count` each stands for."""
+        """Weights spread evenly over log weight, and how many of `count` each stands for."""
         strata = self.most_for(weights)
-        edges = np.linspace(0, 1, strata + 1)
-        if weights.low < weights.high:
-            edges = weights.share_below(np.geomspace(weights.low, weights.high, strata + 1))
-        chances = np.maximum(np.diff(edges), 0)
-        if count < 2**62:
-            many = generator.multinomial(int(count), chances / chances.sum()).astype(float)
-        else:
-            many = np.round(count * chances)
-        return (edges[:-1] + chances * generator.random(strata))[many > 0], many[many > 0]
+        edges = np.geomspace(weights.low, weights.high, strata + 1)
+        chances = weights.shares(edges) if weights.low < weights.high else np.ones(strata)
+        many = multinomial(count, chances, generator)
+        return weights.within(edges, generator.random(strata))[many > 0], many[many > 0]
 
 
 def to_resolve(numbers: Floats, weights: Floats) -> Floats:

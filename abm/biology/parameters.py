@@ -7,7 +7,8 @@ import numpy as np
 
 from abm.arrays import Floats, Real, Record, Records
 from abm.biology.power_law import PowerLaw
-from abm.biology.prescribed import PRESCRIBED
+from abm.biology.prescribed import PRESCRIBED, coefficient_log
+from abm.biology.resources import ceiling
 from abm.jit import kernel
 from abm.processes.curves import CURVE, ROWS, interpolate, points_of
 from abm.processes.fishing import Fishing
@@ -17,11 +18,12 @@ from abm.scenario import Scenario
 from abm.scenario.community import REPLACES, Prescribed, Species
 from abm.scenario.sections import PROCESSES
 from abm.settings.curves import Table, refined
+from abm.settings.section import with_value
 from abm.tables import EVENT_NAMES
 
 _NUMBERS = """
     max_weight share trait_width maturity_weight log_maturity log_maturity_low log_maturity_high
-    search_rate search_exponent efficiency efficiency_sd plankton_interaction
+    search_rate search_exponent efficiency efficiency_sd
     kernel_low kernel_high kernel_centre kernel_width kernel_peak max_intake intake_exponent
     parent_mean parent_width offspring_mean offspring_width respiration_step
     maturation_steepness maturation_exponent log_asymptotic_ratio
@@ -32,6 +34,7 @@ SPECIES = np.dtype(
         *((name, "f8") for name in _NUMBERS.split()),
         *((name, "i8") for name in ("kernel_shape", "maturation_shape")),
         *((name, CURVE) for name in ("kernel_table", "allocation_table")),
+        *((name, CURVE) for name in ("search_table", "intake_table")),
     ]
 )
 # What stands for a process that is off, where 0 will not do.
@@ -61,7 +64,8 @@ class Biology(NamedTuple):
     species: Records
     rates: Records  # [rate, species], in the order of their effects
     interaction: Floats  # θ[predator, prey], with the reservoirs' row and column
-    prescribed: Records  # the plankton, if any, then the reservoirs
+    prescribed: Records  # the resources at their ceilings, then the reservoirs
+    tastes: Floats  # θ[predator, prescribed]
     points: Floats  # the points of all tables
     times: Floats  # from which each row of `history` holds; the first is 0
     history: Floats  # [time, rate, species]: the factors that multiply the rates
@@ -119,9 +123,13 @@ def biology_of(scenario: Scenario) -> Biology:
         thetas = predator.interaction or {}
         interaction[i, :-1] = [thetas.get(prey.name, shared) for prey in everyone[:-1]]
 
-    given = [part for part in (scenario.plankton, *scenario.reservoir) if part]
+    resources = list(scenario.all_resources().values())
+    given = [*(ceiling(scenario, one) for one in resources), *scenario.reservoir]
+    tastes = np.ones((len(species), len(given)))
+    for k, resource in enumerate(resources):
+        tastes[:-1, k] = [(resource.interaction or {}).get(one.name, 1) for one in everyone[:-1]]
     prescribed = np.array([_spectrum(part, scenario.volume, tables) for part in given], PRESCRIBED)
-    return Biology(species, rates, interaction, prescribed, tables.points(), times, history)
+    return Biology(species, rates, interaction, prescribed, tastes, tables.points(), times, history)
 
 
 def _species(scenario: Scenario, everyone: list[Species]) -> Records:
@@ -132,8 +140,6 @@ def _species(scenario: Scenario, everyone: list[Species]) -> Records:
     for row, one in zip(species, everyone, strict=True):
         row["max_weight"] = min(one.max_weight or math.inf, scenario.weights[1])
         row["maturity_weight"] = one.maturity_weight or math.nan
-        theta = one.plankton_interaction
-        row["plankton_interaction"] = 1 if theta is None else theta
         for key in ("log_maturity", "log_maturity_low", "log_maturity_high"):
             row[key] = math.log(one.maturity_weight or 1)
     species["share"][:-1] = 1 / (len(everyone) - 1)
@@ -156,12 +162,9 @@ def _processes(scenario: Scenario, species: Species, gears: int) -> list[tuple[i
         own["maturation.asymptotic_ratio"] /= species.maturity_weight or 1
     if species.egg_weight:
         own["reproduction.egg_exponent"] = 0.0
-
-    def with_value(section: Any, path: str, value: Any) -> Any:
-        head, _, rest = path.partition(".")
-        value = with_value(getattr(section, head), rest, value) if rest else value
-        return section.model_copy(update={head: value})
-
+    if any(one.external_encounter is not None for one in scenario.species):
+        # Every species has the same kinds of rate.
+        own["predation.external_encounter"] = scenario.setting(species, "external_encounter") or 0.0
     for dotted, value in own.items():
         scenario = scenario if value is None else with_value(scenario, dotted, value)
     each = {key: [getattr(scenario, key)] for key in PROCESSES}
@@ -216,18 +219,11 @@ def _spectrum(given: Prescribed, volume: float, tables: _Tables) -> tuple[Any, .
     low, high = given.weights
     place, exponent = (0, 0), given.exponent
     if isinstance(given.spectrum, Table):
-        # Taking out the overall slope leaves a nearly level table, which has tight bounds.
-        at, values = np.array(given.spectrum.at), np.array(given.spectrum.values)
-        if values.all():
-            exponent = -np.log(values[-1] / values[0]) / np.log(at[-1] / at[0])
-        level = np.exp(np.log(values) + exponent * np.log(at / at[0])) if exponent else values
-        place = tables.add(np.log(at), level)
-        log_level = exponent * math.log(at[0])
+        slope, rest = given.spectrum.levelled()
+        place, exponent = tables.add(np.log(rest.at), rest.values), -slope
+        log_level = exponent * math.log(rest.at[0])
     else:
-        amount = given.coefficient or given.density or (given.count or 0) / volume
-        log_level = math.log(amount) if amount else -math.inf
-        if given.coefficient is None:
-            log_level -= PowerLaw(low, high, exponent).log_integral()
-    roles = getattr(given, "roles", ("plankton", "prey"))
-    flags = (role in roles for role in ("plankton", "prey", "predator", "source"))
+        log_level = coefficient_log(given, volume)
+    roles = getattr(given, "roles", ("resource", "prey"))
+    flags = (role in roles for role in ("resource", "prey", "predator", "source"))
     return (low, high, math.log(low), math.log(high), log_level, exponent - 1, place, *flags)

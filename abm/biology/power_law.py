@@ -37,6 +37,18 @@ class PowerLaw(NamedTuple):
         share = part * exprel(-abs(rise) * part) / (span * exprel(-abs(rise) * span))
         return share * np.exp(max(rise, 0) * (part - span))
 
+    def shares(self, edges: Floats) -> Floats:
+        """The share between each weight and the next."""
+        return np.maximum(np.diff(self.share_below(edges)), 0)
+
+    def within(self, edges: Floats, uniforms: Floats) -> Floats:
+        """A weight between each edge and the next, for uniform numbers."""
+        return self.quantile(self.share_below(edges[:-1]) + uniforms * self.shares(edges))
+
+    def between(self, low: float, high: float) -> "PowerLaw":
+        """The distribution of the weights in a range."""
+        return PowerLaw(max(self.low, low), min(self.high, high), self.exponent)
+
 
 @kernel
 def quantile_terms(low: float, high: float, exponent: float) -> tuple[float, ...]:

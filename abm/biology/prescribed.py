@@ -1,17 +1,21 @@
-"""Plankton and reservoirs: densities that are given rather than simulated."""
+"""Resources and reservoirs: densities that are given rather than simulated."""
+
+import math
 
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
+from abm.biology.power_law import PowerLaw
 from abm.jit import kernel
-from abm.processes.curves import CURVE, extremes, interpolate, knots
+from abm.processes.curves import CURVE, times_table
+from abm.scenario.community import Prescribed
 
 # Per unit volume and log weight, the density is e^(log_level − slope x), times the table if any.
 PRESCRIBED = np.dtype(
     [
         *((name, "f8") for name in ("low", "high", "log_low", "log_high", "log_level", "slope")),
         ("table", CURVE),
-        *((name, "?") for name in ("is_plankton", "is_prey", "is_predator", "is_source")),
+        *((name, "?") for name in ("is_resource", "is_prey", "is_predator", "is_source")),
     ],
     align=True,
 )
@@ -21,20 +25,13 @@ PRESCRIBED = np.dtype(
 def density(spectrum: Record, points: Floats, x: Real) -> Real:
     """Members in unit volume and unit log weight. The caller keeps x within the spectrum."""
     power_law = np.exp(spectrum["log_level"] - spectrum["slope"] * x)
-    if spectrum["table"]["stop"]:
-        return power_law * interpolate(spectrum["table"], points, x)
-    return power_law
+    return times_table(power_law, spectrum["table"], points, x)
 
 
-def shape_bounds(spectrum: Record, points: Floats, low: Real, high: Real) -> Floats:
-    """The least and the greatest factor by which the density departs from its power law."""
-    table = spectrum["table"]
-    if not table["stop"]:
-        return extremes(np.ones_like, low, high)
-    return extremes(lambda x: interpolate(table, points, x), low, high, knots(table, points))
-
-
-def regrown(level: Real, regrowth: Real, grazing: Real, elapsed: float) -> Real:
-    """Plankton as a share of its prescribed density, after a time of steady grazing."""
-    pace = np.maximum(regrowth + grazing, 1e-300)
-    return level - (regrowth / pace - level) * np.expm1(-pace * elapsed)
+def coefficient_log(given: Prescribed, volume: float) -> float:
+    """ln κ, for a density that is κ w^(−exponent) per unit weight and volume."""
+    amount = given.coefficient or given.density or (given.count or 0) / volume
+    if not amount:
+        return -math.inf
+    whole = PowerLaw(*given.weights, given.exponent).log_integral()
+    return math.log(amount) - (whole if given.coefficient is None else 0)

@@ -10,7 +10,7 @@ from abm.arrays import Floats, Real, Record, Records
 from abm.biology.parameters import Biology, curve_at
 from abm.processes.curves import extremes, interpolate, knots
 from abm.processes.maturation import NEVER, allocation, allocation_bounds
-from abm.processes.predation import max_intake
+from abm.processes.predation import EXTERNAL_MEAL, max_intake
 from abm.processes.process import Allocation, Effect, Field
 
 Sampler = Callable[[int, Callable[[Floats], Real]], Floats]
@@ -46,11 +46,14 @@ class GridRates:
         if maturing is None:
             maturing = each(lambda s, x: allocation(species[s], points, x - maturity[s]))
         self.growing = 1 - maturing
-        self.max_intake = np.maximum(each(lambda s, x: max_intake(species[s], x)), 1e-300)
+        self.max_intake = np.maximum(each(lambda s, x: max_intake(species[s], points, x)), 1e-300)
         self.efficiency = species["efficiency"][:, None]
         curves = np.reshape([curve(rates) for rates in biology.rates], (-1, *self.growing.shape))
         steps = curves[self.of[Effect.SHRINK]].sum(axis=0)  # were upkeep paid in full
         self.upkeep = steps * species["respiration_step"][:, None] * weight
+        # The meals that one organism meets from outside in unit time, their mass and its square.
+        meals, meal = curves[self.of[Effect.FEED]], EXTERNAL_MEAL * weight
+        self.external = np.array([meals[0] * meal**k for k in range(3)]) if len(meals) else None
         shares = np.array([np.ones_like(self.growing), self.growing, maturing])
         self.curves = curves * shares[kinds["allocation"]]
         self._matures = (species["maturation_shape"] != NEVER)[:, None]

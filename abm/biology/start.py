@@ -8,8 +8,13 @@ import numpy as np
 from abm.arrays import Floats, Integers
 from abm.biology.parameters import Biology
 from abm.biology.power_law import PowerLaw
+from abm.biology.tabulated import Tabulated
+from abm.errors import InputError
 from abm.scenario import Scenario
-from abm.scenario.community import Initial
+from abm.scenario.initial import Initial
+from abm.settings.curves import Table
+
+Law = PowerLaw | Tabulated  # of weights
 
 
 class Stock(NamedTuple):
@@ -17,7 +22,7 @@ class Stock(NamedTuple):
 
     species: int
     count: int  # type: ignore[assignment]
-    weights: PowerLaw
+    weights: Law
     relative: bool  # whether the weights are multiples of the organism's maturity weight
 
 
@@ -46,7 +51,8 @@ def stocks(scenario: Scenario, biology: Biology) -> list[Stock]:
     found, lost = [], np.zeros(len(biology.species) - 1)
     for initial, law, expected in distributions(scenario, biology):
         reached = np.cumsum(species_shares(scenario, biology, initial.species))
-        reached = np.round(reached / reached[-1] * float(initial.size(scenario.volume)))
+        size = expected.sum().round() if initial.spectrum else initial.size(scenario.volume)
+        reached = np.round(reached / reached[-1] * float(size))
         found += [
             Stock(species, int(count), law, initial.relative)
             for species, count in enumerate(np.diff(reached, prepend=0))
@@ -57,6 +63,12 @@ def stocks(scenario: Scenario, biology: Biology) -> list[Stock]:
     if lost.any():
         for part in listed(scenario, biology):
             lost[part.species] = 0
+    warn_of_rounding(scenario, lost)
+    return found
+
+
+def warn_of_rounding(scenario: Scenario, lost: Floats) -> None:
+    """Name the species whose expected numbers `lost` have been rounded to none."""
     if lost.any():
         everyone = scenario.all_species()
         names = ", ".join(f"{everyone[s].name} ({lost[s]:.2g})" for s in np.flatnonzero(lost))
@@ -66,24 +78,40 @@ def stocks(scenario: Scenario, biology: Biology) -> list[Stock]:
             "does not round.",
             stacklevel=2,
         )
-    return found
 
 
-def distributions(scenario: Scenario, biology: Biology) -> list[tuple[Initial, PowerLaw, Floats]]:
+def multinomial(count: float, weights: Floats, generator: np.random.Generator) -> Floats:
+    """Whole numbers that share out `count` at random, in proportion to `weights`."""
+    chances = weights / weights.sum()
+    if count >= 2**62:
+        return np.round(count * chances)
+    # The rarest go first, since the last takes whatever round-off leaves over.
+    order, many = np.argsort(chances, kind="stable"), np.zeros(len(chances))
+    many[order] = generator.multinomial(int(count), chances[order])
+    return many
+
+
+def distributions(scenario: Scenario, biology: Biology) -> list[tuple[Initial, Law, Floats]]:
     """Each entry of [initial] that gives one, its weights, and its unrounded count by species."""
     found = []
     for initial in scenario.initial:
-        if initial.organisms is None:
-            low, high = initial.weights or (initial.weight or 0.0,) * 2
-            count = float(initial.count or (initial.density or 0.0) * scenario.volume)
-            shares = species_shares(scenario, biology, initial.species)
-            found.append((initial, PowerLaw(low, high, initial.exponent), count * shares))
+        if initial.steady or not (initial.weights or initial.weight):
+            continue
+        low, high = initial.weights or (initial.weight or 0.0,) * 2
+        law: Law = PowerLaw(low, high, initial.exponent)
+        count = float(initial.count or (initial.density or 0.0) * scenario.volume)
+        if isinstance(initial.spectrum, Table):
+            law = Tabulated(initial.spectrum, low, high)
+            if (count := law.total * scenario.volume) > 1e30:
+                raise InputError("initial.spectrum times volume is over 1e30 organisms.")
+        found.append((initial, law, count * species_shares(scenario, biology, initial.species)))
     return found
 
 
 def listed(scenario: Scenario, biology: Biology) -> list[Listed]:
     """The entries of [initial] that list their organisms."""
-    return [_columns(scenario, biology, entry) for entry in scenario.initial if entry.organisms]
+    entries = [entry for entry in scenario.initial if entry.organisms and not entry.steady]
+    return [_columns(scenario, biology, entry) for entry in entries]
 
 
 def _columns(scenario: Scenario, biology: Biology, initial: Initial) -> Listed:

@@ -3,6 +3,8 @@
 from collections import OrderedDict
 from functools import cached_property
 
+import numpy as np
+
 from abm.engine.exact.channels import ChannelBounds
 from abm.engine.fields.fields import Fields
 from abm.engine.leaping.tables import Tabulator
@@ -18,7 +20,8 @@ class Setup:
         self.fields = Fields(self.plan)
         self.bounds = ChannelBounds(self.plan, self.fields.grid)
         self.first_fields, self.first_channels = self.fields.neutral(), self.bounds.channels()
-        self.bounds.update(self.first_channels.all, self.first_fields)
+        levels = np.ones((len(self.fields.resources.ceiling), 2))
+        self.bounds.update(self.first_channels.all, self.first_fields, levels)
 
     @cached_property
     def tabulator(self) -> Tabulator:

@@ -5,7 +5,7 @@ leap wherever that would stand for more events than it costs.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -43,11 +43,12 @@ class Simulation(Workspace):
         saved: Mapping[str, Any] | None = None,
     ) -> None:
         self._setup = setup = setup_for(scenario)
-        first = setup.first_channels, setup.first_fields, seed, realisation
+        levels = setup.fields.resources.at_first(realisation)
+        first = setup.first_channels, setup.first_fields, levels, seed, realisation
         super().__init__(setup.plan, start.first_state(setup.plan, *first), threads)
         self._fields, self._bounds, self._budget = setup.fields, setup.bounds, setup.plan.budget
         self._may_leap, self._stalls = scenario.run.method == "tau-leap", 0
-        self._forecast = Forecast(setup.fields, self.state.fields.shape[1:])
+        self._forecast = Forecast(setup.fields, levels)
         if saved is not None:
             self.state = checkpoint.restored(self.state, self._forecast.arrays(), saved)
         else:
@@ -68,6 +69,11 @@ class Simulation(Workspace):
         """The sums of `abm.engine.population.census`, by species and recorded bin."""
         return census(self)
 
+    def resource_levels(self) -> Callable[[int, Floats], Floats]:
+        """The present level of each resource, as a function of log weight."""
+        levels, nodes = self._forecast.levels_at(self.time), self._fields.grid.x
+        return lambda resource, x: np.interp(x, nodes, levels[resource])
+
     def tag(self, bit: int, rows: Integers, events: bool) -> None:
         """Add living organisms to a cohort, which with `events` logs its meals and spawnings."""
         tags.open_cohort(self, bit, events)
@@ -87,7 +93,7 @@ class Simulation(Workspace):
         """The events in unit time at present, and how many of them leaping would cost."""
         scenario, fields = self.plan.scenario, self.state.fields
         estimate = self._fields.refresh(
-            fields, self._fields.number(self.state, self.blocks), self.time
+            fields, self.state.levels, self._fields.number(self.state, self.blocks), self.time
         )
         outcome = self._setup.tabulator.tabulate(self.state, estimate)
         rate = outcome.events + (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
@@ -151,7 +157,8 @@ class Simulation(Workspace):
         status["step_end"] = latest if now + step * (1 + 1e-9) >= latest else end
         status["stale_bounds"] = status["pending"] = True
         if not status["leaping"] or self.state.constants[0]["has_sources"]:
-            self._bounds.update(self.state.channels.all, self.state.fields)
+            levels = fields.resources.spans(self.state.levels)
+            self._bounds.update(self.state.channels.all, self.state.fields, levels)
         if outcome and status["leaping"]:
             leap(self, fields, outcome, status["step_end"])
         return bool(status["leaping"])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
+from abm.jit import kernel
 from abm.settings.curves import between_points
 
 # A table is the columns [start, stop) of `points`, whose rows are these.
@@ -34,6 +35,21 @@ def interpolate(curve: Record, points: Floats, x: Real) -> Real:
     """The table at e^x, level beyond its ends."""
     at, values = points[:POWER, curve["start"] : curve["stop"]]
     return between_points(at, values, x)
+
+
+@kernel
+def times_table(value: Real, table: Record, points: Floats, x: Real) -> Real:
+    """`value` times a table at e^x, if there is one."""
+    if table["stop"]:
+        return value * interpolate(table, points, x)
+    return value
+
+
+def table_bounds(table: Record, points: Floats, low: Real, high: Real) -> Floats:
+    """The least and the greatest factor of `times_table` on each interval."""
+    if not table["stop"]:
+        return extremes(np.ones_like, low, high)
+    return extremes(lambda x: interpolate(table, points, x), low, high, knots(table, points))
 
 
 def extremes(rate: Callable[[Floats], Real], low: Real, high: Real, turns: Any = ()) -> Floats:

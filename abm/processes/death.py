@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.processes.process import Effect, Field, Process, Rate, Taxon
-from abm.settings.curves import NumberOrCurve, Table
+from abm.settings.curves import NumberOrCurve, corners, power_law
 from abm.settings.section import Exponent, Positive, Section, Weight
 
 
@@ -42,15 +42,14 @@ class Death(Process):
 
         def background(x: Floats) -> Floats:
             """Datta et al. (28), times the w*^Q of Southwell (17)."""
-            shape = np.exp(self.exponent * x + ageing * np.maximum(x - prime, 0))
-            return shape * (level.at_log(x) if isinstance(level, Table) else level)
+            return power_law(level, self.exponent, x) * np.exp(ageing * np.maximum(x - prime, 0))
 
         yield Rate(
             Effect.REMOVE,
             "died",
             background,
             Field.SWITCHING,
-            breaks=[prime, *np.log(getattr(level, "at", ()))],
+            breaks=[prime, *corners(level)],
             maturity_exponent=self.maturity_exponent,
         )
         if hungry:

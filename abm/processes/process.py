@@ -20,6 +20,7 @@ class Effect(IntEnum):
     SHRINK = 1  # takes a share of its weight
     REMOVE = 2
     LAY = 3  # makes eggs, at no cost in weight
+    FEED = 4  # gives it a small meal of food from outside the model
 
 
 class Field(IntEnum):

@@ -10,16 +10,21 @@ from abm.errors import InputError
 from abm.readers import cells
 from abm.readers.formats import is_frame, read_sheet
 from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Faults, Rule, Sheet
+from abm.scenario.community import RATE_CURVES
+from abm.scenario.initial import CHOICES, Choices
 from abm.settings.section import choice, within
 
 # The settings of each section that may be a table of points.
 _CURVES = {
-    "predation": ("kernel",),
+    "predation": ("kernel", "search_rate", "external_encounter", "satiation.max_intake"),
+    "respiration": ("rate",),
     "death": ("rate",),
     "maturation": ("allocation",),
-    "plankton": ("spectrum",),
+    "plankton": ("spectrum", "initial", "regrowth.rate"),
+    "resource": ("spectrum", "initial", "regrowth.rate"),
+    "initial": ("spectrum",),
     "reservoir": ("spectrum",),
-    "species": ("kernel", "death_rate", "allocation", "selectivity"),
+    "species": ("kernel", "allocation", "selectivity", *RATE_CURVES),
     "fishing": ("selectivity",),
 }
 _ABSCISSAS = ("at", "weight", "ratio", "w")
@@ -37,26 +42,47 @@ _ORGANISM_COLUMNS = ("weight", "species", "maturity_weight", "birth_time", "mult
 _SNAPSHOT_COLUMNS = ("point", "realisation", "time")  # of a stored individuals table
 _YEARS = ("year", "years", "time")
 
+# From a folder and the settings of CHOICES, those of `initial.results` and the time they are from.
+RunReader = Callable[..., tuple[dict[str, Any], float]]
 
-def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
+
+def read_inputs(
+    settings: Mapping[str, Any], folder: Path = Path(), read_run: RunReader | None = None
+) -> dict[str, Any]:
     """`settings` with files and DataFrames read, the files' paths taken from `folder`.
 
-    Anything else, malformed or not, is left for validation to judge.
+    A stored run is read by `read_run`, and without that is only given its path. Anything else,
+    malformed or not, is left for validation to judge.
     """
     names, gears = (_names(settings.get(key)) for key in ("species", "gear"))
-    restarts: list[tuple[str, float]] = []
+    restarts: list[tuple[str, float, bool]] = []
 
     def organisms(source: Any) -> dict[str, Any]:
         listed, time = read_organisms(source, names, folder)
-        restarts.append((listed["source"], time))
+        restarts.append((listed["source"], time, False))
         return listed
 
     def with_curves(entry: dict[str, Any], section: str) -> None:
         for key in _CURVES[section]:
-            if (source := _source(entry.get(key), f"{section}.{key}")) is not None:
-                entry[key] = read_curve(source, f"{section}.{key}", folder)
+            holder, (inner, _, last) = entry, key.rpartition(".")
+            if inner:
+                if not isinstance(entry.get(inner), Mapping):
+                    continue
+                holder = entry[inner] = dict(entry[inner])
+            if (source := _source(holder.get(last), f"{section}.{key}")) is not None:
+                holder[last] = read_curve(source, f"{section}.{key}", folder)
 
-    def with_organisms(entry: dict[str, Any], _: str) -> None:
+    def with_organisms(entry: dict[str, Any], section: str) -> None:
+        with_curves(entry, section)
+        if isinstance(path := entry.get("results"), str | os.PathLike):
+            entry["results"] = path = str(folder / Path(path).expanduser())
+            if read_run:
+                try:
+                    chosen = Choices(**{key: entry.get(key) for key in CHOICES})
+                    entry["results"], time = read_run(path, **dict(chosen))
+                except InputError as error:
+                    raise InputError(f"initial.results: {error}") from None
+                restarts.append((path, time, True))
         if "file" in entry:
             if rivals := [key for key in ("organisms", "weights", "weight") if key in entry]:
                 raise InputError(f"initial has both file and {rivals[0]}: give one.")
@@ -81,20 +107,26 @@ def read_inputs(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str,
         key: _each(value, key, readers[key]) if key in readers else value
         for key, value in settings.items()
     }
-    for source, time in restarts:
+    for source, time, has_resources in restarts:
         if time > 0:
-            _warn_of_restart(result, source, time)
+            _warn_of_restart(result, source, time, has_resources)
     return result
 
 
-def _warn_of_restart(settings: Mapping[str, Any], source: str, time: float) -> None:
+def _warn_of_restart(
+    settings: Mapping[str, Any], source: str, time: float, has_resources: bool
+) -> None:
     """Say what starts afresh, although the organisms go on from a stored run."""
     start = f"{source} holds the organisms of a run at time {time:g}, but"
-    if within(settings, ["plankton", "regrowth"]) is not None:
+    others = settings.get("resource")
+    resources = [
+        settings.get("plankton"),
+        *(others if isinstance(others, list | tuple) else [others]),
+    ]
+    if not has_resources and any(within(one, ["regrowth"]) is not None for one in resources):
         warnings.warn(
-            f"{start} not its grazed plankton, which starts again at its capacity. The organisms "
-            "have more food at first, so this is not that run going on. To go on exactly, run "
-            "the first scenario with a longer run.duration.",
+            f"{start} not its grazed plankton, which starts afresh, so this is not that run going "
+            "on. To carry the plankton over too, set initial.results to that run's folder.",
             stacklevel=2,
         )
     gears = settings.get("gear")

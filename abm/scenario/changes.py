@@ -10,7 +10,9 @@ import numpy as np
 from abm.errors import InputError, suggestion
 from abm.processes.fishing import by_name
 from abm.scenario.community import REPLACES
-from abm.settings.section import Section, brief, keys_at, read_number
+from abm.scenario.initial import CHOICES
+from abm.settings.section import Section, brief, choice, keys_at, read_number
+from abm.settings.section import within as found_at
 
 # Setting one key of a group displaces the others, which could not stand beside it.
 _RIVALS = [
@@ -18,7 +20,7 @@ _RIVALS = [
     {"weights", "weight", "organisms", "file"},
     {"time", "born"},
 ]
-_LISTS = ("reservoir", "species", "gear", "initial", "cohort")
+_LISTS = ("resource", "reservoir", "species", "gear", "initial", "cohort")
 _BY_SPECIES = ("interaction", "species", "gears")  # below the top, tables whose keys are names
 
 Place = tuple[str | int, ...]  # a dotted key in parts, with an entry of a list by its position
@@ -34,9 +36,13 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], root: Any) 
         if not isinstance(key, str):
             raise InputError(f"{brief(key)} is not a setting: a key is text, such as 'run.seed'.")
         head, _, rest = key.partition(".")
+        if head == "initial" and rest and isinstance(result.get(head), str):
+            result[head] = {choice(result[head]): True}
         if head == "sweep" and rest:
             sweep = _table(_flat(result.get("sweep")), head, key) | {rest: value}
             result["sweep"] = {swept: each for swept, each in sweep.items() if each is not None}
+        elif head == "initial" and (start := _new_start(result.get(head), rest, value, key)):
+            result[head] = start
         elif head in _LISTS and rest and result.get(head):
             result[head] = _in_list(result[head], rest, _Change(key, value, root))
         elif head in _LISTS and rest.partition(".")[0] == "*":
@@ -46,6 +52,18 @@ def changed(settings: Mapping[str, Any], changes: Mapping[str, Any], root: Any) 
         else:
             result = _Change(key, value, root).made_in(result, key, ())
     return result
+
+
+def _new_start(entries: Any, path: str, value: Any, key: str) -> list[Any] | None:
+    """The entries of [initial] after a change to the kind of start, or None if it is not one."""
+    if path == "results" and value is not None:
+        return [{"results": value}]
+    if isinstance(value, str) and not path and choice(value) == "steady" and entries:
+        # What was there is the best guess at the steady state, and a nursery's count.
+        entries = entries if isinstance(entries, list | tuple) else [entries]
+        tables = [_table(entry, "initial", key) for entry in entries if not isinstance(entry, str)]
+        return [table | {"steady": True} for table in tables if "results" not in table]
+    return None
 
 
 def places(settings: Mapping[str, Any], key: str) -> list[Place]:
@@ -81,9 +99,11 @@ class _Change:
         table = _table(section, within[-1] if within else "", self.key)
         named = len(within) > 1 and within[-1] in _BY_SPECIES  # a name may hold dots itself
         head, _, rest = (path, "", "") if named else path.partition(".")
+        if head in CHOICES and (folder := found_at(table, ["results", "source"])):
+            table["results"] = folder  # to be read again
         if self.value is None and head not in table:
             self._check_spelling([*within, *path.split(".")])
-        elif rest == "file" and head != "initial" and self.value is not None:
+        elif rest == "file" and (within or head != "initial") and self.value is not None:
             table[head] = {"file": self.value}
         elif rest:
             table[head] = self.made_in(table.get(head), rest, (*within, head))
@@ -124,7 +144,7 @@ class _Change:
 def _displaced_by(key: str) -> set[str]:
     rivals = {rival for group in _RIVALS if key in group for rival in group}
     if key in ("file", "organisms"):
-        rivals |= {"count", "density", "exponent", "relative"}
+        rivals |= {"count", "density", "spectrum", "exponent", "relative"}
     return rivals | {"exponent"} if key == "spectrum" else rivals
 
 
@@ -201,7 +221,8 @@ def _plain(value: Any, key: str) -> Any:
         value = read_number(value)
     # A stored run must open without its files, and a sweep's values are stored as they are.
     by_name = isinstance(value, str) and key.rpartition(".")[2] in ("file", "effort")
-    if by_name or (isinstance(value, Mapping) and "file" in value):
+    by_name |= key.startswith("initial.") and key.rpartition(".")[2] in ("results", *CHOICES)
+    if by_name or (isinstance(value, Mapping) and {"file", "results"} & set(value)):
         raise ValueError(f"of {key} cannot be over files: make one run for each file")
     if isinstance(value, Mapping):
         return {name: _plain(part, key) for name, part in value.items()}

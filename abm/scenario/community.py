@@ -1,21 +1,18 @@
-"""The sections that say who is in the water: species, the start, and the boundaries."""
+"""The sections that say who is in the water: species, resources and the boundaries."""
 
-from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from abm.processes.fishing import Selection
 from abm.processes.kernels import Kernel
-from abm.settings.curves import Curve, NumberOrCurve
+from abm.settings.curves import Curve, NumberOrCurve, PositiveOrCurve
 from abm.settings.section import (
     Exponent,
-    Flag,
     Fraction,
     Limit,
     Name,
     NonNegative,
-    Number,
     Positive,
     Range,
     Section,
@@ -32,15 +29,16 @@ class Species(Section):
     max_weight: Weight | None = None
     length_coefficient: Positive | None = None
     length_exponent: Positive | None = None
-    search_rate: NonNegative | None = None
+    search_rate: NumberOrCurve | None = None
     search_exponent: Exponent | None = None
     efficiency: Fraction | None = None
     kernel: Kernel | None = None
     interaction: dict[Name, NonNegative] | None = None
     plankton_interaction: NonNegative | None = None
-    max_intake: Positive | None = None
+    external_encounter: NumberOrCurve | None = None
+    max_intake: PositiveOrCurve | None = None
     intake_exponent: Exponent | None = None
-    respiration_rate: NonNegative | None = None
+    respiration_rate: NumberOrCurve | None = None
     respiration_exponent: Exponent | None = None
     activity: NonNegative | None = None
     death_rate: NumberOrCurve | None = None
@@ -65,6 +63,7 @@ REPLACES = {
     "efficiency": "predation.efficiency",
     "kernel": "predation.kernel",
     "interaction": "predation.interaction",
+    "external_encounter": "predation.external_encounter",
     "max_intake": "predation.satiation.max_intake",
     "intake_exponent": "predation.satiation.exponent",
     "respiration_rate": "respiration.rate",
@@ -81,6 +80,8 @@ REPLACES = {
     "catchability": "fishing.catchability",
     "selectivity": "fishing.selectivity",
 }
+# A species' keys that may be curves over its weight.
+RATE_CURVES = ("search_rate", "external_encounter", "max_intake", "respiration_rate", "death_rate")
 
 
 class Traits(Section):
@@ -132,16 +133,33 @@ class Prescribed(Section):
 
 
 class Regrowth(Section):
-    """Grazed plankton returns to its prescribed density at the rate `rate` w^`exponent`."""
+    """A grazed resource returns to its prescribed density at the rate `rate` w^`exponent`."""
 
-    rate: NonNegative
+    rate: NumberOrCurve
     exponent: Exponent = 0.0
 
 
 class Plankton(Prescribed):
-    """Food that is in no total."""
+    """Food that is in no total. With `regrowth`, the prescribed density is its capacity."""
 
     regrowth: Regrowth | None = None
+    initial: Curve | None = None
+
+    @model_validator(mode="after")
+    def _check_start(self) -> Self:
+        if self.initial is not None and self.regrowth is None:
+            raise ValueError(
+                "has initial but no regrowth, so its density never changes. Give that density as "
+                "spectrum, or add regrowth"
+            )
+        return self
+
+
+class Resource(Plankton):
+    """One of several kinds of food. `interaction` is θ by species, and 1 for those left out."""
+
+    name: Name
+    interaction: dict[Name, NonNegative] | None = None
 
 
 class Reservoir(Prescribed):
@@ -152,75 +170,3 @@ class Reservoir(Prescribed):
         "predator",
         "source",
     )
-
-
-class Extremes(NamedTuple):
-    """The least and the greatest of some listed organisms."""
-
-    rows: tuple[int, int]  # of the lightest and the heaviest
-    maturity_weights: tuple[float, ...]
-
-
-class Organisms(Section):
-    """Organisms listed one by one, as columns of equal length."""
-
-    weight: tuple[Weight, ...]
-    species: tuple[Name, ...] | None = None
-    maturity_weight: tuple[Weight, ...] | None = None
-    birth_time: tuple[Annotated[Number, Field(le=0)], ...] | None = None
-    multiplicity: tuple[Annotated[Whole, Field(ge=1, le=10**30)], ...] | None = None
-    source: str | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key in ("species", "maturity_weight", "birth_time", "multiplicity"):
-            column = getattr(self, key)
-            if column is not None and len(column) != len(self.weight):
-                raise ValueError(f"has {len(self.weight)} weights but {len(column)} of {key}")
-        return self
-
-    def extremes(self) -> dict[str | None, Extremes]:
-        """By species, or under None without that column: all that a scenario needs to check."""
-        return self._extremes
-
-    @cached_property
-    def _extremes(self) -> dict[str | None, Extremes]:  # once, for all the points of a sweep
-        groups: dict[str | None, list[int]] = {}
-        for row in range(len(self.weight)):
-            groups.setdefault(self.species[row] if self.species else None, []).append(row)
-        found = {}
-        for name, rows in groups.items():
-            ends = min(rows, key=self.weight.__getitem__), max(rows, key=self.weight.__getitem__)
-            own = [self.maturity_weight[row] for row in rows] if self.maturity_weight else []
-            found[name] = Extremes(ends, (min(own), max(own)) if own else ())
-        return found
-
-
-class Initial(Section):
-    """Organisms present at time 0. With `relative`, weights are multiples of maturity weight."""
-
-    weights: Range | None = None
-    weight: Weight | None = None
-    organisms: Organisms | None = None
-    exponent: Exponent = 0.0
-    count: Annotated[Whole, Field(ge=0, le=10**30)] | None = None
-    density: NonNegative | None = None
-    species: Name | None = None
-    relative: Flag = False
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.require_one("weights", "weight", "organisms")
-        if self.organisms is None:
-            self.require_one("count", "density")
-        elif self.count is not None or self.density is not None or self.relative or self.exponent:
-            raise ValueError(
-                "lists its organisms, so takes no count, density, exponent or relative"
-            )
-        return self
-
-    def size(self, volume: float) -> int:
-        """How many organisms this puts in the volume."""
-        if self.organisms is not None:
-            return sum(self.organisms.multiplicity or [len(self.organisms.weight)])
-        return self.count if self.count is not None else round((self.density or 0) * volume)

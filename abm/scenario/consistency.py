@@ -3,12 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 
 from abm.errors import suggestion
 from abm.scenario import gears
-from abm.scenario.community import REPLACES
-from abm.scenario.sections import Sections
+from abm.scenario.community import RATE_CURVES, REPLACES
+from abm.scenario.sections import PLANKTON, Sections
 from abm.settings.curves import Table
+from abm.settings.section import within
 
 MOST_COHORTS = 63  # an organism's tags are the bits of one integer
 MOST_SPECIES = 1000
@@ -19,7 +23,7 @@ ROUNDING = 1 + 1e-12
 
 def check(scenario: Sections) -> None:
     """Raise a ValueError for the first thing that does not fit with the rest."""
-    for faults in (_names, _needs, gears.faults, _species, _ranges, _sizes):
+    for faults in (_names, _needs, gears.faults, _species, _ranges, _curves, _sizes):
         for fault in faults(scenario):
             raise ValueError(fault)
 
@@ -27,15 +31,19 @@ def check(scenario: Sections) -> None:
 def _names(scenario: Sections) -> Iterator[str]:
     if scenario.species and scenario.traits:
         yield "species and traits both give the maturity weights: keep one"
-    for key in ("species", "gear", "cohort"):
+    for key in ("species", "resource", "gear", "cohort"):
         for name, times in Counter(entry.name for entry in getattr(scenario, key)).items():
             if times > 1:
                 yield f"{key} has {times} entries named {name!r}"
+    if scenario.plankton and any(one.name == PLANKTON for one in scenario.resource):
+        yield f"resource has an entry named {PLANKTON!r}, which is the name of [plankton]"
     names = [species.name for species in scenario.all_species()]
     mentions = [("recruitment.species", scenario.lookup("recruitment.species"))]
     mentions += [(f"cohort.{cohort.name}.species", cohort.species) for cohort in scenario.cohort]
     for species in scenario.species:
         mentions += [(f"species.{species.name}.interaction", n) for n in species.interaction or ()]
+    for one in scenario.resource:
+        mentions += [(f"resource.{one.name}.interaction", name) for name in one.interaction or ()]
     for initial in scenario.initial:
         listed = initial.organisms.extremes() if initial.organisms else {}
         mentions.append(("initial.species", initial.species))
@@ -57,6 +65,9 @@ def _needs(scenario: Sections) -> Iterator[str]:
         }
         for key in filter(needy.get, needy):
             yield f"{key} needs a maturity_weight for every one of [[species]], or [traits]"
+    stored = sum(initial.results is not None for initial in scenario.initial)
+    if stored + any(bool(initial.steady) for initial in scenario.initial) > 1:
+        yield "initial can start from one stored run or from the steady state: keep one"
     if scenario.reproduction and not scenario.maturation:
         yield "reproduction needs a [maturation] section, which may be empty"
     sources = any("source" in reservoir.roles for reservoir in scenario.reservoir)
@@ -153,6 +164,7 @@ def _ranges(scenario: Sections) -> Iterator[str]:
                     least, most = scenario.traits.maturity_weights
                     if not all(least <= w <= most for w in extremes.maturity_weights):
                         yield "initial has a maturity_weight outside traits.maturity_weights"
+        if not (initial.weights or initial.weight):
             continue
         least, most = initial.weights or (initial.weight or 0,) * 2
         for name, maturity in maturities(initial.species):
@@ -173,19 +185,38 @@ def _ranges(scenario: Sections) -> Iterator[str]:
                 f"reservoir.{position} is a source, so must lie outside the simulated weights. "
                 'Move it, or set roles = ["prey", "predator"]'
             )
-    curves = [("death.rate", scenario.setting(s, "death_rate"), (low, high)) for s in everyone]
-    for key, part in (
-        ("plankton", scenario.plankton),
-        *(("reservoir", r) for r in scenario.reservoir),
-    ):
-        if part:
-            curves.append((f"{key}.spectrum", part.spectrum, part.weights))
+
+
+def _curves(scenario: Sections) -> Iterator[str]:
+    """Each must be given wherever it is needed."""
+    low, high = scenario.weights
+    curves: list[tuple[str, Any, tuple[float, float]]] = []
+    for one in scenario.all_species():
+        for key in RATE_CURVES:
+            name = REPLACES[key] if getattr(one, key) is None else f"species.{one.name}.{key}"
+            curves.append(
+                (name, scenario.setting(one, key), (low, min(one.max_weight or high, high)))
+            )
+    for part in scenario.reservoir:  # its members follow the shared sections
+        keys = ["search_rate", "external_encounter", "max_intake"] * (set(part.roles) != {"prey"})
+        keys += ["respiration_rate"] * ("source" in part.roles)
+        curves += [(REPLACES[key], scenario.lookup(REPLACES[key]), part.weights) for key in keys]
+    for where, given in scenario.spectra_given().items():
+        for key in ("spectrum", "initial", "regrowth.rate"):
+            curves.append((f"{where}.{key}", within(given, key.split(".")), given.weights))
+    curves += [
+        ("initial.spectrum", one.spectrum, one.weights) for one in scenario.initial if one.weights
+    ]
     for key, curve, (least, most) in curves:
         if isinstance(curve, Table) and not curve.covers(least, most):
             yield (
                 f"{key} is given from {curve.at[0]:g} to {curve.at[-1]:g}, "
                 f"but is needed from {least:g} to {most:g}"
             )
+        if isinstance(curve, Table) and key.endswith("max_intake"):
+            x = np.log([least, *np.clip(curve.at, least, most), most])
+            if not np.all(curve.at_log(x)):
+                yield f"{key} must be above 0 from {least:g} to {most:g}"
 
 
 def _sizes(scenario: Sections) -> Iterator[str]:
@@ -199,8 +230,9 @@ def _sizes(scenario: Sections) -> Iterator[str]:
     for initial in scenario.initial:
         if (initial.density or 0) * scenario.volume > 1e30:
             yield "initial.density times volume is over 1e30 organisms"
-    bins = math.log(scenario.weights[1] / scenario.weights[0]) / scenario.output.bin_width
-    if bins * len(scenario.all_species()) > MOST_BINS:
+    spans = [scenario.weights] * len(scenario.all_species())
+    spans += [one.weights for one in scenario.all_resources().values() if one.regrowth]
+    if sum(math.log(high / low) for low, high in spans) / scenario.output.bin_width > MOST_BINS:
         yield f"output.bin_width makes over {MOST_BINS:,} bins: widen it"
     if math.prod(map(len, scenario.sweep.values())) > MOST_POINTS:
         yield f"sweep has over {MOST_POINTS:,} points"

@@ -7,29 +7,43 @@ from typing import Any
 
 import numpy as np
 
+from abm.scenario.community import RATE_CURVES, REPLACES
 from abm.scenario.sections import Sections
 from abm.settings.curves import Table, tabulate
-from abm.settings.section import Section
+from abm.settings.section import Section, with_value, within
 
 
 def tabulated_sections(scenario: Sections) -> dict[str, Any]:
     """The sections that can hold a function, with each function sampled where it can be needed."""
     low, high = scenario.weights
-    spans = [part.weights for part in (scenario.plankton, *scenario.reservoir) if part]
+    spans = [part.weights for part in scenario.spectra_given().values()]
     ratios = (1.0, max([high, *(s[1] for s in spans)]) / min([low, *(s[0] for s in spans)]))
 
     def sampled(section: Any, key: str, span: tuple[float, float], where: str) -> Any:
-        function = getattr(section, key, None)
+        function = within(section, key.split("."))
         if not callable(function):
             return section
-        return section.model_copy(update={key: tabulate(function, *span, f"{where}.{key}")})
+        return with_value(section, key, tabulate(function, *span, f"{where}.{key}".lstrip(".")))
+
+    def over_its_weights(part: Any, where: str) -> Any:
+        for key in ("spectrum", "initial", "regrowth.rate") if part else ():
+            part = sampled(part, key, part.weights, where)
+        return part
+
+    # The members of reservoirs follow the shared sections.
+    ends = [low, high, *(end for part in scenario.reservoir for end in part.weights)]
+    for key in RATE_CURVES:
+        span = (low, high) if key == "death_rate" else (min(ends), max(ends))
+        scenario = sampled(scenario, REPLACES[key], span, "")
 
     shared = scenario.lookup("maturation.allocation")
     by_species = callable(shared) and _takes_maturity(shared) and bool(scenario.species)
     species = []
     for one in scenario.species:
         where = f"species.{one.name}"
-        one = sampled(sampled(one, "kernel", ratios, where), "death_rate", (low, high), where)
+        one = sampled(one, "kernel", ratios, where)
+        for key in RATE_CURVES:
+            one = sampled(one, key, (low, high), where)
         one = sampled(one, "selectivity", (low, high), where)
         if by_species and one.allocation is None:
             one = one.model_copy(update={"allocation": shared})
@@ -48,15 +62,17 @@ def tabulated_sections(scenario: Sections) -> dict[str, Any]:
             for name, catch in gear.species.items()
         }
         gears.append(gear.model_copy(update={"species": caught}))
-    plankton = scenario.plankton
     return {
         "predation": sampled(scenario.predation, "kernel", ratios, "predation"),
-        "death": sampled(scenario.death, "rate", (low, high), "death"),
+        "death": scenario.death,
+        "respiration": scenario.respiration,
         "fishing": sampled(scenario.fishing, "selectivity", (low, high), "fishing"),
         "gear": tuple(gears),
-        "plankton": plankton and sampled(plankton, "spectrum", plankton.weights, "plankton"),
+        "plankton": over_its_weights(scenario.plankton, "plankton"),
+        "resource": tuple(over_its_weights(r, f"resource.{r.name}") for r in scenario.resource),
+        "initial": tuple(over_its_weights(entry, "initial") for entry in scenario.initial),
         "reservoir": tuple(
-            sampled(part, "spectrum", part.weights, f"reservoir.{position}")
+            over_its_weights(part, f"reservoir.{position}")
             for position, part in enumerate(scenario.reservoir)
         ),
         "species": tuple(species),

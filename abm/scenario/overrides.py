@@ -24,6 +24,7 @@ _FACTORS = {
     "fishing.effort": ("fishing.catchability", "fishing.selectivity"),
     "fishing.catchability": ("fishing.effort", "fishing.first_year", "fishing.selectivity"),
 }
+_OF_ANY_FOOD = ("predation.external_encounter", "predation.efficiency", "predation.satiation")
 
 
 def changed_keys(changes: Mapping[str, Any], before: Mapping[str, Any]) -> list[str]:
@@ -41,7 +42,11 @@ def changed_keys(changes: Mapping[str, Any], before: Mapping[str, Any]) -> list[
 def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Section):
         value = {name: getattr(value, name) for name in sorted(value.model_fields_set)}
-    whole = key in _OWN_KEYS or not isinstance(value, Mapping) or {"log", "file"} & set(value)
+    whole = (
+        key in _OWN_KEYS
+        or not isinstance(value, Mapping)
+        or {"log", "file", "snapshots"} & set(value)
+    )
     if not whole:
         for name, part in value.items():
             if part is not None:
@@ -110,6 +115,10 @@ def why_idle(scenario: Sections, key: str) -> str | None:
 
 def _why_idle_at(scenario: Sections, place: Place) -> str | None:
     section, last, holder = place[0], place[-1], within(scenario, place[:-1])
+    if last == "exponent" and "regrowth" in place and within(holder, ["rate"]) == 0:
+        return "regrowth.rate is 0"
+    if section == "resource" and scenario.predation is None and "interaction" in place:
+        return "there is no [predation]"
     if place == ("fishing", "first_year") and scenario.fishing and not histories(scenario):
         return "fishing.effort is one number, not a history"
     of_catch = section == "species" and {"catchability", "selectivity"} & set(place[2:3])
@@ -127,7 +136,9 @@ def _why_idle_at(scenario: Sections, place: Place) -> str | None:
         return f"{section}.weight gives all of them one weight"
     key = ".".join(map(str, place))
     everyone = list(scenario.all_species())
-    hunting = key.startswith(("predation.search", "predation.kernel", "predation.satiation"))
+    hunting = key.startswith(
+        ("predation.search", "predation.kernel", "predation.satiation", "predation.external")
+    )
     if hunting and any("predator" in part.roles for part in scenario.reservoir):
         everyone.append(Species(name="reservoir"))  # its members follow the shared sections
     own, *rest = own_key(key) or [""]
@@ -164,6 +175,9 @@ def _why_unused_by(scenario: Sections, one: Species, key: str) -> str | None:
         return f"species.{one.name}.egg_weight overrides it"
     for factor, multiplied in _FACTORS.items():
         name, value = source(factor)
+        fed = factor == "predation.search_rate" and scenario.setting(one, "external_encounter")
+        if fed and key.startswith(_OF_ANY_FOOD):
+            continue
         if key != factor and key.startswith(multiplied) and value == 0:
             return f"{name} is 0"
     return None

@@ -4,14 +4,16 @@ import contextlib
 import itertools
 import os
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import model_validator
 
-from abm import _read_inputs
+from abm import _read_inputs, _solve_steady
 from abm.errors import InputError
 from abm.scenario import consistency, functions
 from abm.scenario.changes import changed, storable
+from abm.scenario.initial import Snapshot
 from abm.scenario.overrides import changed_keys, warn_of_overrides
 from abm.scenario.sections import Sections
 
@@ -57,6 +59,16 @@ class Scenario(Sections):
             keys += changed_keys({key: values[-1]}, first) or [key]
         warn_of_overrides(self, keys, (point for _, point in points), swept=True)
         return points
+
+    def snapshots(self) -> tuple[Snapshot, ...]:
+        """What realisations start from in turn, if `initial` is a stored run or is steady."""
+        if any(entry.steady for entry in self.initial):
+            return (self._steady,)
+        return next((entry.results.snapshots for entry in self.initial if entry.results), ())
+
+    @cached_property
+    def _steady(self) -> Snapshot:  # solved once, and pickled with the scenario for the workers
+        return _solve_steady(self)
 
     def _points(self) -> Iterator[tuple[dict[str, Any], "Scenario"]]:
         if not self.sweep:

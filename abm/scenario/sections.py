@@ -20,24 +20,38 @@ from abm.processes.switching import Switching
 from abm.scenario.changes import swept
 from abm.scenario.community import (
     REPLACES,
-    Initial,
     Nursery,
     Plankton,
+    Prescribed,
     Recruitment,
     Reservoir,
+    Resource,
     Species,
     Traits,
 )
+from abm.scenario.initial import Initial
 from abm.scenario.running import Cohort, Output, Run, Solver
-from abm.settings.section import Positive, Range, Section
+from abm.settings.section import Positive, Range, Section, brief, choice
 
 ONLY_SPECIES = "consumer"
+PLANKTON = "plankton"  # its name among the resources
 
 
 def _several(sections: Any) -> Any:
     if sections is None:
         return ()
     return (sections,) if isinstance(sections, Mapping | Section) else sections
+
+
+def _starts(entries: Any) -> Any:
+    if not isinstance(entries, str):
+        return _several(entries)
+    if choice(entries) != "steady":
+        raise ValueError(
+            f'must be a table of settings or "steady", not {brief(entries)}. '
+            "A stored run goes in initial.results, and a list of organisms in initial.file"
+        )
+    return ({"steady": True},)
 
 
 class Sections(Section):
@@ -53,6 +67,7 @@ class Sections(Section):
     death: Death | None = None
     recruitment: Recruitment | None = None
     plankton: Plankton | None = None
+    resource: Annotated[tuple[Resource, ...], BeforeValidator(_several)] = ()
     nursery: Nursery | None = None
     reservoir: Annotated[tuple[Reservoir, ...], BeforeValidator(_several)] = ()
     species: Annotated[tuple[Species, ...], BeforeValidator(_several)] = ()
@@ -62,7 +77,7 @@ class Sections(Section):
     switching: Switching | None = None
     fishing: Fishing | None = None
     gear: Annotated[tuple[Gear, ...], BeforeValidator(_several)] = ()
-    initial: Annotated[tuple[Initial, ...], BeforeValidator(_several)] = ()
+    initial: Annotated[tuple[Initial, ...], BeforeValidator(_starts)] = ()
     cohort: Annotated[tuple[Cohort, ...], BeforeValidator(_several)] = ()
     run: Run
     output: Output = Field(default_factory=Output)
@@ -79,6 +94,21 @@ class Sections(Section):
         centres = np.sqrt(edges[:-1] * edges[1:]).tolist()
         digits = next(n for n in range(3, 18) if n == 17 or _distinct(centres, n))
         return tuple(Species(name=f"w*={w:.{digits}g}", maturity_weight=w) for w in centres)
+
+    def all_resources(self) -> dict[str, Resource]:
+        """The plankton, if any, and then the other resources, by the key of each's settings."""
+        found = {f"resource.{one.name}": one for one in self.resource}
+        if self.plankton is None:
+            return found
+        thetas = {one.name: one.plankton_interaction for one in self.species}
+        own = {name: theta for name, theta in thetas.items() if theta is not None}
+        plankton = Resource.model_construct(**dict(self.plankton), name=PLANKTON, interaction=own)
+        return {PLANKTON: plankton} | found
+
+    def spectra_given(self) -> dict[str, Prescribed]:
+        """The resources and then the reservoirs, by the key of each's settings."""
+        reservoirs = {f"reservoir.{k}": part for k, part in enumerate(self.reservoir)}
+        return {**self.all_resources(), **reservoirs}
 
     def setting(self, species: Species, key: str) -> Any:
         """A species' own value of `key`, else the scenario's, else None if the process is off."""
@@ -102,9 +132,9 @@ class Sections(Section):
             found = None if found is None else getattr(found, part)
         return found
 
-    def bin_edges(self) -> NDArray[np.float64]:
+    def bin_edges(self, weights: tuple[float, float] | None = None) -> NDArray[np.float64]:
         """The weights that bound the recorded bins. The last bin may be narrower than the rest."""
-        low, high = self.weights
+        low, high = weights or self.weights
         count = max(1, math.ceil(math.log(high / low) / self.output.bin_width - 1e-9))
         return np.append(low * np.exp(self.output.bin_width * np.arange(count)), high)
 

@@ -50,6 +50,19 @@ class Table(Section):
         """The curve at e^x."""
         return between_points(np.log(self.at), np.array(self.values), x)
 
+    def levelled(self) -> tuple[float, "Table"]:
+        """Its overall exponent, and the nearly level rest, which has tight bounds.
+
+        The two multiply as (w / at[0])^exponent × rest.
+        """
+        x, values = np.log(self.at), np.array(self.values)
+        if not values.all():
+            return 0.0, self
+        logs = np.log(values)
+        exponent = float((logs[-1] - logs[0]) / (x[-1] - x[0]))
+        rest = np.exp(logs - exponent * (x - x[0]))
+        return exponent, self.model_copy(update={"values": tuple(rest.tolist())})
+
     def covers(self, low: float, high: float) -> bool:
         """Whether the points span [low, high], give or take rounding."""
         return self.at[0] <= low * (1 + 1e-9) and self.at[-1] >= high * (1 - 1e-9)
@@ -71,6 +84,20 @@ NumberOrCurve = Annotated[
     Annotated[NonNegative, Tag("<number>")] | Annotated[Table, Tag("<Table>")] | Function,
     Discriminator(_form),
 ]
+PositiveOrCurve = Annotated[
+    Annotated[Positive, Tag("<number>")] | Annotated[Table, Tag("<Table>")] | Function,
+    Discriminator(_form),
+]
+
+
+def power_law(level: Any, exponent: float, x: Real) -> Real:
+    """A number or a curve at the log weight x, times w^`exponent`."""
+    return np.exp(exponent * x) * (level.at_log(x) if isinstance(level, Table) else level)
+
+
+def corners(level: Any) -> Floats:
+    """The log weights of a curve's points. A number has none."""
+    return np.log(getattr(level, "at", ()))
 
 
 def tabulate(function: Callable[[float], Any], low: float, high: float, setting: str) -> Table:

@@ -202,6 +202,13 @@ def within(value: Any, path: Iterable[str | int]) -> Any:
     return value
 
 
+def with_value(section: Any, path: str, value: Any) -> Any:
+    """A copy of a section with another value at a dotted key, which is not validated."""
+    head, _, rest = path.partition(".")
+    value = with_value(getattr(section, head), rest, value) if rest else value
+    return section.model_copy(update={head: value})
+
+
 def brief(value: Any) -> str:
     """A value as a message shows it."""
     try:

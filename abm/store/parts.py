@@ -56,6 +56,8 @@ def recorded_tables(scenarios: Iterable[Scenario]) -> list[str]:
     """The tables that an ensemble of any of these scenarios fills."""
     wanted = {"totals", "spectra"}
     for scenario in scenarios:
+        regrowing = any(one.regrowth for one in scenario.all_resources().values())
+        wanted |= {"resources"} if regrowing else set()
         wanted |= {"individuals"} if scenario.output.individuals else set()
         wanted |= {"cohorts", "events"} if scenario.cohort else set()
     return [name for name in TABLES if name in wanted]
@@ -146,6 +148,7 @@ class Encoder:
     ) -> None:
         self._species = [species.name for species in scenario.all_species()]
         self._cohorts = [cohort.name for cohort in scenario.cohort]
+        self._resources = [one.name for one in scenario.all_resources().values()]
         self._swept = swept
         # As bytes, because numpy is slow to join many small arrays of records.
         self._waiting = {name: bytearray() for name in tables}
@@ -176,7 +179,7 @@ class Encoder:
     def _encode(self, name: str) -> None:
         rows = np.frombuffer(self._waiting[name], TABLES[name])
         self._waiting[name] = bytearray()
-        table = to_arrow(rows, self._species, self._cohorts)
+        table = to_arrow(rows, self._species, self._cohorts, self._resources)
         for column, value in self._swept.items():
             table = table.append_column(column, pa.repeat(value, len(rows)))
         if name not in self._files:

@@ -28,6 +28,7 @@ BATCH_ROWS = 2**17
 
 _ASKED_FOR_BY = {
     "individuals": "output.individuals = true",
+    "resources": "a [plankton] or a [[resource]] with regrowth",
     "cohorts": "a [[cohort]]",
     "events": "a [[cohort]]",
 }
@@ -145,6 +146,11 @@ class Results:
     def spectra(self) -> "pd.DataFrame":
         """Count and biomass in each bin of weight."""
         return self.table("spectra")
+
+    @property
+    def resources(self) -> "pd.DataFrame":
+        """Count and biomass in each bin of weight, of the resources that regrow."""
+        return self.table("resources")
 
     @property
     def individuals(self) -> "pd.DataFrame":

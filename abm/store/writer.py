@@ -20,7 +20,16 @@ from abm.store import journal
 from abm.store.checkpoints import Checkpoint, StoredCheckpoint, checkpoint_path, stored_checkpoints
 from abm.store.info import ENSEMBLES, INFO, encode_info, new_info, read_info
 from abm.store.journal import PRIVATE, table_files
-from abm.store.parts import FILE_BYTES, GROUP_BYTES, Encoder, Position, Span, reading, rewritten
+from abm.store.parts import (
+    FILE_BYTES,
+    GROUP_BYTES,
+    Encoder,
+    Position,
+    Span,
+    reading,
+    recorded_tables,
+    rewritten,
+)
 from abm.store.results import Results
 from abm.store.sweeps import swept_columns
 from abm.tables import TABLES
@@ -236,7 +245,8 @@ def write_results(
     with writing(folder, overwrite=overwrite) as writer:
         chunks = iter(chunks)
         chunk = next(chunks, None)
-        tables = list(dict.fromkeys(["totals", "spectra", *(chunk[1] if chunk else ())]))
+        tables = [n for n in recorded_tables(scenarios) if n in ("totals", "spectra", "resources")]
+        tables = list(dict.fromkeys([*tables, *(chunk[1] if chunk else ())]))
         writer.begin(scenario, source, tables)
         for point, one in enumerate(scenarios):
             for segment in itertools.count():

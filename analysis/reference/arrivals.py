@@ -15,10 +15,15 @@ def starting_stocks(
     community: Community, within: Within = None, whole: bool = False
 ) -> list[tuple[int, float, Floats]]:
     """For each stock, its species, its count and the chance that a member is in each cell."""
-    return [
+    found = [
         (species, count, community.grid.spread(species, law, within))
-        for species, count, law in starting_laws(community.scenario, community.biology, whole)
+        for species, count, law in starting_laws(community.opening, community.biology, whole)
     ]
+    for species, numbers in enumerate(() if community.steady is None else community.steady):
+        if total := float(numbers.sum()):
+            chosen = community.grid.overlap(*within)[species] if within else 1.0
+            found.append((species, total * community.scenario.volume, chosen * numbers / total))
+    return found
 
 
 def starting_numbers(community: Community, within: Within = None, whole: bool = False) -> Floats:
@@ -27,7 +32,7 @@ def starting_numbers(community: Community, within: Within = None, whole: bool = 
     counts = np.zeros(grid.inside.shape)
     for species, count, chances in starting_stocks(community, within, whole):
         counts[species] += count * chances
-    for listed in start.listed(community.scenario, community.biology):
+    for listed in (*start.listed(community.opening, community.biology), *grid.stored):
         for species in np.unique(listed.species):
             chosen = (listed.species == species) & (listed.weight >= least) & (listed.weight < most)
             counts[species] += grid.place(

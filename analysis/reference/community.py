@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
-from abm.biology import prescribed
 from abm.biology.parameters import biology_of, curve_at
 from abm.biology.rates import GridRates
-from abm.processes.curves import knots
 from abm.processes.maturation import allocation
 from abm.processes.process import Effect, Field
 from abm.processes.reproduction import egg_survival
@@ -16,8 +14,9 @@ from abm.scenario import Scenario
 from abm.tables import DEATHS, Cause
 from analysis.reference import shrinking
 from analysis.reference.feeding import Feeding
-from analysis.reference.grid import HAIR, Grid
-from analysis.reference.quadrature import Quadrature
+from analysis.reference.grid import Grid
+from analysis.reference.guess import guessing
+from analysis.reference.resources import Resources, in_cells
 
 GROWTHS = [Cause.GROWN, Cause.RESPIRED, Cause.SPAWNED]
 
@@ -34,7 +33,7 @@ class Life(NamedTuple):
     variance: Floats  # the mean squared change of weight, by each of GROWTHS
     deaths: Floats  # by each of DEATHS, for simulated species only
     eggs: Floats  # that live to be organisms, for simulated species only
-    grazing: Floats  # the death rate of plankton in each cell
+    grazing: Floats  # the death rate of resources, as [resource, cell]
 
 
 class Community:
@@ -42,15 +41,19 @@ class Community:
 
     def __init__(self, scenario: Scenario, coarsening: int = 1) -> None:
         self.scenario = scenario
+        # Who is there at time 0: the [initial] of `opening`, and any `steady` numbers besides.
+        self.opening = scenario = guessing(scenario)
+        self.steady: Floats | None = None
         self.biology = biology = biology_of(scenario)
         self.grid = grid = Grid(scenario, biology, coarsening)
         self.count = len(biology.species) - 1
-        self.plankton = self._prescribed("is_plankton")
-        self.stock = self._prescribed("is_prey", plankton=False)
+        self.resources = Resources(scenario, biology, grid)
+        self.stock = self._prescribed("is_prey")
         self.hunters = self._prescribed("is_predator")
         self.sources = self._prescribed("is_source") * ~grid.inside.any(axis=0)
         self.active = np.vstack([grid.inside, self.hunters + self.sources > 0])
-        edible = self.plankton + self.stock + grid.to_common(grid.inside.astype(float)).sum(axis=0)
+        edible = self.resources.ceiling.sum(axis=0) + self.stock
+        edible += grid.to_common(grid.inside.astype(float)).sum(axis=0)
         self.feeding = Feeding(grid, biology, self.active, edible)
 
         self.rates = rates = GridRates(
@@ -62,8 +65,6 @@ class Community:
         )
         self.growing, self.spawnings = rates.growing, rates.total(rates.curves, Effect.SPAWN)
         self._causes = rates.kinds["cause"][rates.of[Effect.REMOVE]] - Cause.EATEN
-        regrowth = scenario.lookup("plankton.regrowth")
-        self.regrowth = regrowth and regrowth.rate * grid.w**regrowth.exponent * (self.plankton > 0)
 
         common = biology.species[-1]  # the sizes of these jumps do not go by species
         self.breath = shrinking.respiration_jumps(common)
@@ -81,7 +82,6 @@ class Community:
         square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
         self.gain, self.squared_gain = self._efficiency * self.growing, square * self.growing**2
         self._interaction = biology.interaction[:, :-1].copy()  # `@` is slow for one species
-        self._taste = biology.species["plankton_interaction"].copy()
 
     def _allocation(self) -> Floats:
         """ψ in each cell."""
@@ -99,16 +99,11 @@ class Community:
         found[last] = 1 - 1 / slowness[last]
         return np.where(grid.full_grown, 1.0, found)
 
-    def _prescribed(self, role: str, plankton: bool = True) -> Floats:
-        """The numbers in each cell of all the prescribed spectra that have a role."""
-        grid, given = self.grid, self.biology.prescribed
-        numbers = np.zeros(grid.size)
-        for part in given[given[role] & (plankton | ~given["is_plankton"])]:
-            edges, points = grid.edges.clip(part["log_low"], part["log_high"]), self.biology.points
-            cells = Quadrature(edges[:-1], edges[1:], knots(part["table"], points))
-            density = prescribed.density(part, points, cells.x)
-            numbers += cells.integral(density) * (np.diff(edges) > HAIR)
-        numbers[[0, 1, -2, -1]] = 0
+    def _prescribed(self, role: str) -> Floats:
+        """The numbers in each cell of all the reservoirs that have a role."""
+        given, numbers = self.biology.prescribed, np.zeros(self.grid.size)
+        for part in given[given[role] & ~given["is_resource"]]:
+            numbers += in_cells(self.grid, part, self.biology.points)
         return numbers
 
     def crowding(self, numbers: Floats) -> Floats:
@@ -125,16 +120,18 @@ class Community:
         found = switching.factor(self.biology.species[:-1], x, even)
         return np.array([np.interp(grid.own_x[s], x, found[s]) for s in rows])
 
-    def menu(self, edible: Floats, plankton: Floats) -> Floats:
+    def menu(self, edible: Floats, resources: Floats) -> Floats:
         """The numbers that each species has to choose from."""
         prey = np.dot(self._interaction, self.grid.to_common(edible))
-        return prey + self._taste[:, None] * plankton + self.stock
+        return prey + np.dot(self.resources.tastes, resources) + self.stock
 
-    def life(self, numbers: Floats, plankton: Floats, history: Floats) -> Life:
+    def life(self, numbers: Floats, resources: Floats, history: Floats) -> Life:
         """The rates at given numbers."""
         crowded = self.crowding(numbers) if self.scenario.switching else 1.0
-        prey = self.menu(numbers * crowded, plankton)
+        prey = self.menu(numbers * crowded, resources)
         met = self.feeding.encounters(prey)
+        if self.rates.external is not None:
+            met += self.rates.external
         switching = np.vstack([crowded, np.ones(self.grid.size)]) if np.ndim(crowded) else 1.0
         fields = self.rates.fields(met[1], switching)
         rates = self.rates.curves * self.rates.multipliers(fields, history)
@@ -158,5 +155,5 @@ class Community:
         if self.scenario.reproduction:
             eggs *= species["clutch_size"][:, None]
             eggs *= egg_survival(np.vecdot(eggs, numbers), species["max_recruitment"])[:, None]
-        grazing = np.dot(self._taste[:-1], risk[:-1])
+        grazing = np.dot(self.resources.tastes[:-1].T, risk[:-1])
         return Life(prey, hunger, crowded, met[0], breaths, growth, variance, deaths, eggs, grazing)

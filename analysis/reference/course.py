@@ -110,7 +110,7 @@ def _tag(stepper: Stepper, time: float) -> None:
                 found = starting_numbers(community, cohort.weights)
             elif cohort.weights:
                 found = found * equation.grid.overlap(*cohort.weights)
-            found = found[equation.kinds[equation.count + 1 + rows]]
+            found = found[equation.kinds[equation.tagged][rows]]
             if cohort.count:
                 share = cohort.count / max(found.sum() * community.scenario.volume, cohort.count)
-            state[equation.count + 1 + rows] = share * found
+            state[equation.tagged][rows] = share * found

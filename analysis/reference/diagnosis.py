@@ -14,7 +14,7 @@ from analysis.reference.course import single
 def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
     """One organism's rates, by species and weight, among the `spectra` of one time.
 
-    Several realisations are averaged first. Grazed plankton is taken to be in balance with the
+    Several realisations are averaged first. Grazed resources are taken to be in balance with the
     grazing. The columns are `feeding_level`; `growth_rate`, the mean change of weight in unit
     time; `diffusion`, its variance in unit time; `eggs` that live; and `mortality`, with a
     `mortality_` column for each cause of death in the ledger.
@@ -22,16 +22,16 @@ def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
     community = Community(single(scenario))
     numbers, grid = _numbers(community, spectra), community.grid
     time = spectra["time"].iloc[0] if "time" in spectra else community.scenario.run.duration
-    plankton, history = community.plankton, community.rates.history_at(time)
-    life = community.life(numbers, plankton, history)
-    # Less plankton means hungrier grazers and less plankton still, so this falls to its limit.
-    for _ in range(0 if community.regrowth is None else 200):
-        pace = community.regrowth + life.grazing
-        left = np.divide(community.regrowth, pace, out=np.ones(grid.size), where=pace > 0)
-        if np.allclose(community.plankton * left, plankton, rtol=1e-9, atol=0):
+    resources, history = community.resources, community.rates.history_at(time)
+    food = resources.capacity
+    # Less food means hungrier grazers and less food still, so this falls to its limit.
+    for _ in range(200):
+        life = community.life(numbers, food, history)
+        pace = (resources.regrowth + life.grazing) * resources.free
+        left = np.divide(resources.supply, pace, out=resources.capacity.copy(), where=pace > 0)
+        if np.allclose(left, food, rtol=1e-9, atol=0):
             break
-        plankton = community.plankton * left
-        life = community.life(numbers, plankton, history)
+        food = left
 
     species, cell = np.nonzero(grid.inside)
     columns = {

@@ -1,6 +1,6 @@
 """The rate of change of the numbers in every cell, and its ledger. Every solver is this equation.
 
-The state has a row for each species, then one for the plankton, then one for each tracer.
+The state has a row for each species, then one for each resource, then one for each tracer.
 """
 
 from typing import NamedTuple
@@ -72,9 +72,11 @@ class Equation:
         self.whole = np.zeros(grid.inside.shape)
         self.history = community.rates.history_at(0.0)
 
-        self.kinds = np.array([*range(count), 0, *(tracer.species for tracer in self.tracers)])
+        foods = len(community.resources.ceiling)
+        self.food, self.tagged = slice(count, count + foods), slice(count + foods, None)  # rows
+        self.kinds = np.array([*range(count), *[0] * foods, *(one.species for one in self.tracers)])
         self.w = grid.own_w[self.kinds]  # the weight at each row's nodes
-        self.w[count] = grid.w
+        self.w[self.food] = grid.w
         first, stop = grid.bottom[self.kinds], grid.stop[self.kinds]
         if solver == "diffusion":  # a wall below a stock that only grows away would bias its mean
             arrivals = self.arrivals.egg + self.arrivals.recruits + self.arrivals.newborn
@@ -83,14 +85,14 @@ class Equation:
         self._closed = np.full((len(first), 2), solver == "diffusion")
         self._closed[first > grid.first, 0] = True
         self.rows = np.column_stack([self.kinds, first, stop, first, stop])
-        self.rows[count, 1:] = 1  # the plankton never changes weight
+        self.rows[self.food, 1:] = 1  # a resource never changes weight
         self.sourced = np.flatnonzero(community.sources)
         if self.sourced.size:
             self.rows[0, 3:] = min(self.sourced[0], first[0]), max(self.sourced[-1] + 1, stop[0])
         spawned = community.sources @ community.offspring.number if community.offspring else 0.0
         self._sourced_offspring = spawned * self.arrivals.allowed
         self.free = grid.inside[self.kinds] & (np.arange(grid.size) >= first[:, None])
-        self.free[count] = (community.plankton > 0) & (community.regrowth is not None)
+        self.free[self.food] = community.resources.free
 
         nursery = scenario.lookup("nursery.weights")
         self.nursery = np.array([grid.edge_at(end) for end in nursery] if nursery else [0, 0])
@@ -131,7 +133,7 @@ class Equation:
         """The state at time 0, before any tagging."""
         state = np.zeros(self.free.shape)
         state[: self.count] = starting_numbers(self.community, whole=self.solver == "langevin")
-        state[self.count] = self.community.plankton
+        state[self.food] = self.community.resources.start
         if self.community.scenario.nursery and not state[: self.count, self.nursed].any():
             raise InputError(
                 "nursery.weights holds nobody at time 0, and the solvers cannot keep a nursery "
@@ -196,11 +198,11 @@ class Equation:
         community, count = self.community, self.count
         present, everyone = np.maximum(state, 0), self.with_sources(state)
         living = present[:count] + self.whole
-        life = community.life(living, present[count], self.history)
+        life = community.life(living, present[self.food], self.history)
         motion = self.motion(life)
         stencil = self.stencil(motion, present if guide is None else guide)
         losses = life.deaths.sum(axis=0)[self.kinds]
-        losses[count] = 0 if community.regrowth is None else community.regrowth + life.grazing
+        losses[self.food] = (community.resources.regrowth + life.grazing) * self.free[self.food]
 
         change, ledger = self.local(life.deaths, losses, life.growth, stencil, everyone)
         entrants = self.distant(motion.far, everyone, change, ledger)
@@ -215,8 +217,7 @@ class Equation:
             self.book(Cause.ENTERED, self._sourced_offspring, change, ledger)
         if community.scenario.recruitment:
             self.book(Cause.RECRUITED, self.arrivals.recruits, change, ledger)
-        if community.regrowth is not None:
-            change[count] += community.regrowth * community.plankton
+        change[self.food] += community.resources.supply
         acts = (life.meals + life.breaths + community.spawnings)[:count]
         ledger[:, *EVENTS] = (
             np.vecdot(state[:count], acts + losses[:count] - life.deaths[0])
@@ -236,7 +237,7 @@ class Equation:
             assert tagged is not None
             others = (spawned + self.entering(motion, stencil)) * tagged.allowed
             newcomers = laid * tagged.egg + tagged.recruits + replaced[:, None] * tagged.newborn
-            change[count + 1 + row] += self.tagging[row] * (newcomers + others)[s]
+            change[self.tagged][row] += self.tagging[row] * (newcomers + others)[s]
         return Flow(change, ledger, life, motion, stencil, losses, replaced, entrants)
 
     def local(
@@ -283,7 +284,7 @@ class Equation:
         displaced = np.zeros(state.shape)
         displaced[:, cells] = -state[:, cells] * entrants.sum() / state[:count, cells].sum()
         self.book(Cause.DISPLACED, displaced[:count], change, ledger)
-        change[count + 1 :] += displaced[count + 1 :]
+        change[self.tagged] += displaced[self.tagged]
         return replaced
 
     def _near_entrants(self, motion: Motion, numbers: Floats) -> Floats:

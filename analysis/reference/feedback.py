@@ -52,7 +52,7 @@ class Feedback:
         self.row, self.cell = np.nonzero(equation.free)
         starts = np.searchsorted(self.row, np.arange(len(equation.free) + 1))
         self.blocks = list(map(slice, starts[:-1], starts[1:]))
-        tastes = [biology.interaction[:, :-1], biology.species["plankton_interaction"]]
+        tastes = [biology.interaction[:, :-1], self.community.resources.tastes]
         self.tastes = np.column_stack(tastes)  # [eater, row]
 
         # Prey are met in the common cells: [unknown, common cell], and the same by row.
@@ -66,6 +66,8 @@ class Feedback:
         )
         fed = self._life(np.ones((3, *self.community.active.shape)))
         gains = np.array([fed.growth[0], fed.variance[0] * (equation.solver != "von-foerster")])
+        if (external := self.community.rates.external) is not None:
+            gains /= 1 + external[1:]
         self.gain = gains[0] / fed.hunger
         self.eaters = {
             s: self._eater(s, *gains[:, s] / fed.hunger[s])
@@ -76,7 +78,7 @@ class Feedback:
         """The rates of an organism that is alone with its food, so that all its eggs live."""
         community, nobody = copy.copy(self.community), np.zeros(self.equation.free.shape)
         community.feeding, count = _Ration(community.feeding, met), community.count
-        return community.life(nobody[:count], nobody[count], self.equation.history)
+        return community.life(nobody[:count], nobody[self.equation.food], self.equation.history)
 
     def _eater(self, s: int, gain: Floats, squared_gain: Floats) -> _Eater:
         feeding, grid = self.community.feeding, self.equation.grid
@@ -165,7 +167,8 @@ class Feedback:
     def _slopes(self, state: Floats, flow: Flow) -> "_Slopes":
         equation, count = self.equation, self.equation.count
         met = self.community.feeding.encounters(flow.life.prey)
-        more, nudge = met.copy(), NUDGE * met[1] + 1e-200
+        external = self.community.rates.external
+        more, nudge = met.copy(), NUDGE * (met if external is None else met + external)[1] + 1e-200
         more[1] += nudge
         low, high = (self._life(one)._replace(prey=flow.life.prey) for one in (met, more))
         before, after = equation.motion(low), equation.motion(high)

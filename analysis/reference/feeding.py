@@ -6,10 +6,10 @@ from scipy.special import betainc, betaincinv
 
 from abm.arrays import Floats, Integers, Record
 from abm.biology.parameters import Biology
+from abm.biology.quadrature import Quadrature
 from abm.processes import kernels, predation
 from analysis.reference import loops
 from analysis.reference.grid import Grid, share_out
-from analysis.reference.quadrature import Quadrature
 
 EFFICIENCY_CLASSES = 16
 
@@ -85,7 +85,7 @@ def _pair_rates(grid: Grid, s: int, species: Record, points: Floats, cells: Inte
         # A pair of cells that straddles an end of the kernel counts for the part within it.
         within = np.clip((y - low) / width + 0.5, 0, 1) - np.clip((y - high) / width + 0.5, 0, 1)
         preference = within * kernels.preference(species, points, np.clip(y, low + 1e-12, high))
-    return predation.search_rate(species, x) * preference
+    return predation.search_rate(species, points, x) * preference
 
 
 def _kernel_pieces(species: Record, points: Floats) -> tuple[Floats, Floats]:

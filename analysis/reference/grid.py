@@ -9,10 +9,11 @@ import numpy as np
 
 from abm.arrays import Floats, Integers, Real
 from abm.biology.parameters import Biology
-from abm.biology.power_law import PowerLaw
+from abm.biology.quadrature import Quadrature
+from abm.biology.snapshots import mean_of
+from abm.biology.start import Law
 from abm.errors import InputError
 from abm.scenario import Scenario
-from analysis.reference.quadrature import Quadrature
 from analysis.reference.thresholds import Thresholds, as_one_weight, changes_weight, thresholds_of
 
 WIDEST = 0.05  # the default spacing where nothing asks for less
@@ -43,7 +44,7 @@ def default_spacing(scenario: Scenario, biology: Biology) -> float:
 
 
 class Grid:
-    """Cells that cover the simulated weights, the plankton and the reservoirs.
+    """Cells that cover the simulated weights, the resources and the reservoirs.
 
     The organisms of a cell all weigh what its node does. Cells are even between walls, and a wall
     stands wherever the density of every species may jump. Each species then has the same cells
@@ -58,7 +59,8 @@ class Grid:
     def __init__(self, scenario: Scenario, biology: Biology, coarsening: int = 1) -> None:
         self.spacing = scenario.solver.spacing or coarsening * default_spacing(scenario, biology)
         self._species = biology.species
-        self.thresholds = thresholds_of(scenario, biology, self.spacing)
+        self.stored = mean_of(scenario, biology, self.spacing)  # of a run that this starts from
+        self.thresholds = thresholds_of(scenario, biology, self.spacing, self.stored)
         walls = _walls(scenario, biology, self.thresholds, self.spacing)
         simulated = math.log(scenario.weights[1] / scenario.weights[0])
         pairs = len(biology.species) * simulated * (walls[-1] - walls[0]) / self.spacing**2 / 2
@@ -194,18 +196,18 @@ class Grid:
         below, share = self.bracket(np.clip(weights, *reach), species)
         return share_out(below, share.round(12), numbers, self.size)
 
-    def spread(self, species: int, law: PowerLaw, within: tuple[float, float] | None) -> Floats:
-        """The share of a power law in each cell, counting only the weights `within` a range."""
+    def spread(self, species: int, law: Law, within: tuple[float, float] | None) -> Floats:
+        """The share of a distribution in each cell, counting only the weights `within` a range."""
         least, most = within or (0.0, math.inf)
-        part = float(law.share_below(most) - law.share_below(least))
+        part = float(law.shares(np.array([least, most]))[0])
         if part <= 0:
             return np.zeros(self.size)
-        law = PowerLaw(max(law.low, least), min(law.high, most), law.exponent)
+        law = law.between(least, most)
         if weight := as_one_weight(law, self.spacing):
             return self.place(species, np.array([weight]), np.array([part]))
-        below = law.share_below(np.exp(self.own_edges[species]))
-        below[: self.bottom[species] + 1], below[self.stop[species] :] = 0, 1
-        shares = np.diff(below)
+        edges = np.exp(self.own_edges[species])
+        edges[: self.bottom[species] + 1], edges[self.stop[species] :] = 0, np.inf
+        shares = law.shares(edges)
         return part * np.where(shares > 1e-9 * _neighbours(shares), shares, 0)
 
     def overlap(self, low: Real, high: Real, species: int | slice = slice(None)) -> Floats:
@@ -261,6 +263,8 @@ def _walls(
     eaters = given["low"][given["is_predator"] | given["is_source"]]
     reach = math.log(eaters.min(initial=scenario.weights[0])) - biology.species["kernel_high"].max()
     wished += [max(x, reach, -400) for x in (*given["log_high"], *given["log_low"])]
+    # A resource that starts away from its capacity changes even where nobody reaches it.
+    wished += [math.log(one.weights[0]) for one in scenario.all_resources().values() if one.initial]
 
     walls: list[float] = []
     for places, room in ((needed, HAIR), (wished, ROOM * spacing)):

@@ -15,6 +15,7 @@ from analysis.reference import records
 from analysis.reference.arrivals import starting_stocks
 from analysis.reference.course import equation_of, follow, single
 from analysis.reference.linear import Linearised
+from analysis.reference.start import equation_at_start
 from analysis.reference.steady import free_directions, settle
 from analysis.reference.stepping import Stepper
 
@@ -119,7 +120,8 @@ def linear_noise(scenario: ScenarioLike, steady: bool = False) -> Fluctuations:
 
     With `steady`, the result has no `time` column and has a `power_spectrum`.
     """
-    equation = equation_of(single(scenario), "jump-growth", 1 if steady else 2, traced=False)
+    make, coarsening = (equation_of, 1) if steady else (equation_at_start, 2)
+    equation = make(single(scenario), "jump-growth", coarsening, traced=False)
     linear = Linearised(equation)
     linear.check_size()
     if steady:

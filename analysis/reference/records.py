@@ -23,7 +23,8 @@ COHORT_SPECTRA = np.dtype([*_KEYS, *((n, "f8") for n in ("weight_low", "weight_h
 def frame(scenario: Scenario, rows: Records) -> pd.DataFrame:
     """Rows as a stored table reads back."""
     species = [one.name for one in scenario.all_species()]
-    return to_arrow(rows, species, [cohort.name for cohort in scenario.cohort]).to_pandas()
+    resources = [one.name for one in scenario.all_resources().values()]
+    return to_arrow(rows, species, [one.name for one in scenario.cohort], resources).to_pandas()
 
 
 def binned(community: Community, species: int, numbers: Floats) -> Floats:
@@ -86,16 +87,17 @@ def tables(
     found = {
         "totals": totals.ravel(),
         "spectra": spectra(community, times, states[:, :count], realisation),
+        "resources": community.resources.rows(times, states[:, equation.food], realisation),
     }
     if equation.tracers:
-        tagged = states[:, count + 1 :] * volume
+        tagged = states[:, equation.tagged] * volume
         when, tracer, cell = np.nonzero(tagged > 1e-14 * tagged.sum(axis=2, keepdims=True))
         rows = found["cohorts"] = _rows(TABLES["cohorts"], when.shape, times[when], realisation)
         rows["cohort"], rows["species"] = np.array([t[:2] for t in equation.tracers])[tracer].T
         rows["id"], rows["birth_time"] = NOBODY, np.nan
         rows["maturity_weight"] = community.biology.species["maturity_weight"][rows["species"]]
         rows["weight"], rows["multiplicity"] = (
-            w[count + 1 + tracer, cell],
+            w[equation.tagged][tracer, cell],
             tagged[when, tracer, cell],
         )
     return found
@@ -103,10 +105,10 @@ def tables(
 
 def cohort_summaries(equation: Equation, states: Floats, realisation: int) -> dict[str, Records]:
     """The moments and the spectrum of each cohort, from the time at which its tagging starts."""
-    community, w = equation.community, equation.w[equation.count + 1 :]
+    community, w = equation.community, equation.w[equation.tagged]
     scenario = community.scenario
     times, edges = scenario.run.record_times(), scenario.bin_edges()
-    tagged = states[:, equation.count + 1 :] * scenario.volume
+    tagged = states[:, equation.tagged] * scenario.volume
     moments = _rows(COHORTS, tagged.shape[:2], times, realisation)
     owners = np.array([tracer.cohort for tracer in equation.tracers], dtype=int)
     moments["cohort"], moments["species"] = owners, [t.species for t in equation.tracers]

@@ -15,8 +15,9 @@ from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
 from abm.tables import TABLES
 from analysis.reference import records
-from analysis.reference.course import check_cohorts, check_solver, equation_of, follow, single
+from analysis.reference.course import check_cohorts, check_solver, follow, single
 from analysis.reference.langevin import Langevin
+from analysis.reference.start import equation_at_start
 from analysis.reference.stepping import Stepper
 
 if TYPE_CHECKING:
@@ -46,6 +47,11 @@ class Solution:
     def spectra(self) -> pd.DataFrame:
         """Count and biomass, by time, species and bin."""
         return self._table("spectra")
+
+    @cached_property
+    def resources(self) -> pd.DataFrame:
+        """Count and biomass of the resources that regrow, by time and bin."""
+        return self._table("resources")
 
     @cached_property
     def cohorts(self) -> pd.DataFrame:
@@ -103,7 +109,7 @@ def _stored(chunk: dict[str, Records]) -> dict[str, Records]:
 
 def _realisations(scenario: Scenario, solver: str) -> Iterator[dict[str, Records]]:
     noisy = solver == "langevin"
-    equation = equation_of(scenario, solver, coarsening=2 if noisy else 1)
+    equation = equation_at_start(scenario, solver, coarsening=2 if noisy else 1)
     langevin = Langevin(equation) if noisy else None
     for number in range(scenario.run.realisations if noisy else 1):
         path = langevin.realisation(number) if langevin else None

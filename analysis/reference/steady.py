@@ -13,7 +13,7 @@ from abm.errors import InputError
 from abm.scenario import Scenario, ScenarioLike
 from analysis.reference import records
 from analysis.reference.course import DETERMINISTIC, check_solver, equation_of, single
-from analysis.reference.eigenvalues import rightmost
+from analysis.reference.eigenvalues import Values, rightmost
 from analysis.reference.equation import Equation
 from analysis.reference.linear import Linearised
 from analysis.reference.newton import newton
@@ -65,20 +65,25 @@ def steady_state(
     linear, community, grid = Linearised(equation), equation.community, equation.grid
     linear.check_size()
     state = settle(linear)
-    typical = linear.typical(state)
-    matrix = linear.jacobian(state) * typical / typical[:, None]
-    if linear.nursed.any():
-        basis = free_directions(linear, state)
-        matrix = basis.T @ matrix @ basis
-    values = rightmost(matrix, eigenvalues, 40 / community.scenario.run.duration)
+    values, stable = stability(linear, state, eigenvalues)
     state = np.maximum(state, 0)
 
     numbers, cells = state[: equation.count], grid.inside.any(axis=0)
     rows = records.spectra(community, np.zeros(1), numbers[None])
     spectra = records.frame(community.scenario, rows).drop(columns=["realisation", "time"])
     density = (grid.to_common(numbers).sum(axis=0) / grid.widths)[cells]
-    stable = bool(values[0].real < -1e-12 * np.abs(np.diag(matrix)).max())
     return SteadyState(community.scenario, solver, spectra, values, stable, grid.x[cells], density)
+
+
+def stability(linear: Linearised, state: Floats, wanted: int) -> tuple[Values, bool]:
+    """The eigenvalues with the greatest real parts, and whether every disturbance dies away."""
+    typical = linear.typical(state)
+    matrix = linear.jacobian(state) * typical / typical[:, None]
+    if linear.nursed.any():
+        basis = free_directions(linear, state)
+        matrix = basis.T @ matrix @ basis
+    values = rightmost(matrix, wanted, 40 / linear.equation.community.scenario.run.duration)
+    return values, bool(values[0].real < -1e-12 * np.abs(np.diag(matrix)).max())
 
 
 def steady_numbers(equation: Equation) -> Floats:
@@ -95,15 +100,15 @@ def free_directions(linear: Linearised, state: Floats) -> Floats:
     return null_space(kept[None]) if kept.any() else np.eye(linear.size)
 
 
-def settle(linear: Linearised) -> Floats:
+def settle(linear: Linearised, time: float | None = None, duration: float | None = None) -> Floats:
     """A steady state, in which a nearly empty cell may be a little below 0.
 
     The guesses are means over ever longer parts of the run, since a mean lies nearer than any one
-    state to the steady state that waves go round.
+    state to the steady state that waves go round. The effort is that of `time`, by default the end.
     """
     equation = linear.equation
-    duration = equation.community.scenario.run.duration
-    equation.history = equation.community.rates.history_at(duration)
+    duration = duration or equation.community.scenario.run.duration
+    equation.history = equation.community.rates.history_at(duration if time is None else time)
     ends, found = duration * np.array([1.0, 3.0, 9.0]), None
     for means in (_rough_means, _true_means):
         state = None

@@ -62,7 +62,7 @@ class Stepper:
         self._may_be_stiff = equation.free.copy()
         if scenario.nursery:
             self._may_be_stiff[:, equation.nursery[0] - 2 : equation.nursery[1] + 2] = False
-            self._may_be_stiff[equation.count] = equation.free[equation.count]
+            self._may_be_stiff[equation.food] = equation.free[equation.food]
 
     def advance(self, until: float, watch: Callable[[Floats, float], object] | None = None) -> None:
         """Go on to a time. `watch` is given the state halfway through each step, and its length."""
@@ -139,7 +139,7 @@ class Stepper:
         moved = (equation.totals(np.abs(state - start)) / wholes).mean(axis=0).max()
         norm = np.maximum(by_cell, by_row) / min(self.tolerance, 0.2 * moved + self.tolerance / 50)
         # A tracer also counts alone, since many quiet species would hide its error in the mean.
-        return float(np.maximum(norm, shares[equation.count + 1 :].max(initial=0) / self.tolerance))
+        return float(np.maximum(norm, shares[equation.tagged].max(initial=0) / self.tolerance))
 
 
 class ShortStepper(Stepper):

@@ -35,7 +35,9 @@ class Thresholds(NamedTuple):
     singles: Floats  # where organisms start or arrive with less spread than a cell has
 
 
-def thresholds_of(scenario: Scenario, biology: Biology, spacing: float) -> list[Thresholds]:
+def thresholds_of(
+    scenario: Scenario, biology: Biology, spacing: float, stored: list[start.Listed]
+) -> list[Thresholds]:
     """The thresholds of each species, for cells of about a given width."""
     starts: list[list[Floats]] = [[] for _ in biology.species[:-1]]
     for s, _, law in starting_laws(scenario, biology):
@@ -43,6 +45,9 @@ def thresholds_of(scenario: Scenario, biology: Biology, spacing: float) -> list[
     for part in start.listed(scenario, biology):
         for s in np.unique(part.species):
             starts[s].append(np.log(part.weight[part.species == s])[:, None].repeat(2, axis=1))
+    for s, own in enumerate(starts if stored else ()):
+        if len(x := np.log(np.concatenate([part.weight[part.species == s] for part in stored]))):
+            own.append(np.array([[x.min(), x.max()]]))
     shares = start.species_shares(scenario, biology, scenario.lookup("recruitment.species"))
     found = []
     for s, (own, share) in enumerate(zip(starts, shares, strict=True)):
@@ -72,11 +77,13 @@ def _thresholds(
     """`spans` has the least and greatest weight of the `arrivals`, and of those who start."""
     low, top = math.log(scenario.weights[0]), math.log(species["max_weight"])
     single = spans[:, 0] == spans[:, 1]
-    singles, grows = spans[single, 0], bool(species["search_rate"])
-    respires = any(
-        points[VALUE, slice(*curve)].any()
-        for curve in rates["curve"][rates["effect"] == Effect.SHRINK].tolist()
-    )
+
+    def has(effect: Effect) -> bool:
+        curves = rates["curve"][rates["effect"] == effect].tolist()
+        return any(points[VALUE, slice(*curve)].any() for curve in curves)
+
+    singles, grows = spans[single, 0], bool(species["search_rate"]) or has(Effect.FEED)
+    respires = has(Effect.SHRINK)
     anywhere = scenario.spawning or any("source" in part.roles for part in scenario.reservoir)
     floor = low if respires or anywhere or not len(spans) else max(spans.min(), low)
 
@@ -142,7 +149,7 @@ def _steps(table: Record, points: Floats, spacing: float) -> Floats:
     return middle[is_step]
 
 
-def as_one_weight(law: PowerLaw, spacing: float) -> float | None:
+def as_one_weight(law: start.Law, spacing: float) -> float | None:
     """The mean of a law that is narrower than a cell."""
     if math.log(law.high / law.low) >= 0.999 * spacing:
         return None
@@ -150,7 +157,7 @@ def as_one_weight(law: PowerLaw, spacing: float) -> float | None:
     return law.low if law.low == law.high else float(law.quantile(shares).mean())
 
 
-def _span(law: PowerLaw, spacing: float) -> Floats:
+def _span(law: start.Law, spacing: float) -> Floats:
     weight = as_one_weight(law, spacing)
     return np.log([[weight or law.low, weight or law.high]])
 
@@ -169,7 +176,7 @@ def recruits_law(recruitment: Recruitment) -> PowerLaw:
 
 def starting_laws(
     scenario: Scenario, biology: Biology, whole: bool = False
-) -> list[tuple[int, float, PowerLaw]]:
+) -> list[tuple[int, float, start.Law]]:
     """The species, the count and the weights of each stock. `whole` rounds as the engines do."""
     unrounded = [
         (int(species), counts[species], law, initial.relative)
@@ -178,7 +185,9 @@ def starting_laws(
     ]
     stocks = start.stocks(scenario, biology) if whole else unrounded
     found = []
-    for species, count, (low, high, exponent), relative in stocks:
-        unit = biology.species[species]["maturity_weight"] if relative else 1.0
-        found.append((species, float(count), PowerLaw(low * unit, high * unit, exponent)))
+    for species, count, law, relative in stocks:
+        if relative and isinstance(law, PowerLaw):
+            unit = biology.species[species]["maturity_weight"]
+            law = PowerLaw(law.low * unit, law.high * unit, law.exponent)
+        found.append((species, float(count), law))
     return found

@@ -15,8 +15,9 @@ from abm.errors import InputError, suggestion
 from abm.processes.fishing import EffortHistory, Fishing, follows_maturity
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
-from abm.scenario.community import REPLACES, Species
+from abm.scenario.community import RATE_CURVES, REPLACES, Species
 from abm.settings.curves import Table
+from abm.settings.section import within
 from analysis.theory._numerics import require
 
 TOLERANCE = 1e-4  # so that 0.6667 passes for 2/3
@@ -154,6 +155,8 @@ def _conditions(scenario: Scenario, forms: dict[str, Floats]) -> Iterator[_Condi
             if value is not None and not idle:
                 own = getattr(species, key) is not None
                 yield f"species.{species.name}.{key}" if own else REPLACES[key], value, forms[key]
+        if scenario.setting(species, "external_encounter"):
+            yield "The exponent of predation.external_encounter", 0.0, forms["intake_exponent"]
         if scenario.setting(species, "activity"):
             yield "The exponent of respiration.activity", 1.0, forms["respiration_exponent"]
     if scenario.spawning and scenario.spawning.rate:
@@ -167,10 +170,11 @@ def _conditions(scenario: Scenario, forms: dict[str, Floats]) -> Iterator[_Condi
             yield name, death.starvation.exponent, forms["starvation_exponent"]
     if _fishing(scenario):
         yield "The exponent of fishing mortality", 0.0, speed
-    if (plankton := scenario.plankton) and plankton.spectrum is None:
-        yield "plankton.exponent", plankton.exponent, forms["prey_exponent"]
-        if plankton.regrowth:
-            yield "plankton.regrowth.exponent", plankton.regrowth.exponent, speed
+    for where, resource in scenario.all_resources().items():
+        if resource.spectrum is None:
+            yield f"{where}.exponent", resource.exponent, forms["prey_exponent"]
+            if resource.regrowth:
+                yield f"{where}.regrowth.exponent", resource.regrowth.exponent, speed
     for position, reservoir in enumerate(scenario.reservoir):
         for role in reservoir.roles if reservoir.spectrum is None else ():
             form = forms["prey_exponent" if role == "prey" else "community_exponent"]
@@ -189,10 +193,16 @@ def _fixed_scales(scenario: Scenario) -> Iterator[str]:
         yield "death.senescence sets in at a fixed weight."
     if any(isinstance(scenario.setting(one, "death_rate"), Table) for one in everyone):
         yield "death.rate is a curve. Give a power law as death.rate and death.exponent."
-    for part in (scenario.plankton, *scenario.reservoir):
-        if part and part.spectrum is not None:
-            name = type(part).__name__.lower()
-            yield f"{name}.spectrum is a curve. Give a power law by its exponent."
+    for key in (key for key in RATE_CURVES if key != "death_rate"):
+        if any(isinstance(scenario.setting(one, key), Table) for one in everyone):
+            yield f"{REPLACES[key]} is a curve, not a power law."
+    for where, part in scenario.spectra_given().items():
+        for key in ("spectrum", "regrowth.rate"):
+            if isinstance(within(part, key.split(".")), Table):
+                yield f"{where}.{key} is a curve. Give a power law by its exponent."
+    for resource in scenario.resource:
+        if len({(resource.interaction or {}).get(one.name, 1) for one in everyone}) > 1:
+            yield f"The species differ in resource.{resource.name}.interaction."
     if any(isinstance(each.effort, EffortHistory) for each in _fishing(scenario)):
         yield "fishing.effort changes at fixed times."
     if not all(follows_maturity(each.selectivity) for each in _fishing(scenario)):

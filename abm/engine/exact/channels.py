@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from abm.arrays import Flags, Floats, Integers, Record, Records
-from abm.biology.prescribed import shape_bounds
 from abm.biology.rates import rate_bounds
 from abm.engine.fields.grid import Grid
 from abm.engine.numerics import alias
@@ -25,9 +24,9 @@ from abm.engine.population.state import (
 )
 from abm.errors import InputError
 from abm.jit import entry
-from abm.processes.curves import extremes
+from abm.processes.curves import extremes, table_bounds
 from abm.processes.kernels import preference_bounds
-from abm.processes.predation import search_rate
+from abm.processes.predation import EXTERNAL_MEAL, search_rate
 from abm.processes.process import Effect
 from abm.scenario.sections import PROCESSES
 from abm.tables import NOBODY
@@ -80,11 +79,11 @@ class ChannelBounds:
             self._channels.copy(), table, batch, *workspace, self._all_bands, self._band_table
         )
 
-    def update(self, channels: Records, fields: Floats) -> None:
-        """Set the channels' bounds to hold under these fields."""
+    def update(self, channels: Records, fields: Floats, levels: Floats) -> None:
+        """Set the bounds to hold under these fields, and the least and greatest `levels`."""
         spans = np.empty((len(fields), len(self._classes), 2))
         _span_fields(fields, self._present, self._nodes, spans)
-        _scale(channels, self._rates, spans, fields[names.PLANKTON, 0].min())
+        _scale(channels, self._rates, spans, levels)
 
     def _over_species(self, bounds: list[Floats], present: Flags) -> Floats:
         """The widest of the species' bounds, counting only the species that can be there."""
@@ -113,7 +112,7 @@ class ChannelBounds:
         for species, interaction, present in zip(
             biology.species, biology.interaction[:, :-1], self._present, strict=True
         ):
-            bounds = extremes(partial(search_rate, species), low, high)
+            bounds = extremes(partial(search_rate, species, biology.points), low, high)
             ratios = low - self._high[prey], high - self._low[prey]
             bounds = bounds * preference_bounds(species, biology.points, *ratios)
             least[present] = np.minimum(least, bounds[0] * interaction.min())[present]
@@ -127,13 +126,13 @@ class ChannelBounds:
     def _resource_channels(self) -> Iterator[_Group]:
         for place, spectrum in enumerate(self._biology.prescribed):
             if spectrum["is_prey"] and self._scenario.predation:
-                bands = self._bands_from(spectrum)
+                bands = self._bands_from(spectrum, self._biology.tastes[:, place])
                 totals = (bands["bound"] * bands["width"]).sum(axis=1)
                 actors = np.flatnonzero(totals != 0)
                 self._bands += list(bands[actors])
                 yield RESOURCE, actors, place, np.stack([totals[actors]] * 2)
 
-    def _bands_from(self, spectrum: Record) -> Records:
+    def _bands_from(self, spectrum: Record, tastes: Floats) -> Records:
         """Bands of the ratio of prey to predator, by [class, band], with bounds on the rate.
 
         Banding the ratio rather than the prey's weight keeps the kernel's bounds tight however wide
@@ -151,12 +150,12 @@ class ChannelBounds:
 
         slope, bounds = spectrum["slope"], []
         food = extremes(lambda y: np.exp((slope + 1) * (y - near)), near, far)
-        food *= shape_bounds(spectrum, biology.points, low - far, high - near)
+        food *= table_bounds(spectrum["table"], biology.points, low - far, high - near)
         level = spectrum["log_level"] + (slope + 1) * near
-        for species in everyone:
+        for species, theta in zip(everyone, tastes, strict=True):
             rise = species["search_exponent"] - slope
             reach = np.exp(level + np.sort([rise * low, rise * high], axis=0))
-            theta = species["plankton_interaction"] if spectrum["is_plankton"] else 1.0
+            reach *= table_bounds(species["search_table"], biology.points, low, high)
             preferred = preference_bounds(species, biology.points, near, far)
             bounds.append(species["search_rate"] * theta * reach * preferred * food)
         least, most = self._over_species(bounds, self._present[:, :, None])
@@ -178,6 +177,7 @@ class ChannelBounds:
             Effect.SPAWN: self._could_land(low + parent[0], high + min(parent[1], 0))
             | self._could_land(low + young[0], high + young[1]),
             Effect.SHRINK: self._could_land(low + step, high + step),
+            Effect.FEED: self._could_land(low, high + EXTERNAL_MEAL),
         }
         for kind, rates in enumerate(self._biology.rates):
             pairs = zip(rates, self._biology.species, strict=True)
@@ -234,7 +234,7 @@ def _span_fields(fields: Floats, present: Flags, nodes: Integers, spans: Floats)
 
 
 @entry
-def _scale(channels: Records, rates: Floats, spans: Floats, grazed: float) -> None:
+def _scale(channels: Records, rates: Floats, spans: Floats, levels: Floats) -> None:
     for place in range(len(channels)):
         channel = channels[place]
         least, most = rates[place, 0], rates[place, 1]
@@ -244,8 +244,10 @@ def _scale(channels: Records, rates: Floats, spans: Floats, grazed: float) -> No
             channel["field_bound"] = spans[which, channel["actor"], 1]
             least *= spans[which, channel["actor"], 0]
             most *= spans[which, channel["actor"], 1]
-        if channel["kind"] == RESOURCE:
-            least *= grazed
+        if channel["kind"] == RESOURCE and channel["target"] < len(levels):
+            least *= levels[channel["target"], 0]
+            most *= levels[channel["target"], 1]
+            channel["field_bound"] *= levels[channel["target"], 1]
         if channel["kind"] == PREDATION:
             least *= spans[names.SWITCHING, channel["target"], 0]
             most *= spans[names.SWITCHING, channel["target"], 1]

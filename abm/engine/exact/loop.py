@@ -13,8 +13,17 @@ from abm.engine.exact.proposals import propose, rebuild
 from abm.engine.fields.rates import locate, own_rate, predation_rate, resource_rate
 from abm.engine.numerics.random import uniform
 from abm.engine.population.rows import log_maturity_of, species_of
-from abm.engine.population.state import BATCH, HEADROOM, PREDATION, RECRUITMENT, RESOURCE, State
+from abm.engine.population.state import (
+    BATCH,
+    FEED,
+    HEADROOM,
+    PREDATION,
+    RECRUITMENT,
+    RESOURCE,
+    State,
+)
 from abm.jit import entry, kernel, signed, unsigned
+from abm.processes.predation import EXTERNAL_MEAL
 from abm.tables import NOBODY
 
 REACHED, PAUSED, NEEDS_ROOM = range(3)
@@ -84,11 +93,15 @@ def _attempt(state: State, proposal: Record) -> None:
         prey, prey_weight = _simulated_prey(state, proposal, actor, size_class)
     else:
         channel = state.channels.all[proposal["channel"]]
-        if proposal["is_squeezed"] or proposal["chance"] * channel["bound"] < _rate(
-            state, channel, actor
+        if not (
+            proposal["is_squeezed"]
+            or proposal["chance"] * channel["bound"] < _rate(state, channel, actor)
         ):
+            return
+        if state.biology.rates[channel["target"], 0]["effect"] != FEED:
             act(state, signed(channel["target"]), actor, size_class)
-        return
+            return
+        prey, prey_weight = NOBODY, EXTERNAL_MEAL * actor.weight
     if prey_weight > 0:
         eat(state, actor, size_class, prey, prey_weight)
 

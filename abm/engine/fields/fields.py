@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats, Records
-from abm.biology.prescribed import regrown
 from abm.biology.rates import GridRates
 from abm.engine.fields.grid import Convolution, Grid
 from abm.engine.fields.rates import locate
+from abm.engine.fields.resources import Resources
 from abm.engine.numerics import vector
 from abm.engine.numerics.blocks import Blocks
 from abm.engine.population import state as names
@@ -36,11 +36,11 @@ class StepEstimate(NamedTuple):
     turnover: Floats  # deaths and births, likewise
     meals: Floats  # the mass eaten in unit time, as a share of the weight
     reach: Floats  # the same for each unit of biomass that the kernel takes in
-    prescribed: Floats  # the biomass of plankton and reservoirs that each species finds
+    prescribed: Floats  # the biomass of resources and reservoirs that each species finds
     prey: Floats  # the biomass of each species that is open to predators
     rates: Floats  # [rate, species, node]: those of `Biology.rates`, before eggs are thinned
     egg_survival: Floats  # [species]
-    grazing: Floats  # [node]: the death rate of plankton
+    grazing: Floats  # [resource, node]: its death rate
 
 
 class Fields:
@@ -54,21 +54,19 @@ class Fields:
         constants["nodes_per_unit"] = 1 / grid.spacing
         self.weight = np.exp(x)
         self.egg_nodes = grid.node_below(np.log(egg_weight(species, species["log_maturity"])))[:-1]
+        self.resources = Resources(scenario, biology, grid)
         self.follow_population = bool(
             scenario.maturation
             or scenario.switching
             or scenario.lookup("predation.satiation")
-            or scenario.lookup("plankton.regrowth")
+            or self.resources.regrow
             or np.isin(biology.rates["field"], [Field.DEFICIT, Field.SURPLUS]).any()
         )
 
-        prescribed = np.array([grid.members(s) for s in biology.prescribed]).reshape(-1, len(x))
-        is_plankton = biology.prescribed["is_plankton"]
-        self._plankton = prescribed[is_plankton].sum(axis=0)
-        self._fixed_prey = prescribed[biology.prescribed["is_prey"] & ~is_plankton].sum(axis=0)
-        self.fixed_predators = prescribed[biology.prescribed["is_predator"]].sum(axis=0)
-        regrowth = scenario.lookup("plankton.regrowth")
-        self._regrowth = regrowth and regrowth.rate * np.exp(np.minimum(regrowth.exponent * x, 600))
+        reservoirs = biology.prescribed[~biology.prescribed["is_resource"]]
+        members = np.reshape([grid.members(one) for one in reservoirs], (-1, len(x)))
+        self._fixed_prey = members[reservoirs["is_prey"]].sum(axis=0)
+        self.fixed_predators = members[reservoirs["is_predator"]].sum(axis=0)
 
         eaters = np.empty((len(species), 2), np.int64)
         eaters[:, 0] = grid.node_below(math.log(scenario.weights[0]))
@@ -78,14 +76,14 @@ class Fields:
         inside = (eaters[:, :1] <= nodes) & (nodes < eaters[:, 1:])
 
         self.on_grid = GridRates(biology, self.weight, lambda s, of: np.where(inside[s], of(x), 0))
-        self.search = self.on_grid.each(lambda s, x: search_rate(species[s], x))
+        self.search = self.on_grid.each(lambda s, x: search_rate(species[s], biology.points, x))
 
         self.kernel = Convolution(np.array([grid.kernel(one) for one in species]), eaters)
 
     def neutral(self) -> Floats:
         """The fields at time 0, in a sea where no rate depends on the population."""
         fields = np.zeros((names.MULTIPLIERS + len(self._biology.rates), *self.search.shape))
-        fields[: names.PLANKTON + 1] = 1.0
+        fields[: len(Field)] = 1.0
         self.set_time(fields, 0.0)
         return fields
 
@@ -108,29 +106,24 @@ class Fields:
         )
         return parts.sum(axis=0) / self._scenario.volume
 
-    def grazed(self, level: Floats, grazing: Floats, elapsed: float) -> Floats:
-        """The plankton's share of its prescribed density, after being eaten and regrowing."""
-        if self._regrowth is None:
-            return level
-        return np.clip(regrown(level, self._regrowth, grazing, elapsed), 0, 1)
-
-    def refresh(self, fields: Floats, number: Floats, time: float) -> StepEstimate:
-        """Set the fields for this population.
+    def refresh(self, fields: Floats, levels: Floats, number: Floats, time: float) -> StepEstimate:
+        """Set the fields for this population, and these levels of the resources.
 
         A forecast can put a node below 0. Only sums are cut off at 0, since cutting off the nodes
         would add organisms.
         """
         scenario, species, weight = self._scenario, self._biology.species, self.weight
-        interaction, for_plankton = self._biology.interaction, species["plankton_interaction"]
+        interaction, tastes = self._biology.interaction, self.resources.tastes
         on_grid, switching = self.on_grid, np.ones(number.shape)
         if scenario.switching:
             switching[:-1] = scenario.switching.factor(species[:-1], self.grid.x, number[:-1])
-        plankton = np.outer(for_plankton, self._plankton * fields[names.PLANKTON, 0])
-        prescribed = (plankton + self._fixed_prey) * weight
+        prescribed = (np.dot(tastes, self.resources.ceiling * levels) + self._fixed_prey) * weight
         prey = number * switching * weight
         food = prescribed + interaction @ prey
 
         encountered = self.search * np.maximum(self.kernel.of_prey(food), 0)
+        if on_grid.external is not None:
+            encountered += on_grid.external[1]
         fields[: len(Field)] = on_grid.fields(encountered, switching)
         self.set_time(fields, time)
         rates, hunger = on_grid.curves * fields[names.MULTIPLIERS :], fields[Field.HUNGER]
@@ -159,7 +152,7 @@ class Fields:
             prey=prey,
             rates=rates,
             egg_survival=survival,
-            grazing=for_plankton[:-1] @ pressure[:-1],
+            grazing=np.dot(tastes[:-1].T, pressure[:-1]),
         )
 
     def thin_eggs(self, fields: Floats, estimate: StepEstimate) -> None:

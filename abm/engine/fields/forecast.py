@@ -6,40 +6,44 @@ order. So they are worked out for the step's middle, from the trend of the last 
 
 import numpy as np
 
+from abm.arrays import Floats
 from abm.engine.fields.fields import Fields, StepEstimate
-from abm.engine.population.state import PLANKTON
 from abm.engine.population.workspace import Workspace
 
 
 class Forecast:
     """What one refresh of the fields hands on to the next."""
 
-    def __init__(self, fields: Fields, shape: tuple[int, ...]) -> None:
+    def __init__(self, fields: Fields, levels: Floats) -> None:
         self._fields = fields
-        self._number = np.zeros(shape)
-        self._plankton, self._grazing = np.ones(shape[1]), np.zeros(shape[1])
+        self._number = np.zeros(fields.search.shape)
+        self._levels, self._grazing = levels.copy(), np.zeros(levels.shape)
         # When the fields were last refreshed, and again if `_number` can give a trend.
         self._times = np.array([0.0, np.nan])
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Everything that a checkpoint must hold."""
-        names = ("_number", "_plankton", "_grazing", "_times")
+        names = ("_number", "_levels", "_grazing", "_times")
         return {f"forecast_{name.lstrip('_')}": getattr(self, name) for name in names}
 
     def forget_trend(self) -> None:
         """Take note that the population has jumped."""
         self._times[1] = np.nan
 
+    def levels_at(self, time: float) -> Floats:
+        """The resources' levels, at a time within the present step."""
+        return self._fields.resources.grazed(self._levels, self._grazing, time - self._times[0])
+
     def refresh(self, space: Workspace) -> StepEstimate:
         """Set the fields for the coming step, taking it to be as long as the last."""
-        fields, values, now = self._fields, space.state.fields, space.status["time"]
+        fields, state, now = self._fields, space.state, space.status["time"]
         number = expected = fields.number(space.state, space.blocks)
         step = now - self._times[0]
         if now > self._times[1]:
             expected = number + (number - self._number) / 2
-        self._plankton[:] = fields.grazed(self._plankton, self._grazing, step)
-        values[PLANKTON, 0] = fields.grazed(self._plankton, self._grazing, step / 2)
+        self._levels[:] = self.levels_at(now)
+        state.levels[:] = fields.resources.grazed(self._levels, self._grazing, step / 2)
         self._number[:], self._times[:] = number, now
-        estimate = fields.refresh(values, expected, now)
+        estimate = fields.refresh(state.fields, state.levels, expected, now)
         self._grazing[:] = estimate.grazing
         return estimate._replace(number=number)

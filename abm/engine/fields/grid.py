@@ -7,6 +7,7 @@ import numpy as np
 from abm.arrays import Floats, Integers, Real, Record
 from abm.biology.parameters import Biology
 from abm.biology.prescribed import density
+from abm.biology.resources import Density
 from abm.jit import unsigned, vectorised_entry
 from abm.processes.kernels import preference, preference_turns
 from abm.scenario import Scenario
@@ -37,11 +38,11 @@ class Grid:
         nodes = np.floor((np.asarray(x) - self.x[0]) / self.spacing).astype(np.int64)
         return np.clip(nodes, 0, len(self.x) - 2)
 
-    def members(self, spectrum: Record) -> Floats:
-        """A prescribed spectrum as a number in unit volume at each node."""
+    def members(self, spectrum: Record, given: Density | None = None) -> Floats:
+        """A prescribed spectrum, or a density on its range, as a number in unit volume by node."""
         low, high = spectrum["log_low"], spectrum["log_high"]
         x, widths = _quadrature(np.unique(np.clip([low, *self.x, high], low, high)))
-        amounts = widths * density(spectrum, self._biology.points, x)
+        amounts = widths * (given(x) if given else density(spectrum, self._biology.points, x))
         nodes = self.node_below(x)
         upper = amounts * (x - self.x[nodes]) / self.spacing
         size = len(self.x)

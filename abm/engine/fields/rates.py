@@ -7,7 +7,7 @@ from abm.biology.parameters import Biology, curve_at
 from abm.biology.prescribed import density
 from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `curve_at`)
 from abm.engine.numerics.random import Stream, beta, normal, uniform
-from abm.engine.population.state import HUNGER, MULTIPLIERS, PLANKTON, SWITCHING, State
+from abm.engine.population.state import HUNGER, MULTIPLIERS, SWITCHING, State
 from abm.jit import kernel, routine, signed, unsigned
 from abm.processes.kernels import preference
 from abm.processes.maturation import kept_for_growth
@@ -64,11 +64,12 @@ def resource_rate(
     biology, fields, constants = state.biology, state.fields, state.constants[0]
     species, spectrum = biology.species[eater], biology.prescribed[source]
     x, prey_x = math.log(weight), math.log(prey_weight)
-    rate = search_rate(species, x) * preference(species, biology.points, x - prey_x)
+    rate = search_rate(species, biology.points, x) * preference(species, biology.points, x - prey_x)
     rate *= density(spectrum, biology.points, prey_x) * weight / prey_weight
-    if spectrum["is_plankton"]:
-        rate *= field(fields, PLANKTON, 0, locate(fields, constants, prey_x))
-        rate *= species["plankton_interaction"]
+    if spectrum["is_resource"]:
+        node, share = locate(fields, constants, prey_x)
+        below, above = state.levels[source, node], state.levels[source, node + unsigned(1)]
+        rate *= biology.tastes[eater, source] * (below + share * (above - below))
     return rate * field(fields, HUNGER, eater, locate(fields, constants, x))
 
 
@@ -77,7 +78,7 @@ def predation_rate(state: State, eater: int, weight: float, prey: int, prey_weig
     """The rate at which one organism eats another, times the volume."""
     biology, fields, constants = state.biology, state.fields, state.constants[0]
     species, x, prey_x = biology.species[eater], math.log(weight), math.log(prey_weight)
-    rate = search_rate(species, x) * preference(species, biology.points, x - prey_x)
+    rate = search_rate(species, biology.points, x) * preference(species, biology.points, x - prey_x)
     rate *= biology.interaction[eater, prey] * field(
         fields, HUNGER, eater, locate(fields, constants, x)
     )

@@ -17,6 +17,7 @@ from abm.engine.population.plan import Plan
 from abm.engine.population.state import EATEN, MULTIPLIERS, State
 from abm.processes.curves import interpolate
 from abm.processes.maturation import allocation
+from abm.processes.predation import EXTERNAL_MEAL
 from abm.processes.process import Effect, Field
 
 # The columns of `Tables.rates`, each in unit time. The first four are shares of the weight, or of
@@ -72,6 +73,9 @@ class Tabulator:
         self._spread = fields.kernel.times(is_small * square * ratio)
         self._meals = fields.kernel.times(is_small / ratio)
         self._large = fields.kernel.times(~is_small / ratio)
+        self._external = (
+            np.hstack([efficiency, square, square**0]) * EXTERNAL_MEAL ** np.r_[1, 2, 0]
+        )
         self._sums_respiration = species["respiration_step"][0] <= accuracy
 
         # A step of growth can end this far from the nodes that its rates were taken between.
@@ -123,6 +127,9 @@ class Tabulator:
         rates = np.zeros((*food.shape, COLUMNS))
         for column, sums in ((GAIN, self._gain), (SPREAD, self._spread), (MEALS, self._meals)):
             rates[..., column] = estimate.reach * sums.of_prey(food)
+        if on_grid.external is not None:
+            meals = on_grid.total(estimate.rates, Effect.FEED)
+            rates[..., [GAIN, SPREAD, MEALS]] += meals[..., None] * self._external[:, None]
         large = estimate.reach * self._large.of_prey(food)
         if real.any():
             found = np.maximum(fields.kernel.of_prey(plan.biology.interaction @ real), 0)

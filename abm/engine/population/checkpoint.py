@@ -8,7 +8,7 @@ import numpy as np
 from abm.engine.population.state import POPULATION_TYPES, Population, State
 from abm.errors import InputError
 
-ENGINE = 3  # raise it whenever the state, or what the engine does with it, changes
+ENGINE = 4  # raise it whenever the state, or what the engine does with it, changes
 Arrays = dict[str, np.ndarray]
 
 
@@ -16,7 +16,7 @@ def _in_place(state: State) -> Arrays:
     """The arrays that change, but never in size."""
     arrays = {
         name: getattr(state, name)
-        for name in ("status", "random", "lanes", "fields", "ledger", "events")
+        for name in ("status", "random", "lanes", "fields", "levels", "ledger", "events")
     }
     arrays |= {name: getattr(state.channels, name) for name in ("all", "table", "proposals")}
     return arrays | {"classes": state.by_size.classes}

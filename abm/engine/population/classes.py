@@ -6,9 +6,8 @@ import numpy as np
 
 from abm.arrays import Floats, Record, Records
 from abm.biology.parameters import Biology
-from abm.biology.prescribed import shape_bounds
 from abm.engine.population.state import SIZE_CLASS
-from abm.processes.curves import AT, POWER
+from abm.processes.curves import AT, POWER, table_bounds
 from abm.scenario import Scenario
 from abm.tables import NOBODY
 
@@ -71,7 +70,7 @@ def _slices(scenario: Scenario, biology: Biology, place: int, width: float) -> R
     slices = _classes(edges)
     x = np.log(edges)
     per_weight = np.exp(spectrum["log_level"] - (spectrum["slope"] + 1) * x)
-    shape = shape_bounds(spectrum, biology.points, x[:-1], x[1:])[1]
+    shape = table_bounds(spectrum["table"], biology.points, x[:-1], x[1:])[1]
     slices["reservoir"], slices["slots"] = place, 1
     slices["most_dense"] = np.maximum(per_weight[:-1], per_weight[1:]) * shape
     slices["bound"] = slices["most_dense"] * np.diff(edges) * scenario.volume

@@ -7,6 +7,8 @@ from abm.biology import start
 from abm.biology.budget import Budget
 from abm.biology.parameters import biology_of
 from abm.biology.power_law import PowerLaw, quantile_terms
+from abm.biology.resources import ResourceBins
+from abm.biology.snapshots import Draws
 from abm.engine.numerics.intervals import intervals_of
 from abm.engine.population.classes import size_classes
 from abm.engine.population.state import BIRTH_TAG, CONSTANTS
@@ -30,6 +32,8 @@ class Plan:
         simulated = self.classes[self.classes["reservoir"] == NOBODY]
         self.intervals = intervals_of(np.append(simulated["low"], simulated["high"][-1]))
         self.budget = Budget(scenario) if scenario.run.agents else None
+        fineness = self.budget.each / self.budget.width if self.budget else None
+        self.draws = Draws(scenario, biology, fineness)
         self.shares = start.species_shares(
             scenario, biology, scenario.lookup("recruitment.species")
         )
@@ -41,6 +45,7 @@ class Plan:
         self.birth_tags = self._birth_tags()
         self.record_times = scenario.run.record_times()
         self.bin_edges = scenario.bin_edges()
+        self.resource_bins = ResourceBins(scenario)
         self.bins = intervals_of(self.bin_edges)
 
     def _weights(self, section: Nursery | Recruitment | None) -> PowerLaw:

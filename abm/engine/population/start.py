@@ -28,12 +28,15 @@ def initial_agents(plan: Plan) -> int:
     """The number of rows that the initial population takes, or a little more."""
     if budget := plan.budget:
         drawn = sum(min(stock.count, budget.most_for(stock.weights)) for stock in plan.stocks)
-        return drawn + sum(len(part.weight) for part in plan.listed)
-    return sum(initial.size(plan.scenario.volume) for initial in plan.scenario.initial)
+        listed = sum(len(part.weight) for part in plan.listed)
+    else:
+        drawn = sum(stock.count for stock in plan.stocks)
+        listed = sum(int(part.multiplicity.sum()) for part in plan.listed)
+    return drawn + listed + plan.draws.most_agents()
 
 
 def first_state(
-    plan: Plan, channels: Channels, fields: Floats, seed: int, realisation: int
+    plan: Plan, channels: Channels, fields: Floats, levels: Floats, seed: int, realisation: int
 ) -> State:
     """Draw the initial population. Its classes are still to be laid out."""
     scenario, generator = plan.scenario, generator_for(seed, realisation)
@@ -42,7 +45,7 @@ def first_state(
     constants["salt"] = generator.bit_generator.random_raw() >> 1
     population = Population(*(np.zeros(size + size // 8 + 256, kind) for kind in POPULATION_TYPES))
     rows = 0
-    for part in _organisms(plan, generator):
+    for part in _organisms(plan, realisation, generator):
         span = slice(rows, rows := rows + len(part.weight))
         population.weight[span] = np.maximum(part.weight, scenario.weights[0])
         population.species[span], population.multiplicity[span] = part.species, part.multiplicity
@@ -73,6 +76,7 @@ def first_state(
         plan.arrivals,
         plan.recruit_shares,
         fields.copy(),
+        levels,
         np.zeros((species, CAUSES, 2)),
         np.zeros(species),
         np.zeros(HEADROOM, LOG_ENTRY),
@@ -80,15 +84,15 @@ def first_state(
     )
 
 
-def _organisms(plan: Plan, generator: np.random.Generator) -> Iterator[Listed]:
+def _organisms(plan: Plan, realisation: int, generator: np.random.Generator) -> Iterator[Listed]:
     shared = plan.scenario.run.agents is not None
     for stock in plan.stocks:
         species = plan.biology.species[stock.species]
-        for shares, multiplicity in _draws(plan, stock, generator):
-            maturity = draw_maturities(plan, species, len(shares), generator)
-            weight = stock.weights.quantile(shares) * (maturity if stock.relative else 1)
+        for weight, multiplicity in _draws(plan, stock, generator):
+            maturity = draw_maturities(plan, species, len(weight), generator)
+            weight = weight * (maturity if stock.relative else 1)
             weight = np.minimum(weight, np.nextafter(species["max_weight"], 0))
-            same = np.ones(len(shares), int)
+            same = np.ones(len(weight), int)
             yield Listed(stock.species * same, weight, maturity, 0.0 * same, multiplicity)
     for part in plan.listed:
         own = plan.biology.species["maturity_weight"][part.species]
@@ -100,18 +104,25 @@ def _organisms(plan: Plan, generator: np.random.Generator) -> Iterator[Listed]:
             part = Listed._make(np.repeat(column, times) for column in part)
             part.multiplicity[:] = 1
         yield part
+    for part in plan.draws.organisms(realisation, generator):
+        for which in np.unique(part.species):
+            species, own = plan.biology.species[which], part.species == which
+            part.weight[own] = np.minimum(part.weight[own], np.nextafter(species["max_weight"], 0))
+            own &= np.isnan(part.maturity_weight) | (plan.scenario.traits is None)
+            part.maturity_weight[own] = draw_maturities(plan, species, own.sum(), generator)
+        yield part
 
 
 def _draws(
     plan: Plan, stock: Stock, generator: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Where in the stock's distribution each agent lies, and how many it stands for."""
+    """Each agent's weight, and how many it stands for."""
     if (budget := plan.budget) and stock.count > budget.most_for(stock.weights):
         yield budget.stratified(stock.weights, float(stock.count), generator)
         return
     for done in range(0, stock.count, BATCH):
         size = min(BATCH, stock.count - done)
-        yield generator.random(size), np.ones(size)
+        yield stock.weights.quantile(generator.random(size)), np.ones(size)
 
 
 def draw_maturities(

@@ -108,12 +108,12 @@ class Channels(NamedTuple):
     band_table: Records
 
 
-# The rows of `State.fields`, which is [row, species, node]. Each `Field` comes first. PLANKTON is
-# the share of it that grazing has left, and EATEN the death rate by predation. From MULTIPLIERS on
-# there is a row for each of `Biology.rates`: its field, times its history's present factor.
+# The rows of `State.fields`, which is [row, species, node]. Each `Field` comes first, and EATEN is
+# the death rate by predation. From MULTIPLIERS on there is a row for each of `Biology.rates`: its
+# field, times its history's present factor.
 HUNGER, SWITCHING = int(Field.HUNGER), int(Field.SWITCHING)
-PLANKTON, EATEN, MULTIPLIERS = range(len(Field), len(Field) + 3)
-SPAWN, SHRINK, REMOVE, LAY = map(int, Effect)
+EATEN, MULTIPLIERS = len(Field), len(Field) + 1
+SPAWN, SHRINK, REMOVE, LAY, FEED = map(int, Effect)
 
 LOG_ENTRY = record(
     floats="time weight birth_time other_weight amount multiplicity",
@@ -137,6 +137,7 @@ class State(NamedTuple):
     arrivals: Floats  # [NURSERY or RECRUITS]: the `quantile_terms` of newcomers' weights
     recruit_shares: Floats  # cumulative, by species
     fields: Floats
+    levels: Floats  # [resource, node]: its density over its ceiling
     ledger: Floats  # [species, cause, COUNT or MASS]
     events: Floats  # [species]
     log: Records  # of tagged organisms

@@ -168,7 +168,7 @@ def test_a_restart_says_what_starts_afresh(sea, recwarn):
     grazed.replace({"initial.organisms": stored.assign(time=0)})
     sea({"fishing.first_year": 1995}).replace({"initial.organisms": stored})
     assert not recwarn
-    with pytest.warns(UserWarning, match="at time 5, but not its grazed plankton.*capacity"):
+    with pytest.warns(UserWarning, match="at time 5, but not its grazed plankton.*initial.results"):
         grazed.replace({"initial.organisms": stored})
     with pytest.warns(UserWarning, match="fish.csv .* starts again .* fishing.first_year"):
         sea(fish=stored.to_csv(index=False))
