@@ -12,6 +12,7 @@ _HOMES = {
     "SizeSpectrumModel": "abm.agents.model",
     "new_scenario": "abm.readers",
     "run": "abm.ensemble",
+    "scenario_from_mizer": "abm.readers",
     "scenario_from_species": "abm.readers",
     "species_parameters": "abm.readers",
     "Scenario": "abm.scenario",

@@ -183,6 +183,20 @@ def new(
     gears: Annotated[
         Path | None, Option(metavar="CSV", help="mizer's gear table for those species.")
     ] = None,
+    mizer: Annotated[
+        Path | None,
+        Option(metavar="MODEL", help="Start from a mizer model in an .rds, .rda or .RData file."),
+    ] = None,
+    volume: Annotated[
+        float | None,
+        Option(metavar="V", help="How much of that model's unit of space. By default, 1."),
+    ] = None,
+    name: Annotated[
+        str | None, Option("--object", metavar="NAME", help="Which model, if the file has several.")
+    ] = None,
+    skip_unsupported: Annotated[
+        bool, Option("--skip-unsupported", help="Go on without the parts of it that are R code.")
+    ] = False,
     changes: Annotated[
         list[str] | None,
         Option(
@@ -198,7 +212,17 @@ def new(
     from abm.readers import new_scenario
 
     new_scenario(
-        file, preset, species, interaction, overwrite, gears=gears, changes=_parsed(changes)
+        file,
+        preset,
+        species,
+        interaction,
+        overwrite,
+        gears=gears,
+        changes=_parsed(changes),
+        mizer=mizer,
+        volume=volume,
+        name=name,
+        skip_unsupported=skip_unsupported,
     )
     log.info("The scenario is in %s.", file)
 

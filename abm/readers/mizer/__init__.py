@@ -1,5 +1,6 @@
-"""Scenarios from the species, interaction and gear tables of the R package mizer."""
+"""Scenarios from the species, interaction and gear tables, and the saved models, of mizer."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from abm.scenario.scenario import Scenario, with_changes
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["new_scenario", "scenario_from_species", "species_parameters"]
+__all__ = ["new_scenario", "scenario_from_mizer", "scenario_from_species", "species_parameters"]
 
 
 def scenario_from_species(
@@ -34,6 +35,28 @@ def scenario_from_species(
     given, rest = split_changes(changes)
     text = scenario_text(read_tables(species, interaction, gears, given))
     return with_changes(tomllib.loads(text), rest)
+
+
+def scenario_from_mizer(
+    model: str | os.PathLike[str],
+    volume: float = 1,
+    *,
+    name: str | None = None,
+    skip_unsupported: bool = False,
+    changes: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """The sea of a `MizerParams` or a `MizerSim` in an `.rds`, `.rda` or `.RData` file.
+
+    `volume` is in the model's own unit of space, and `name` picks one of several models. Parts that
+    are R code are refused, or with `skip_unsupported` left out with a warning. `changes` are dotted
+    keys, as in `Scenario.replace`.
+    """
+    from abm.readers.mizer.saved import SavedModel  # rdata takes a second to import
+
+    saved = SavedModel(model, volume, name, skip_unsupported)
+    scenario = saved.scenario(changes)
+    saved.explain(scenario)
+    return scenario
 
 
 def species_parameters(

@@ -15,7 +15,7 @@ _PREFACE = """\
 # Made from a mizer species table. Weights are in grams, lengths in centimetres and time in years.
 # Each comment gives mizer's name for the value, and says whether it was given in the table, derived
 # from other values, or is mizer's default. Editing a value here leaves the others as they are."""
-_NUMERICS = """\
+NUMERICS = """\
 [run]
 method = "tau-leap"
 agents = 40000                       # each stands for many fish
@@ -64,7 +64,7 @@ def scenario_text(tables: Tables) -> str:
         Line("volume", 1, "the whole sea"),
         Line("weights", weights, "half the least w_min to the greatest w_max"),
     ]
-    parts = [block(_PREFACE, top), *_shared(min(eggs), tables.given), *_gears(tables), _NUMERICS]
+    parts = [block(_PREFACE, top), *_shared(min(eggs), tables.given), *_gears(tables), NUMERICS]
     for one in everyone:
         own = [*_own(one, min(eggs), weights), *(() if tables.gears else _catch(one))]
         parts.append(block("[[species]]", [*own, *_observed(one, tables.gears or [])]))

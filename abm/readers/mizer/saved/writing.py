@@ -1,0 +1,174 @@
+"""Writes a saved model as a commented scenario, and the tables that go beside it."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from abm.readers.commented import Line, block, noted, toml, toml_key
+from abm.readers.mizer.saved import unsupported
+from abm.readers.mizer.saved.model import Model
+from abm.readers.mizer.saved.resources import resource_lines
+from abm.readers.mizer.saved.shapes import Curve
+from abm.readers.mizer.saved.species import SavedSpecies
+from abm.readers.mizer.writing import NUMERICS
+
+MOST_POINTS_IN_A_LINE = 4
+BIOMASS_TABLE = "stored-biomass.csv"
+# For each key of a section, the species' key that it stands for if they all agree, and the value
+# that the section needs if they do not.
+_SHARED: dict[str, dict[str, tuple[str, Any]]] = {
+    "predation": {
+        "search_rate": ("search_rate", 0),
+        "search_exponent": ("search_exponent", None),
+        "efficiency": ("efficiency", 0.6),
+        "kernel": ("kernel", {"shape": "box"}),
+    },
+    "predation.satiation": {"max_intake": ("max_intake", 1), "exponent": ("intake_exponent", 0)},
+    "respiration": {
+        "rate": ("respiration_rate", 0),
+        "exponent": ("respiration_exponent", None),
+        "activity": ("activity", None),
+    },
+    "death": {"rate": ("death_rate", 0)},
+    "maturation": {
+        "steepness": ("maturation_steepness", None),
+        "exponent": ("maturation_exponent", None),
+    },
+    "reproduction": {
+        "efficiency": ("reproduction_efficiency", 1),
+        "egg_weight": ("egg_weight", 0.001),
+    },
+}
+_BREATH = Line("step", 0.001, "the share of its weight that a fish loses in one jump")
+
+
+class Document:
+    """A scenario's text. Long curves are `tables` in `folder`, or in the text if it has none."""
+
+    def __init__(self, model: Model, volume: float, preface: str, folder: str | None) -> None:
+        self.model, self.folder = model, folder
+        self.tables: dict[str, bytes] = {}
+        self.everyone = [SavedSpecies(model, k) for k in range(len(model.names))]
+        # Respiration comes in jumps, which can take a hatchling a little below its egg's weight.
+        low = min(one.egg_weight for one in self.everyone) / 2
+        self.span = low, max(one.max_weight for one in self.everyone)
+        top = [
+            Line("description", f"A sea of {len(model.names)} species, from a saved mizer model"),
+            Line("volume", volume, "in the model's own unit of space"),
+            Line("weights", list(self.span), "half the least w_min to the greatest max_weight"),
+        ]
+        own = [{line.key: line for line in one.lines(self.span)} for one in self.everyone]
+        parts = [
+            block(preface, top),
+            *self._processes(own),
+            *self._resources(),
+            *self._fishing(),
+            NUMERICS,
+            *self._species(own),
+            *self._start(),
+        ]
+        self.text = "\n\n".join(parts) + "\n"
+
+    def _processes(self, own: list[dict[str, Line]]) -> Iterator[str]:
+        """What all species agree on is taken out of `own`."""
+        for section, keys in _SHARED.items():
+            lines = []
+            for key, (theirs, needed) in keys.items():
+                found = [one[theirs] for one in own if theirs in one]
+                values = {None if isinstance(f.value, Curve) else toml(f.value) for f in found}
+                if len(values) == 1 and None not in values:
+                    lines.append(found[0]._replace(key=key))
+                    for one in own:
+                        one.pop(theirs, None)
+                elif needed is not None:
+                    lines.append(Line(key, needed, "unused: each species has its own"))
+            yield block(f"[{section}]", [*lines, *[_BREATH] * (section == "respiration")])
+        if unsupported.has_fixed_recruitment(self.model):
+            only = self.everyone[0]
+            rate = only.needed("constant_reproduction")
+            lines = [Line("rate", rate, "constant_reproduction"), Line("weight", only.egg_weight)]
+            yield block("[recruitment]", lines)
+
+    def _resources(self) -> Iterator[str]:
+        if lines := resource_lines(self.model, self.model.plankton):
+            yield self._block("[plankton]", "plankton", lines)
+        for resource in self.model.resources:
+            if lines := resource_lines(self.model, resource):
+                named = [Line("name", resource.name), *lines]
+                yield self._block("[[resource]]", resource.name, named)
+                row = map(Line, self.model.names, resource.interaction.tolist())
+                yield block(noted("[resource.interaction]", "with each species"), row)
+
+    def _fishing(self) -> Iterator[str]:
+        catches = [
+            (gear, {one.name: lines for one in self.everyone if (lines := one.catch(gear))})
+            for gear in self.model.gears
+        ]
+        catches = [(gear, caught) for gear, caught in catches if caught]
+        if not catches:
+            return
+        alike = len({gear.effort for gear, _ in catches}) == 1
+        shared = [Line("effort", catches[0][0].effort, "the stored effort of every gear")]
+        yield block("[fishing]", shared if alike else [])
+        for gear, caught in catches:
+            own = [] if alike else [Line("effort", gear.effort, "the stored effort")]
+            yield block("[[gear]]", [Line("name", gear.name), *own])
+            for name, lines in caught.items():
+                yield self._block(f"[gear.species.{toml_key(name)}]", f"{gear.name}-{name}", lines)
+
+    def _species(self, own: list[dict[str, Line]]) -> Iterator[str]:
+        model = self.model
+        matrix = model.array("interaction", len(own), len(own))
+        tastes, has_plankton = model.plankton.interaction, resource_lines(model, model.plankton)
+        for name, lines, row, taste in zip(model.names, own, matrix, tastes, strict=True):
+            if has_plankton and taste != 1:
+                key = "plankton_interaction"
+                lines[key] = Line(key, float(taste), "interaction_resource")
+            yield self._block("[[species]]", name, lines.values())
+            if (matrix != 1).any():
+                prey = map(Line, model.names, row.tolist())
+                yield block(noted("[species.interaction]", "with each prey"), prey)
+
+    def _start(self) -> Iterator[str]:
+        for one in self.everyone:
+            if lines := one.start():
+                yield self._block("[[initial]]", f"{one.name}-initial", lines)
+        if self.folder and self.model.stores_start:
+            biomasses = self.model.numbers() @ self.model.w
+            rows = [(*pair, 0) for pair in zip(self.model.names, biomasses, strict=True) if pair[1]]
+            header = ("species", "biomass_observed", "biomass_cutoff")
+            self.tables[BIOMASS_TABLE] = _csv(header, rows)
+
+    def _block(self, heading: str, owner: str, lines: Iterable[Line]) -> str:
+        placed = (
+            line._replace(value=self._placed(line.value, f"{owner}-{line.key}")) for line in lines
+        )
+        return block(heading, placed)
+
+    def _placed(self, value: Any, name: str) -> Any:
+        if not isinstance(value, Curve):
+            is_table = isinstance(value, dict)
+            return {k: self._placed(part, name) for k, part in value.items()} if is_table else value
+        at, values = value.at.tolist(), value.values.tolist()
+        if self.folder is None or len(at) <= MOST_POINTS_IN_A_LINE:
+            return {"at": at, "values": values}
+        file = self._unused(name)
+        self.tables[file] = _csv(("at", "values"), zip(at, values, strict=True))
+        return {"file": f"{self.folder}/{file}"}
+
+    def _unused(self, name: str) -> str:
+        """A file's name that is safe on any system, and is not yet taken in any letter case."""
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        stem = re.sub(r"[^a-z0-9]+", "-", plain.lower())[-100:].strip("-")
+        names = (f"{stem}-{k}.csv" if k > 1 else f"{stem}.csv" for k in range(1, 10**6))
+        return next(name for name in names if name not in self.tables)
+
+
+def _csv(header: tuple[str, ...], rows: Iterable[tuple[Any, ...]]) -> bytes:
+    text = io.StringIO()
+    cells = ([toml(cell) if isinstance(cell, float) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([header, *cells])
+    return text.getvalue().encode()
