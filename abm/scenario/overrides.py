@@ -8,7 +8,7 @@ from typing import Any
 from abm.scenario.changes import Place, displaces, places
 from abm.scenario.community import REPLACES, Species
 from abm.scenario.gears import histories, why_idle_with_gears
-from abm.scenario.sections import Sections
+from abm.scenario.sections import PLANKTON, Sections
 from abm.settings.section import Section, within
 
 _OWN_KEYS = {shared: own for own, shared in REPLACES.items()}
@@ -117,6 +117,13 @@ def _why_idle_at(scenario: Sections, place: Place) -> str | None:
     section, last, holder = place[0], place[-1], within(scenario, place[:-1])
     if last == "exponent" and "regrowth" in place and within(holder, ["rate"]) == 0:
         return "regrowth.rate is 0"
+    if section in ("plankton", "resource") and "initial" in place[1:3]:
+        name = scenario.resource[int(place[1])].name if section == "resource" else PLANKTON
+        for entry in scenario.initial:
+            if entry.steady:
+                return "the run starts from the steady state, at which it is only a guess"
+            if entry.results and all(name in one.resources for one in entry.results.snapshots):
+                return "initial.results overrides it"
     if section == "resource" and scenario.predation is None and "interaction" in place:
         return "there is no [predation]"
     if place == ("fishing", "first_year") and scenario.fishing and not histories(scenario):

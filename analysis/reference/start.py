@@ -16,9 +16,11 @@ from analysis.reference.course import equation_of
 from analysis.reference.equation import Equation
 from analysis.reference.guess import guessing
 from analysis.reference.linear import MOST_UNKNOWNS, Linearised
+from analysis.reference.loops import MASS
 from analysis.reference.steady import settle, stability
 
 SEARCHES = (1, 10, 100)  # their lengths, in runs: a short run says little of the time to settle
+TRACE = 1e-15  # a species with less than this share of the biomass has died out
 
 
 def equation_at_start(
@@ -40,11 +42,16 @@ def _settled(linear: Linearised) -> Floats:
     """The steady state at the effort of time 0, with a warning if it will not last."""
     equation, state = linear.equation, None
     scenario, count = equation.community.scenario, equation.count
+    guessed = equation.totals(equation.start())[:count, MASS].sum()
     for runs in SEARCHES:
         with contextlib.suppress(InputError):
             state = settle(linear, 0.0, runs * scenario.run.duration)
-        if state is not None and (state[:count].sum(axis=1) > 0).all():
-            break
+        if state is not None:
+            biomass = equation.totals(state)[:count, MASS]
+            gone = biomass <= TRACE * max(biomass.sum(), guessed)
+            state[:count][gone] = 0
+            if not gone.any():
+                break
     if state is None:
         raise InputError(
             f"initial asks for the steady state, but {equation.solver} finds none. There may be "
