@@ -38,7 +38,7 @@ class Organism(mesa.Agent):
     ) -> None:
         self._row, self._identity = model.roster.claim(weight, species, maturity_weight)
         population = model.roster.population
-        birth_time, maturity, _, parent = population.origin[self._row].item()
+        birth_time, maturity, parent = population.origin[self._row].item()
         self._species = model.roster.species_names[population.species[self._row]]
         self._birth_time, self._maturity_weight, self._parent = birth_time, maturity, parent
         super().__init__(model)

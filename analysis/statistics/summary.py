@@ -22,7 +22,7 @@ from analysis.statistics.sources import (
 )
 
 HELD_VALUES = 2**22  # at once, for quantiles; a larger table is read again for each share of it
-_KEYS = ("species", "cohort", "weight_low", "weight_high")
+_KEYS = ("species", "resource", "cohort", "weight_low", "weight_high")
 
 
 def summarise(
@@ -52,12 +52,12 @@ def summarise(
         if filters:
             raise InputError("filters are for stored results: select a DataFrame's rows first.")
         columns = list(source.columns)
-    elif table in ("totals", "spectra"):
+    elif table in ("totals", "spectra", "resources"):
         columns = list(TABLES[table].names or ())
     else:
         raise InputError(
-            f"Only totals and spectra can be summarised, not {table}: the other tables have no "
-            "rows for zeros. See bin_weights, size_at_age and survival."
+            f"Only totals, spectra and resources can be summarised, not {table}: the others have "
+            "no rows for zeros. See bin_weights, size_at_age and survival."
         )
     chosen = [key for key in _KEYS if key in columns] if by is None else by
     chosen = [chosen] if isinstance(chosen, str) else chosen

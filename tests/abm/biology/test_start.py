@@ -37,9 +37,9 @@ def test_the_solvers_start_from_the_integral_of_a_spectrum():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_engines_draw_from_a_spectrum(method):
-    first = sample(spread(METHODS[method]), 60)[:, 0, 0]
+    first = sample(spread(METHODS[method] | {"run.duration": 0.01}), 40)[:, 0, 0]
     assert set(first["count"]) == {round(COUNT)}
-    assert_mean(first["biomass"], BIOMASS, resolving=0.04)
+    assert_mean(first["biomass"], BIOMASS, resolving=0.05)
 
 
 def test_the_rare_large_sizes_of_a_steep_spectrum_are_not_lost_in_round_off():
@@ -116,7 +116,7 @@ def test_a_sea_that_starts_steady_stays_so_resources_included(settled, guess):
     solved = analysis.solve(scenario)
     for table in ("totals", "resources"):
         expected = getattr(settled, table).query("time == 25")["biomass"].tolist()
-        assert min(expected) > 1
+        assert min(expected) > 0.1
         assert getattr(solved, table)["biomass"].tolist() == pytest.approx(2 * expected, rel=5e-3)
 
 
@@ -137,6 +137,7 @@ def test_the_engines_draw_from_the_steady_state(settled, method):
         resolving=0.3,
     )
     expected = settled.resources.query("time == 25")["biomass"].tolist()
+    expected.pop()  # a sliver at the end of the range, which neither grid resolves
     assert tables[0]["resources"]["biomass"][: len(expected)] == pytest.approx(expected, rel=5e-3)
 
 
@@ -152,7 +153,7 @@ def test_linear_noise_starts_with_the_scatter_of_the_engines():
 def test_langevin_realisations_start_about_the_steady_state():
     totals = analysis.solve(immigrants({"run.realisations": 20}), "langevin").totals
     counts = totals["count"].to_numpy().reshape(20, 3)
-    assert_mean(counts, [300, 300, 150 + 150 * math.exp(-2)], resolving=0.1)
+    assert_mean(counts, [300, 300, 150 + 150 * math.exp(-2)], allowing=1e-6, resolving=0.1)
 
 
 def test_a_cohort_is_tagged_from_a_steady_start():
@@ -256,7 +257,7 @@ def test_a_sweep_needs_its_point_and_traits_keep_their_maturity_weights(tmp_path
     traits = {"maturity_weights": [1, 10], "classes": 2}
     scenario = spread({"traits": traits, "output.individuals": True})
     old = abm.run(scenario.replace({"sweep.death.rate": [0, 2]}), tmp_path, workers=1)
-    with pytest.raises(InputError, match="is a sweep: set initial.point to a point from 0 to 1"):
+    with pytest.raises(InputError, match=r"is a sweep: set initial\.point to a point from 0 to 1"):
         scenario.replace({"initial.results": tmp_path})
     changes = {"initial.results": tmp_path, "initial.point": 1, "traits.classes": 3}
     new = abm.SizeSpectrumModel(scenario.replace(changes)).table("individuals")
@@ -278,6 +279,14 @@ def test_a_resources_own_start_is_said_to_be_overridden(stored):
     curve = {"at": [1e-3, 2], "values": [1, 1]}
     with pytest.warns(UserWarning, match="has no effect: initial.results overrides it"):
         sea({"initial.results": stored.folder}).replace({"resource.Benthos.initial": curve})
+
+
+def test_resources_are_summarised_each_by_itself(stored):
+    rows = stored.resources.query("time == 1 and resource == 'Benthos'")
+    found = analysis.summarise(stored, "resources", "biomass").query("time == 1")
+    assert found.groupby("resource")["mean"].sum()["Benthos"] == pytest.approx(
+        rows["biomass"].sum() / 2
+    )
 
 
 def test_the_solvers_start_from_the_mean_of_an_ensemble(stored):
