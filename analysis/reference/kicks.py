@@ -137,7 +137,7 @@ class Kick:
         wanted = self.flow.life.variance[:, :count].sum(axis=0) * self.numbers
         grown = grown * np.sqrt(np.minimum(variance / (wanted + 1e-300), 1))
         lacking = (grown.sum(axis=0) - np.vecdot(moves, gains)) / (variance + 1e-300)
-        moves += rates * gains * lacking[..., None]
+        moves += rates * gains * (lacking * grid.inside)[..., None]  # a source has no `grown`
         self._evening(moves, onward, drift, step)
 
         self.ledger[:, MASS, GROWTHS] += np.vecdot(grown, grid.inside.astype(float)).T

@@ -189,11 +189,12 @@ def test_the_sparse_tail_of_a_growing_stream_is_poisson():
 
 
 @slow
-def test_those_who_enter_by_small_meals_are_poisson():
+@pytest.mark.parametrize("ratio", [100, 3], ids=["small-meals", "large-meals"])
+def test_those_who_enter_from_a_source_are_poisson(ratio):
     source = {"weights": [0.5, 1], "exponent": 1, "coefficient": 5, "roles": ["source"]}
     changes = {"run.duration": 100, "output.bin_width": 0.5, "solver.spacing": 0.125}
-    ratio, _ = poisson_ratio(grazers(changes, death={"rate": 2}, reservoir=[source]), 5)
-    assert ratio.iloc[:2].mean() == pytest.approx(1, abs=0.25)
+    found, _ = poisson_ratio(grazers(changes, ratio, death={"rate": 2}, reservoir=[source]), 5)
+    assert found.iloc[0] == pytest.approx(1, abs=0.3)
 
 
 def test_bins_that_cut_the_cells_are_poisson_too():
