@@ -150,9 +150,9 @@ class Path:
                 even = table[name][:, s]
                 found = np.maximum(even + (more * size) @ into, 0)
                 even[:] = found * (even.sum(axis=1) / (found.sum(axis=1) + 1e-300))[:, None]
-        for at, (_, cells, weights) in zip(table, self._recorded, strict=True):
-            x = self.random.uniform(grid.lows.take(cells), grid.highs.take(cells))
-            where = cells // grid.size, np.searchsorted(edges[1:-1], x)
+        for at, (_, places, weights) in zip(table, self._recorded, strict=True):
+            x = self.random.uniform(grid.lows.take(places), grid.highs.take(places))
+            where = places // grid.size, np.searchsorted(edges[1:-1], x)
             np.add.at(at["count"], where, 1)
             np.add.at(at["biomass"], where, weights)
         return rows

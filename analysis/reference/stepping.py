@@ -176,7 +176,9 @@ def _keep_freed_memory() -> None:
 class _Stiff:
     """Deaths and moves of one cell, for the cells where they are too fast for an explicit step."""
 
-    def __init__(self, equation: Equation, flow: Flow, cells: Floats, step: float) -> None:
+    def __init__(
+        self, equation: Equation, flow: Flow, cells: NDArray[np.bool_], step: float
+    ) -> None:
         self.equation, self.flow, self.cells = equation, flow, cells
         self.needed = cells.any()
         if self.needed:
