@@ -73,9 +73,9 @@ class Community:
         spawnings = np.sum(
             [curve_at(rate, biology.points, grid.x, 0.0) for rate in spawners], axis=0
         )
-        self.offspring = scenario.spawning and shrinking.offspring(
-            common, grid, self.parent, spawnings
-        )
+        self.offspring: shrinking.Offspring | None = None
+        if scenario.spawning:
+            self.offspring = shrinking.offspring(common, grid, self.parent, spawnings)
         self._spent = [self.spawnings * self.parent.moment(grid, power) for power in (1, 2)]
         self._breath_size = common["respiration_step"] * grid.own_w
         self._efficiency = biology.species["efficiency"][:, None]
