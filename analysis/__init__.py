@@ -4,6 +4,7 @@ from abm.lazy import exports
 
 _HOMES = {
     "bin_weights": "analysis.statistics.spectra",
+    "calibrate": "analysis.reference.calibration",
     "cohorts": "analysis.cohorts",
     "compare": "analysis.statistics.comparison",
     "extinction": "analysis.statistics.extinction",

@@ -169,6 +169,56 @@ def steady(
 
 
 @app.command()
+def calibrate(
+    scenario: ScenarioName,
+    file: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The scenario file to write.")
+    ],
+    observed: Annotated[
+        Path | None,
+        Option(
+            metavar="CSV",
+            help="species and biomass_observed, and perhaps biomass_cutoff and yield_observed. "
+            "By default, those in the scenario.",
+        ),
+    ] = None,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="jump-growth, von-foerster or diffusion.")
+    ] = "jump-growth",
+    reproduction_level: Annotated[
+        float | None,
+        Option(metavar="X", help="Recruitment over its limit. By default, each species' own."),
+    ] = None,
+    scale: Annotated[
+        float | None,
+        Option(metavar="X", help="First make the sea X times as rich. By default, as needed."),
+    ] = None,
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a scenario whose steady state has the observed biomasses."""
+    file = file.expanduser()
+    check_writable(file.parent)
+    if observed and file.exists() and observed.exists() and file.samefile(observed):
+        raise InputError(f"{file} is the table of observations: give the scenario another name.")
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} already exists. Choose another name, or add --overwrite.")
+    from analysis.reference.calibration import calibrate
+
+    found = calibrate(
+        scenario,
+        observed,
+        solver,
+        reproduction_level=reproduction_level,
+        scale=scale,
+        changes=_parsed(changes),
+    )
+    print(found.summary)
+    found.write(file, overwrite)
+    log.info("The scenario is in %s.", file)
+
+
+@app.command()
 def new(
     file: Annotated[Path, Argument(metavar="FILE", help="The scenario file to write.")],
     preset: Annotated[

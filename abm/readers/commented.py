@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,11 +54,18 @@ def toml(value: Any, exact: bool = False) -> str:
 
 
 def edited(
-    text: str, changes: Mapping[str, Any], result: Scenario, note: str, old: Path, new: Path
+    text: str,
+    changes: Mapping[str, Any],
+    result: Scenario,
+    note: str,
+    old: Path,
+    new: Path,
+    placed: Callable[[Any, str], Any] = lambda value, key: value,
 ) -> str:
     """A scenario file with `changes` made and marked by `note`, moved from one folder to another.
 
     `result` is the changed scenario. It supplies what TOML cannot hold, such as a DataFrame.
+    `placed` may put a reference to a file in place of a new value.
     """
     import tomlkit
 
@@ -72,7 +79,7 @@ def edited(
         return value
 
     before = tomllib.loads(text)
-    changes = {key: moved(value, key, Path()) for key, value in changes.items()}
+    changes = {key: placed(moved(value, key, Path()), key) for key, value in changes.items()}
     after = _plain(changed(moved(before, "", old), changes, Scenario), result.to_dict())
     document = tomlkit.parse(text)
     _update(document, before, after, note, top=True)
@@ -117,8 +124,10 @@ def _update(table: Any, before: Any, after: Any, note: str, top: bool = False) -
         if isinstance(was, dict) and isinstance(value, dict) and not isinstance(item, InlineTable):
             _update(item, was, value, note)
         elif isinstance(item, AoT) and isinstance(value, list) and _names(value) == _names(was):
-            for entry in zip(item, was, value, strict=True):
-                _update(*entry, note)
+            for entry, old, new in zip(item, was, value, strict=True):
+                _update(entry, old, new, note)
+                if old != new and entry.trivia.comment:  # it said where the values came from
+                    entry.trivia.comment = f"# {note}"
         elif isinstance(item, AoT) and isinstance(value, list) and (gone := _gone(was, value)):
             for position in reversed(gone):
                 del item[position]
@@ -134,9 +143,9 @@ def _update(table: Any, before: Any, after: Any, note: str, top: bool = False) -
                 del table[key]
             written = toml(value, exact=True)
             table[key] = tomlkit.value(written)
-            if (new := _item(table, key)) is not None:
+            if (line := _item(table, key)) is not None:
                 gap = max(_NOTE_COLUMN - len(f"{toml_key(key)} = {written}"), 0) + 2
-                new.trivia.comment_ws, new.trivia.comment = " " * gap, f"# {note}"
+                line.trivia.comment_ws, line.trivia.comment = " " * gap, f"# {note}"
 
 
 def _item(table: Any, key: str) -> Any:

@@ -38,23 +38,27 @@ def preset_text(name: str) -> str:
     return (_PRESETS / f"{name}.toml").read_text(encoding="utf-8")
 
 
-def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario file or a preset, with `changes` by dotted key as in `Scenario.replace`."""
-    if isinstance(source, Scenario):
-        return source.replace(changes) if changes else source
+def scenario_source(source: str | os.PathLike[str]) -> str:
+    """The text of a scenario file or of a preset."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{brief(source)} is not a Scenario, a file's name or a preset's name.")
     path = Path(source)
     if str(source) in presets() and not path.is_file():
-        text = preset_text(str(source))
-    elif os.path.lexists(path):  # unlike Path.exists, this takes any name
-        text = read_text(path)
-    else:
-        hint = "" if path.suffix else " " + suggestion(str(source), presets())
-        raise InputError(f"{source} is neither a file nor a preset.{hint}")
+        return preset_text(str(source))
+    if os.path.lexists(path):  # unlike Path.exists, this takes any name
+        return read_text(path)
+    hint = "" if path.suffix else " " + suggestion(str(source), presets())
+    raise InputError(f"{source} is neither a file nor a preset.{hint}")
+
+
+def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario file or a preset, with `changes` by dotted key as in `Scenario.replace`."""
+    if isinstance(source, Scenario):
+        return source.replace(changes) if changes else source
+    text = scenario_source(source)
     try:
         # Files named in the scenario lie beside it; those in `changes` are the caller's.
-        settings = read_inputs(_parse(text), path.parent)
+        settings = read_inputs(_parse(text), Path(source).parent)
         return with_changes(settings, changes or {})
     except RecursionError:
         raise InputError(f"{source}: its settings are nested too deeply.") from None

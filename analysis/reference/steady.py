@@ -110,7 +110,7 @@ def settle(linear: Linearised, time: float | None = None, duration: float | None
     duration = duration or equation.community.scenario.run.duration
     equation.history = equation.community.rates.history_at(duration if time is None else time)
     ends, found = duration * np.array([1.0, 3.0, 9.0]), None
-    for means in (_rough_means, _true_means):
+    for means in (rough_means, _true_means):
         state = None
         for guess in means(linear, ends):
             state = newton(linear, guess, insist=means is _true_means)
@@ -129,7 +129,7 @@ def settle(linear: Linearised, time: float | None = None, duration: float | None
     )
 
 
-def _rough_means(linear: Linearised, ends: Floats) -> Iterator[Floats]:
+def rough_means(linear: Linearised, ends: Floats) -> Iterator[Floats]:
     """By long implicit steps at fixed rates, as mizer takes. They cannot keep a nursery's count."""
     equation, step = linear.equation, ends[0] / ROUGH_STEPS
     state, free = equation.start(), equation.free

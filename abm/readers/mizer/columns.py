@@ -24,7 +24,7 @@ NUMBERS = {
     **{f"{measure}_{size}": _SIZE for measure in "wl" for size in SIZES},
     **GEAR_NUMBERS,
     **dict.fromkeys(["a", "h", "k_vb", "age_mat"], POSITIVE),
-    **dict.fromkeys(["gamma", "ks", "k", "z0", "z_ext", "erepro"], NON_NEGATIVE),
+    **dict.fromkeys(["gamma", "ks", "k", "z0", "z_ext", "E_ext", "erepro"], NON_NEGATIVE),
     **dict.fromkeys(["interaction_resource", "biomass_observed", "biomass_cutoff"], NON_NEGATIVE),
     **dict.fromkeys(["n", "p", "q", "m", "d"], EXPONENT),
     **dict.fromkeys(["ppmr_min", "ppmr_max"], _within(1, 1e30)),
@@ -39,7 +39,6 @@ NUMBERS = {
 }
 # Processes of mizer's that a scenario made from a table does not have.
 UNSUPPORTED = {
-    "E_ext": "food from outside the model",
     "D_ext": "diffusion from outside the model",
 }
 

@@ -41,7 +41,7 @@ def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str,
 def _named(sheet: Sheet, names: list[str], known: cells.Names) -> Sheet:
     """A matrix that names nobody, under the species' names in their own order."""
     headings = [heading for heading in sheet.header if heading]
-    plain = all(cells.number(heading) is not None for heading in sheet.header)
+    plain = 2 * sum(cells.number(heading) is not None for heading in headings) > len(sheet.header)
     if any(map(known.find, headings)) or _row_names(sheet, known) is not None:
         return sheet
     # R and pandas number the columns of a matrix that has no names.

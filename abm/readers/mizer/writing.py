@@ -9,6 +9,7 @@ from abm.readers.commented import Line, block, noted, toml_key
 from abm.readers.mizer import defaults
 from abm.readers.mizer.defaults import USUAL_SEA, Parameters, Sea
 from abm.readers.mizer.tables import Tables
+from abm.readers.observed import OBSERVED
 from abm.settings.curves import TOLERANCE, refined
 
 _PREFACE = """\
@@ -48,7 +49,6 @@ _RENAMED = {
     "reproduction_efficiency": "erepro",
     "max_recruitment": "R_max",
 }
-_OBSERVED = ("biomass_observed", "biomass_cutoff", "yield_observed")
 _UNNAMED_GEAR = "knife_edge_gear"
 _ROOM = 1.25  # the least max_weight, over the weight at which growth stops
 
@@ -150,6 +150,9 @@ def _own(one: Parameters, shared_egg: float, weights: list[float]) -> Iterator[L
         elif usual != "default" or (name == "w_min" and one[name] != shared_egg):
             yield Line(key, one[name], _origin(one, name))
     yield _kernel(one)
+    if one.values.get("E_ext"):
+        food = {"at": weights, "values": [one["E_ext"] * w ** one["n"] for w in weights]}
+        yield Line("external_encounter", food, "E_ext w^n: given")
     if one.origins["w_mat25"] != "derived from w_mat":
         steepness = math.log(3) / math.log(one["w_mat"] / one["w_mat25"])
         yield Line("maturation_steepness", steepness, "U: derived from w_mat25")
@@ -224,7 +227,7 @@ def _gears(tables: Tables) -> Iterator[str]:
 
 
 def _observed(one: Parameters, gears: list[Parameters]) -> Iterator[Line]:
-    seen = {key: one[key] for key in _OBSERVED if key in one}
+    seen = {key: one[key] for key in OBSERVED if key in one}
     rows = [row for row in gears if row.name == one.name and "yield_observed" in row]
     if rows:
         seen["yield_observed"] = sum(row["yield_observed"] for row in rows)

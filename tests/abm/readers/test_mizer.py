@@ -177,7 +177,7 @@ def test_the_start_is_mizers_default_state():
         ("species,w_inf,R_max,r_max\nCod,9,1,2", "both give R_max"),
         ("species,w_inf,alpha\nCod,9,60", "column alpha: must be above 0 and at most 1"),
         ("species,w_inf,k_vb,f0\nCod,9,1,0.1", "column f0: Cod's fc, 0.2, is above its f0"),
-        ("species,w_inf,E_ext\nCod,9,1", "column E_ext: must be 0"),
+        ("species,w_inf,D_ext\nCod,9,1", "column D_ext: must be 0"),
         ("species,w_inf,sel_func\nCod,9,dome", "is not supported"),
         ("species,w_inf,sel_func\nCod,9,sigmoid_length", "needs l25 and l50"),
     ],

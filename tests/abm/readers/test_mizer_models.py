@@ -195,6 +195,12 @@ def test_a_matrix_without_names_must_be_of_the_right_size(saved):
         scenario_from_species(RIVER, saved("1,0\n1,1"))
 
 
+@pytest.mark.filterwarnings("ignore:.*names no species")
+def test_a_fault_in_the_first_row_of_a_matrix_without_names_is_named(saved):
+    with pytest.raises(InputError, match="row 1, column Minnow: needs a number"):
+        scenario_from_species(RIVER, saved("NA,0,0\n1,1,0\n1,1,1"))
+
+
 def test_z_ext_adds_a_power_law_to_z0():
     sea = scenario_from_species(RIVER.assign(z0=0.2, z_ext=[0, 0.5, 0.5], d=[None, None, -0.1]))
     minnow, barbel, zander = (one.death_rate for one in sea.species)
@@ -202,6 +208,12 @@ def test_z_ext_adds_a_power_law_to_z0():
     assert minnow == 0.2
     assert barbel.at_log(np.log(w)) == pytest.approx(0.2 + 0.5 * w ** (-1 / 3), rel=2e-4)
     assert zander.at_log(np.log(w)) == pytest.approx(0.2 + 0.5 * w**-0.1, rel=2e-4)
+
+
+def test_e_ext_is_food_that_scales_as_intake_does():
+    minnow, barbel, _ = scenario_from_species(RIVER.assign(E_ext=[0, 45, 1], n=0.75)).species
+    assert minnow.external_encounter is None
+    assert barbel.external_encounter.at_log(math.log(16)) == pytest.approx(45 * 8)
 
 
 def test_adults_stay_when_growth_stops_at_w_max():
