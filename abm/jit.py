@@ -1,5 +1,6 @@
 """One set of compiler settings for all compiled code, and a cache that notices every edit."""
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -69,11 +70,28 @@ def entry(function: F, **flags: Any) -> F:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if not compiled:
+            types = tuple(map(numba.typeof, arguments))
             with install_listener("numba:compile", _announcer()):
-                compiled.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
+                compiled.append(_cached(dispatcher, types) or dispatcher.compile(types))
         return compiled[0](*arguments)
 
     return cast(F, call)
+
+
+def _cached(dispatcher: Any, types: tuple[Any, ...]) -> Callable[..., Any] | None:
+    """Machine code from the disk, if it is there.
+
+    Numba's own way to it first imports the whole compiler, and scipy's BLAS, which takes longer
+    than a brief run. Code that never allocates needs none of that. Should numba's private names
+    change, or the file be damaged, its own way is still open.
+    """
+    from numba.core.compiler_lock import global_compiler_lock
+
+    with global_compiler_lock, contextlib.suppress(Exception):
+        if found := dispatcher._cache._load_overload(types, dispatcher.targetctx):
+            dispatcher.add_overload(found)
+            return found.entry_point
+    return None
 
 
 def fused_entry(function: F) -> F:

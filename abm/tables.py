@@ -117,8 +117,18 @@ def to_arrow(
     for name in rows.dtype.names or ():
         values = np.ascontiguousarray(rows[name])
         missing = np.isnan(values) if values.dtype.kind == "f" else values == NOBODY
-        column = pa.array(values, mask=missing if missing.any() else None)
-        columns[name] = (
-            pa.array(labels[name], pa.string()).take(column) if name in labels else column
+        valid = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
+        # From buffers, because `pa.array` imports pandas, which takes longer than a brief run.
+        column = pa.Array.from_buffers(
+            pa.from_numpy_dtype(values.dtype), len(values), [valid, pa.py_buffer(values)]
         )
+        columns[name] = _strings(labels[name]).take(column) if name in labels else column
     return pa.table(columns)
+
+
+def _strings(names: Sequence[str]) -> "pa.Array":
+    import pyarrow as pa
+
+    encoded = [name.encode() for name in names]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(names), *map(pa.py_buffer, (offsets, b"".join(encoded))))

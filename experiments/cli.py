@@ -1,6 +1,8 @@
 """The `jumpgrowth` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -388,6 +390,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name in any script prints on any console
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        # Imports make a great many objects and no garbage, so seldom look for it, and not at exit.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         with _plain_messages():
             app(arguments, prog_name="jumpgrowth")

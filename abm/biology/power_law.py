@@ -4,10 +4,15 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from abm.arrays import Floats, Real
 from abm.jit import kernel
+
+
+def exprel(x: Real) -> Real:
+    """(e^x − 1) / x, for x ≤ 0. Importing scipy's would add a tenth to the start of a run."""
+    x = np.minimum(x, -1e-300)
+    return np.expm1(x) / x
 
 
 class PowerLaw(NamedTuple):
