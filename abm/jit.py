@@ -16,7 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code never allocates, so it can do without reference counts, which would otherwise
 # cost more than an event does. It follows that kernels cannot slice or return arrays.
-FLAGS: Any = {"error_model": "numpy", "_nrt": False}
+FLAGS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 # An unsigned index spares the compiler a test for counting from the end.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]

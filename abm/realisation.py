@@ -46,16 +46,10 @@ class Realisation:
 
     def work(self) -> None:
         """Run for a fraction of a second."""
-        simulation, recorder = self.simulation, self._recorder
-        deadline = time.monotonic() + STRETCH_SECONDS
+        recorder, deadline = self._recorder, time.monotonic() + STRETCH_SECONDS
         try:
             while not self.finished:
-                due = float(self._times[self._recorded])
-                if simulation.time < due:
-                    simulation.proceed(due)
-                if simulation.time >= due:
-                    recorder.record()
-                    self._recorded += 1
+                self._recorded += recorder.proceed(self._times[self._recorded :])
                 if time.monotonic() > deadline or recorder.waiting_bytes() > STRETCH_BYTES:
                     return
         except Halted as reason:

@@ -12,9 +12,12 @@ class Recorder:
 
     def __init__(self, simulation: Simulation, realisation: int) -> None:
         self._simulation, self._realisation = simulation, realisation
-        self._censuses: list[tuple[float, Floats, Floats, Floats]] = []
+        self._censuses: list[tuple[Floats, ...]] = []  # runs of times, sums, ledgers and events
         self._rows: dict[str, list[Records]] = {}
         self._bytes = 0
+        plan = simulation.plan
+        more = plan.resource_bins or plan.scenario.output.individuals or plan.scenario.cohort
+        self._only_censuses = not more
 
     def waiting_bytes(self) -> int:
         """Roughly the size of what `take` would return."""
@@ -24,8 +27,8 @@ class Recorder:
         """Record the present state."""
         simulation = self._simulation
         state, sums = simulation.state, simulation.census()
-        self._censuses.append((simulation.time, sums, state.ledger.copy(), state.events.copy()))
-        self._bytes += 3 * sums.nbytes
+        ledger, events = state.ledger[None].copy(), state.events[None].copy()
+        self._keep_censuses(np.array([simulation.time]), sums[None], ledger, events)
         if bins := simulation.plan.resource_bins:
             levels = simulation.resource_levels()
             self._keep("resources", bins.rows(self._realisation, simulation.time, levels))
@@ -33,6 +36,23 @@ class Recorder:
             self._keep("individuals", self._individuals())
         if simulation.status["reported_tags"]:
             self._keep("cohorts", self._cohorts())
+
+    def proceed(self, times: Floats) -> int:
+        """Run for a short stretch, record at those of `times` that it reaches, and count them."""
+        simulation, taken = self._simulation, 0
+        if simulation.time < times[0]:
+            if self._only_censuses and (ahead := simulation.censuses_ahead(times)):
+                try:
+                    simulation.proceed(float(ahead.times[-1]), ahead)
+                finally:
+                    taken = int(ahead.taken[0])
+                    self._keep_censuses(*(part[:taken] for part in ahead[:4]))
+            else:
+                simulation.proceed(float(times[0]))
+        if taken < len(times) and simulation.time >= times[taken]:
+            self.record()
+            taken += 1
+        return taken
 
     def spectrum(self) -> Records:
         """The present state as rows of `spectra`, which are not kept."""
@@ -44,11 +64,16 @@ class Recorder:
             self._keep("events", self._events())
         tables = {name: np.concatenate(parts) for name, parts in self._rows.items()}
         if self._censuses:
-            times, sums, ledgers, events = map(np.array, zip(*self._censuses, strict=True))
+            times, sums, ledgers, events = map(np.concatenate, zip(*self._censuses, strict=True))
             tables["totals"] = self._totals(times, sums, ledgers, events)
             tables["spectra"] = self._spectra(times, sums)
         self._censuses, self._rows, self._bytes = [], {}, 0
         return tables
+
+    def _keep_censuses(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> None:
+        if len(times):
+            self._censuses.append((times, sums, ledgers, events))
+            self._bytes += 3 * sums.nbytes
 
     def _keep(self, name: str, rows: Records) -> None:
         if len(rows):
@@ -63,7 +88,7 @@ class Recorder:
     def _totals(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> Records:
         rows, whole = self._blank("totals", events.shape, times[:, None]), sums.sum(axis=2)
         rows["species"], rows["events"] = np.arange(events.shape[1]), events
-        rows["count"], rows["biomass"], rows["agents"], squares, excess = np.moveaxis(whole, -1, 0)
+        rows["count"], rows["biomass"], rows["agents"], squares, excess = whole.transpose(2, 0, 1)
         rows["excess_variance"] = excess / (squares + 1e-300)
         fill_ledger(rows, ledgers)
         return rows.ravel()

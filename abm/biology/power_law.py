@@ -10,9 +10,10 @@ from abm.jit import kernel
 
 
 def exprel(x: Real) -> Real:
-    """(e^x − 1) / x, for x ≤ 0. Importing scipy's would add a tenth to the start of a run."""
-    x = np.minimum(x, -1e-300)
-    return np.expm1(x) / x
+    """(e^x − 1) / x. Importing scipy's would add a tenth to the start of a run."""
+    x = np.where(x == 0, 1e-300, x)
+    with np.errstate(over="ignore"):
+        return np.expm1(x) / x
 
 
 class PowerLaw(NamedTuple):

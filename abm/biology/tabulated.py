@@ -1,9 +1,9 @@
 """Weights whose density is a curve. It has the methods of a `PowerLaw`."""
 
 import numpy as np
-from scipy.special import exprel
 
 from abm.arrays import Floats, Real
+from abm.biology.power_law import exprel
 from abm.settings.curves import Table, corners
 
 PARTS = 64  # into which a piece of the curve is cut if it runs to 0, and so is no power law

@@ -17,13 +17,14 @@ from abm.engine.fields import step_size
 from abm.engine.fields.forecast import Forecast
 from abm.engine.leaping.leap import leap
 from abm.engine.leaping.resampling import resample
+from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.engine.population import changes, checkpoint, start, tags
-from abm.engine.population.census import census
+from abm.engine.population.census import NO_CENSUSES, Censuses, census, censuses_at
 from abm.engine.population.workspace import Halted, Workspace
 from abm.engine.setup import setup_for
 from abm.scenario import Scenario
 
-__all__ = ["Halted", "Simulation", "initial_agents", "warm_up"]
+__all__ = ["Censuses", "Halted", "Simulation", "initial_agents", "warm_up"]
 
 PROPOSALS = 500_000  # between returns to Python: a few hundredths of a second
 CRAWL, MOST_STALLS = 1e-10, 70  # so many stretches in a row, each this share of the run, end it
@@ -104,11 +105,22 @@ class Simulation(Workspace):
         while self.time < until:
             self.proceed(until)
 
-    def proceed(self, until: float) -> None:
+    def censuses_ahead(self, times: Floats) -> Censuses | None:
+        """Room for those of some coming censuses that `proceed` can take on its way, if any.
+
+        Returning to Python for each would take longer than a small population's events do.
+        """
+        end = min(self.status["step_end"], math.nextafter(self._next_tagging, 0))
+        if len(times) < 2 or times[1] > end or self.status["rows"] >= ROWS_IN_A_BLOCK:
+            return None
+        censuses = censuses_at(self, times[: times.searchsorted(end, "right")])
+        return censuses if len(censuses.times) else None
+
+    def proceed(self, until: float, censuses: Censuses = NO_CENSUSES) -> None:
         """Do a short stretch of the work towards `until`, and tag the cohorts that are due."""
         started, alive = self.time, self.status["alive"]
         try:
-            self._stretch(until)
+            self._stretch(until, censuses)
         finally:
             self.time = float(self.status["time"])
         if self._next_tagging <= self.time:
@@ -122,13 +134,13 @@ class Simulation(Workspace):
                 'take years. Check the rates and their exponents, or try run.method = "tau-leap".'
             )
 
-    def _stretch(self, until: float) -> None:
+    def _stretch(self, until: float, censuses: Censuses) -> None:
         status = self.status
         if self.time >= status["step_end"] and self._begin_step(until):
             return
         # Exact steps pause for tagging. Leaps do not, since that would change the run.
         stop = min(status["step_end"], until, self._next_tagging)
-        if loop.run_events(self.state, stop, PROPOSALS) == loop.NEEDS_ROOM:
+        if loop.run_events(self.state, stop, PROPOSALS, censuses) == loop.NEEDS_ROOM:
             self.make_room()
 
     def _begin_step(self, until: float) -> bool:

@@ -6,9 +6,9 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import exprel
 
 from abm.arrays import Floats
+from abm.biology.power_law import exprel
 from abm.errors import InputError
 from abm.store.info import ENSEMBLES, stored_tables
 from abm.store.results import Results

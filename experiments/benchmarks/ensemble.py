@@ -1,5 +1,6 @@
 """How ensembles scale: with cores, with the number of realisations, and in memory."""
 
+import importlib.util
 import json
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from abm.ensemble import run
 from abm.ensemble.local import local_cores
 from abm.readers import load_scenario
 from abm.scenario import Scenario
+from experiments.benchmarks import network, peers
 
 ONE_CORE_SECONDS = 40  # the length of the ensemble on which two workers race one
 _PEAK = """
@@ -27,6 +29,7 @@ def main() -> None:
     run(_small(1), progress=False)  # compiling is not what is measured
     _two_workers()
     _many_realisations()
+    against_rebop()
     _memory()
 
 
@@ -66,6 +69,39 @@ def _many_realisations() -> None:
         events = sample.groupby("realisation")["events"].last().mean()
         seconds, files = _timed(scenario, None)
         print(f"  with about {events:,.0f} events each: {seconds:.1f} s, {files} files")
+
+
+def against_rebop(realisations: int = 2000) -> None:
+    """Tiny realisations on one core. Ours are stored as Parquet, and rebop's thrown away."""
+    if importlib.util.find_spec("rebop") is None:
+        print('rebop is not installed: pip install ".[peers]" in a clone')
+        return
+    # Case 001-01 of Evans, Gillespie & Wilkinson (2008). An organism splits in two to give birth.
+    splitting = Scenario(
+        volume=1,
+        weights=(2.0**-40, 2),
+        spawning={"rate": 0.1, "parent_ratio": 2, "offspring_ratio": 0.5},
+        death={"rate": 0.11},
+        initial={"weight": 1, "count": 100},
+        run={"duration": 50, "record_every": 1, "seed": 1},
+        output={"bin_width": 200},
+    )
+    dying = _small(1).replace(predation=None, plankton=None, nursery=None)
+    binned = network.figure_2(0.1, share=1 / 20)
+    contests = {
+        "birth and death, 51 records": (splitting, network.birth_and_death(100, 0.1, 0.11), 1),
+        "death alone, 11 records": (dying, network.birth_and_death(100, 0, 0.1), 1),
+        "Figure 2, 11 records": (_small(1), binned, 100),
+    }
+    print("A realisation of 100 organisms, against rebop (target: faster):")
+    for name, (scenario, reactions, fewer) in contests.items():
+        ours = _timed(scenario.replace({"run.realisations": realisations}), 1)[0] / realisations
+        times = scenario.run.record_times()
+        theirs = peers.ensemble_by_rebop(reactions, times, max(realisations // fewer, 1))
+        print(
+            f"  {name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms, "
+            f"{theirs / ours:.2f} times as fast"
+        )
 
 
 def _memory() -> None:

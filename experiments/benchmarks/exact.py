@@ -1,8 +1,10 @@
 """The exact engine against its peers, on Figure 2 of Datta et al."""
 
 import importlib.util
+import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from abm.scenario import Scenario
 from analysis.reference.solving import solve
 from experiments.benchmarks import network, peers
 from experiments.benchmarks.timing import timed
+
+_KEEN = {"search_rate": 500}
 
 
 def main() -> None:
@@ -22,6 +26,8 @@ def main() -> None:
     large = timed(scenario.replace({"run.duration": 2}, volume=100 * scenario.volume))
     cost = speed * large.seconds / large.events
     print(f"With 100 times the organisms an event costs {cost:.2f} times as much.")
+
+    _unlike_species(scenario)
 
     coarse, fine = network.figure_2(0.1), network.figure_2(0.02)
     contests: list[tuple[str, str, Callable[[float], float], float]] = [
@@ -44,6 +50,45 @@ def main() -> None:
         print(
             f"Bins of {spacing} put the count up to {_error(scenario, binned):.1%} out by time 2."
         )
+
+
+def unlike(scenario: Scenario) -> dict[str, Scenario]:
+    """Figure 2 shared among species that differ in one way each. The odd ones are rare."""
+
+    def shared(*species: tuple[float, dict[str, Any]]) -> Scenario:
+        (start,) = scenario.to_dict()["initial"]
+        return scenario.replace(
+            species=[{"name": f"s{i}", **own} for i, (_, own) in enumerate(species)],
+            initial=[
+                start | {"species": f"s{i}", "density": share * start["density"]}
+                for i, (share, _) in enumerate(species)
+            ],
+        )
+
+    def kernel(log_ratio: float) -> dict[str, Any]:
+        return {"kernel": {"ratio": math.exp(log_ratio), "width": 0.3}}
+
+    picky = {"interaction": {"s0": 0.001, "s1": 1}}
+    return {
+        "four like species": shared(*[(0.25, {})] * 4),
+        "search rates 100 times apart": shared((0.99, {"search_rate": 5}), (0.01, _KEEN)),
+        "four kernels with no overlap": shared(*((0.25, kernel(y)) for y in (1, 2, 3, 4))),
+        "interactions 1,000 times apart": shared((0.95, picky), (0.05, picky)),
+        "eight search rates, each twice the last": shared(
+            *((2.0 ** -(i + 1), {"search_rate": 5 * 2**i}) for i in range(8))
+        ),
+    }
+
+
+def _unlike_species(scenario: Scenario) -> None:
+    scenario = scenario.replace({"run.duration": 2})
+
+    def cost(one: Scenario) -> float:
+        return min((timing := timed(one, 4)).seconds / timing.events for _ in range(3))
+
+    print("The cost of an event, as a multiple of one species' (target 3):")
+    for name, mixed in unlike(scenario).items():
+        print(f"  {name}: {cost(mixed) / cost(scenario):.2f}")
 
 
 def _error(scenario: Scenario, binned: network.Network) -> float:

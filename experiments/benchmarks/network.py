@@ -35,8 +35,13 @@ def _centres(edges: Floats) -> Floats:
     return -np.diff(np.exp(-0.3 * edges)) / 0.3 / _numbers(edges)
 
 
-def figure_2(spacing: float) -> Network:
-    """The network with bins of this width in log weight."""
+def birth_and_death(count: int, birth: float, death: float) -> Network:
+    """One bin, whose members give birth and die at these rates."""
+    return Network(np.ones(1), np.array([count]), {((0,), (0, 0)): birth, ((0,), ()): death})
+
+
+def figure_2(spacing: float, share: float = 1.0) -> Network:
+    """The network with bins of this width in log weight, in a share of the volume."""
     edges = np.linspace(2, 7.5, round(5.5 / spacing) + 1)
     weights, nursery = _centres(edges), round(0.1 / spacing)
     newborn = _numbers(edges)[:nursery] / _numbers(edges)[:nursery].sum()
@@ -58,10 +63,10 @@ def figure_2(spacing: float) -> Network:
             50 * weights[predator] * kernel * amount,
             weights[predator] + EFFICIENCY * prey_weight,
         )
-        below, share = divmod(np.interp(grown, weights, np.arange(len(weights))), 1)
-        add(rate * (1 - share), (predator, *prey), (int(below),))
-        if share:
-            add(rate * share, (predator, *prey), (int(below) + 1,))
+        below, upper = divmod(np.interp(grown, weights, np.arange(len(weights))), 1)
+        add(rate * (1 - upper), (predator, *prey), (int(below),))
+        if upper:
+            add(rate * upper, (predator, *prey), (int(below) + 1,))
 
     fine = np.linspace(0, 2, 201)
     for predator, weight in enumerate(weights):
@@ -69,9 +74,9 @@ def figure_2(spacing: float) -> Network:
         for prey_weight, density in zip(_centres(fine), _numbers(fine), strict=True):
             feed(predator, prey_weight, density, ())
         for prey in range(predator):
-            feed(predator, weights[prey], 1 / VOLUME, (prey,))
+            feed(predator, weights[prey], 1 / (share * VOLUME), (prey,))
     start = _numbers(edges) * (edges[1:] < 4 + spacing / 2)
-    return Network(weights, 2000 * start / start.sum(), dict(reactions))
+    return Network(weights, 2000 * share * start / start.sum(), dict(reactions))
 
 
 def mean_course(network: Network, times: Floats) -> Floats:

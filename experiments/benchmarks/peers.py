@@ -8,22 +8,41 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import mesa
 import numpy as np
 
+from abm.arrays import Floats
 from experiments.benchmarks.network import EFFICIENCY, VOLUME, WIDTH, Network
 
 
-def by_rebop(network: Network, duration: float) -> float:
-    """rebop's direct method, with the better of its dense and sparse forms."""
+def _for_rebop(network: Network) -> tuple[Any, dict[str, int]]:
     import rebop
 
     system = rebop.Gillespie()
     for (before, after), rate in network.reactions.items():
         system.add_reaction(rate, [f"B{b}" for b in before], [f"B{b}" for b in after])
-    start = {f"B{place}": round(count) for place, count in enumerate(network.start)}
+    return system, {f"B{place}": round(count) for place, count in enumerate(network.start)}
+
+
+def ensemble_by_rebop(network: Network, times: Floats, realisations: int) -> float:
+    """The seconds that each realisation takes, with the better of rebop's two forms."""
+    system, start = _for_rebop(network)
+
+    def seconds(sparse: bool) -> float:
+        started = time.perf_counter()
+        for seed in range(realisations):
+            system.run(start, tmax=times[-1], nb_steps=len(times) - 1, rng=seed, sparse=sparse)
+        return (time.perf_counter() - started) / realisations
+
+    return min(seconds(True), seconds(False))
+
+
+def by_rebop(network: Network, duration: float) -> float:
+    """rebop's direct method, with the better of its dense and sparse forms."""
+    system, start = _for_rebop(network)
 
     def seconds(sparse: bool, until: float) -> float:
         started = time.perf_counter()

@@ -1,28 +1,21 @@
 """How long the command line takes to start, once the engine has been compiled."""
 
-import statistics
-import subprocess
-import sys
-import tempfile
-import time
+from experiments.benchmarks.release import against_release
 
 BRIEF = ["--set=run.duration=0.1", "--set=run.realisations=1", "--overwrite"]
+# The first start compiles the engine, and Python's bytecode. The median of five more is taken.
+_STARTS = """
+import os, statistics, subprocess, sys, tempfile, timeit
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+with tempfile.TemporaryDirectory() as folder:
+    command = [sys.executable, "-m", "experiments", *(word or folder for word in {words!r})]
+    start = lambda: subprocess.run(command, capture_output=True, check=True)
+    seconds = statistics.median(timeit.repeat(start, number=1, repeat=6)[1:])
+"""
 
 
 def main() -> None:
-    """Print the median of five starts."""
-    with tempfile.TemporaryDirectory() as folder:
-        commands = {
-            "--help": ["--help"],
-            "a brief run": ["run", "datta-fig2", "-o", folder, *BRIEF],
-        }
-        for name, arguments in commands.items():
-            print(f"{name}: {statistics.median(_seconds(arguments) for _ in range(5)):.2f} s")
-
-
-def _seconds(arguments: list[str]) -> float:
-    started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "experiments", *arguments], capture_output=True, check=True
-    )
-    return time.perf_counter() - started
+    """Print our speed as a multiple of the release's."""
+    against_release("--help", _STARTS.format(words=["--help"]))
+    brief = ["run", "datta-fig2", "-o", None, *BRIEF]
+    against_release("a brief run", _STARTS.format(words=brief), target=2)

@@ -8,6 +8,7 @@ import pytest
 
 from abm import InputError, load_scenario
 from abm.cost import advice, check_memory
+from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.realisation import Realisation
 from abm.tables import DEATHS, LOSSES, Cause
 from tests.support.scenarios import busy_pond, scenario_of, shallow_ocean
@@ -22,6 +23,9 @@ NURSERY = {"nursery": {"weights": [0.0011, 0.0013]}}
 BRIEF = {"run.duration": 0.4, "run.record_every": 0.2}
 RUNS = {
     "exact": lambda: load_scenario("datta-fig2", BRIEF),
+    "exact with unlike species": lambda: load_scenario(
+        "datta-fig2", BRIEF | {"species": [{"name": "slow"}, {"name": "fast", "search_rate": 200}]}
+    ),
     "exact with fields": lambda: load_scenario(
         "trait-community", BRIEF | {"run.method": "exact", "volume": 100}
     ),
@@ -49,6 +53,17 @@ def test_what_is_recorded_does_not_change_an_exact_run(kind):
     often = {"run.record_every": 0.013, "output.individuals": True}
     first, second = (realise(RUNS[kind]().replace(changes))["totals"] for changes in ({}, often))
     assert same(first[first["time"] == 0.4], second[second["time"] == 0.4])
+
+
+@pytest.mark.parametrize("volume", [2000, 280_000])  # the larger outgrows one block of rows
+def test_censuses_taken_in_passing_are_those_taken_at_a_halt(volume):
+    changes = {"run.duration": 1, "run.record_every": 0.004, "recruitment.rate": 0.05}
+    scenario = load_scenario("datta-fig2", changes | {"volume": volume, "recruitment.weight": 20})
+    passing, halting = realise(scenario), realise(scenario.replace(cohort=COHORTS[1:2]))
+    assert same(passing["totals"], halting["totals"])
+    assert same(passing["spectra"], halting["spectra"])
+    counts = passing["totals"]["count"]
+    assert volume == 2000 or counts[0] < ROWS_IN_A_BLOCK < counts.max()
 
 
 @pytest.mark.parametrize("kind", RUNS)

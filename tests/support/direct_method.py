@@ -1,6 +1,7 @@
 """Gillespie's direct method, slow and plain. It shares no code with the engine but the scenario."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -121,3 +122,54 @@ class Pond:
                 self.eat(w[actor], w[event - 3])
             else:
                 self.eat(w[actor], self.plankton[event - 3 - len(w)])
+
+
+class MixedPond(Pond):
+    """Species that differ in feeding and death, without recruits. A weight names its organism."""
+
+    def __init__(self, scenario, random):
+        self.scenario, self.random, self.events = scenario, random, 0
+        self.plankton, self.plankton_counts = plankton_of(scenario)
+        self.names = [one.name for one in scenario.species]
+        self.species = {
+            power_law(random, initial): self.names.index(initial.species)
+            for initial in scenario.initial
+            for _ in range(initial.count)
+        }
+        self.weights, self.eaten = list(self.species), np.zeros(len(self.names))
+
+    def change(self, before, after):
+        if before is not None:
+            self.latest = self.species[before]  # whose offspring, or replacement, comes next
+        super().change(before, after)
+        for weight in self.weights:
+            self.species.setdefault(weight, self.latest)
+
+    def eat(self, weight, prey_weight):
+        if prey_weight in self.species:
+            self.eaten[self.species[prey_weight]] += 1
+        super().eat(weight, prey_weight)
+
+    def rates(self, w):
+        rates, shared = super().rates(w), self.scenario.predation
+        kinds = np.array([self.species[weight] for weight in w], int)
+        for which, one in enumerate(self.scenario.species):
+            own = SimpleNamespace(
+                search_rate=one.search_rate or shared.search_rate,
+                search_exponent=shared.search_exponent,
+                kernel=one.kernel or shared.kernel,
+            )
+            sea = SimpleNamespace(predation=own, volume=self.scenario.volume)
+            thetas = np.array([(one.interaction or {}).get(name, 1) for name in self.names])
+            rows = kinds == which
+            prey = pair_rates(sea, w[rows], np.concatenate([w, self.plankton]))
+            rates[rows, 3:] = prey * np.concatenate([thetas[kinds], self.plankton_counts])
+            if one.death_rate:
+                rates[rows, 2] *= one.death_rate / self.scenario.death.rate
+        return rates
+
+    def totals(self):
+        """Each species' count, then each one's biomass, then how many of each were eaten."""
+        kinds, size = np.array([self.species[w] for w in self.weights], int), len(self.names)
+        sums = (np.bincount(kinds, weights, size) for weights in (None, self.weights))
+        return np.concatenate([*sums, self.eaten])

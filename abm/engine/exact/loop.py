@@ -9,9 +9,10 @@ import math
 from abm.arrays import Record
 from abm.biology.prescribed import density
 from abm.engine.exact.events import Actor, act, eat, hatch, kill, recruit
-from abm.engine.exact.proposals import propose, rebuild
+from abm.engine.exact.proposals import prey_slot, propose, rebuild
 from abm.engine.fields.rates import locate, own_rate, predation_rate, resource_rate
 from abm.engine.numerics.random import uniform
+from abm.engine.population.census import NO_CENSUSES, Censuses, next_time, take_census
 from abm.engine.population.rows import log_maturity_of, species_of
 from abm.engine.population.state import (
     BATCH,
@@ -29,10 +30,18 @@ from abm.tables import NOBODY
 REACHED, PAUSED, NEEDS_ROOM = range(3)
 
 
+def run_events(state: State, until: float, budget: int, censuses: Censuses = NO_CENSUSES) -> int:
+    """Fire the events before `until`, but return after `budget` proposals or to be given room.
+
+    The `censuses` that fall due on the way are taken too, unless the population is large. Then it
+    returns at the time of the first that it does not take.
+    """
+    return _run_events(state, until, budget, censuses)
+
+
 @entry
-def run_events(state: State, until: float, budget: int) -> int:
-    """Fire the events before `until`, but return after `budget` proposals or to be given room."""
-    status = state.status[0]
+def _run_events(state: State, until: float, budget: int, censuses: Censuses) -> int:
+    status, stop = state.status[0], min(until, next_time(censuses))
     for _ in range(budget):
         if status["pending"]:
             if needs_room(state):
@@ -43,9 +52,12 @@ def run_events(state: State, until: float, budget: int) -> int:
         else:
             proposal = state.channels.proposals[status["cursor"]]
             time = status["last_proposal"] + proposal["wait"]
-            if not time <= until:
-                status["time"] = until  # the proposal stands, so stopping here changes nothing
-                return REACHED
+            if not time <= stop:
+                status["time"] = stop  # the proposal stands, so stopping here changes nothing
+                if next_time(censuses) > stop or not take_census(state, censuses):
+                    return REACHED
+                stop = min(until, next_time(censuses))
+                continue
             status["time"] = status["last_proposal"] = time
             status["cursor"] += 1
             _attempt(state, proposal)
@@ -151,13 +163,13 @@ def _simulated_prey(
 ) -> tuple[int, float]:
     """Kill a simulated prey and return its identity and weight; a weight of 0 if it escapes."""
     channel = state.channels.all[proposal["channel"]]
-    prey_class = state.by_size.classes[channel["target"]]
-    prey = _member(state, prey_class, unsigned(signed(proposal["prey"] * prey_class["slots"])))
+    prey_class, slot, appeal = prey_slot(state, proposal)
+    prey = _member(state, state.by_size.classes[prey_class], slot)
     if not 0 < prey.weight < actor.weight:
         return NOBODY, 0.0
     if not proposal["is_squeezed"]:
         rate = predation_rate(state, actor.species, actor.weight, prey.species, prey.weight)
-        if proposal["chance"] * channel["bound"] * state.constants[0]["volume"] >= rate:
+        if proposal["chance"] * channel["bound"] * appeal * state.constants[0]["volume"] >= rate:
             return NOBODY, 0.0
     identity = state.population.identity[prey.row] if state.status[0]["detailed_tags"] else NOBODY
     kill(state, actor, size_class, prey)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from abm.arrays import Record
+from abm.arrays import Floats, Record, Records
 from abm.engine.numerics import alias
 from abm.engine.numerics.intrinsics import prefetch, scaled
 from abm.engine.numerics.random import exponential_of, fraction_of, step_lanes
@@ -24,6 +24,7 @@ from abm.jit import kernel, routine, signed, unsigned
 from abm.tables import NOBODY
 
 WASTE = 0.015  # the share of all proposals that one unit of slack may cost in one class
+MOST_SLACK = 64.0
 _FOR_CHANNEL, _FOR_PREY, _FOR_ACTOR, _FOR_WAIT = range(4 * BATCH, 8 * BATCH, BATCH)
 CACHED_ROWS = 10_000  # a smaller population stays in the processor's caches by itself
 
@@ -66,6 +67,24 @@ def propose(state: State) -> None:
 
 
 @kernel
+def prey_slot(state: State, proposal: Record) -> tuple[int, int, float]:
+    """The class and the slot of the prey in a proposal of PREDATION, and that class's appeal."""
+    channels, classes = state.channels, state.by_size.classes
+    size, groups = unsigned(channels.all[proposal["channel"]]["target"]), channels.appeal.shape[1]
+    if groups == 1:
+        return size, unsigned(signed(proposal["prey"] * classes[size]["slots"])), 1.0
+    eaters = classes[proposal["actor"]]["group"]
+    left = proposal["prey"] * channels.pools[eaters, size]["bound"]
+    for group in range(groups):
+        place = unsigned(group * channels.pools.shape[1]) + size
+        appeal = channels.appeal[eaters, unsigned(group)]
+        if left < appeal * classes[place]["slots"]:
+            return place, unsigned(signed(left / appeal)), appeal
+        left -= appeal * classes[place]["slots"]
+    return size, unsigned(classes[size]["slots"]), 1.0  # only by rounding: an empty slot
+
+
+@kernel
 def _fetch_rows(state: State) -> None:
     """Start loading what the batch will read, first the members of classes and then their rows."""
     channels, index, population = state.channels, state.by_size, state.population
@@ -74,8 +93,8 @@ def _fetch_rows(state: State) -> None:
         proposal["member"] = index.classes[proposal["actor"]]["start"] + proposal["slot"]
         prefetch(index.members, proposal["member"])
         if proposal["kind"] == PREDATION:
-            prey = index.classes[channels.all[proposal["channel"]]["target"]]
-            proposal["band"] = prey["start"] + signed(proposal["prey"] * prey["slots"])
+            prey, slot, _ = prey_slot(state, proposal)
+            proposal["band"] = index.classes[prey]["start"] + slot
             prefetch(index.members, proposal["band"])
     for place in range(unsigned(BATCH)):
         proposal = channels.proposals[place]
@@ -114,11 +133,12 @@ def rebuild(state: State) -> None:
     if status["misses"] > status["most_misses"]:
         status["slack"] = max(status["slack"] / 1.1, 0.5)
     elif status["cursor"] < BATCH:
-        status["slack"] = min(status["slack"] * 1.1, 8.0)
+        status["slack"] = min(status["slack"] * 1.1, MOST_SLACK)
     if status["rebuilds"] % 8 == 0 or status["misses"] > status["most_misses"]:
         _price_slots(state)
     status["rebuilds"] += 1
     _set_bounds(state)
+    _pool(channels.pools, channels.appeal, classes)
     total = 0.0
     for place in range(size):
         channel = channels.all[place]
@@ -128,12 +148,12 @@ def rebuild(state: State) -> None:
         if channel["kind"] != RECRUITMENT:
             rate *= size_class["bound"]
         if channel["kind"] == PREDATION:
-            rate *= classes[channel["target"]]["bound"]
+            rate *= channels.pools[size_class["group"], channel["target"]]["bound"]
         channels.rates[place] = rate
         total += rate
     status["columns"] = alias.fill(channels.table, channels.rates, 0, size, channels.stack)
     status["mean_wait"] = 1 / total if total > 0 else np.inf
-    status["most_misses"] = size + 32
+    status["most_misses"] = size // 2 + 32
     status["misses"], status["stale_bounds"] = 0, False
     status["cursor"] = BATCH  # what is left of the batch was drawn under the old bounds
 
@@ -142,9 +162,10 @@ def rebuild(state: State) -> None:
 def _price_slots(state: State) -> None:
     """Find the rate of proposals that one more slot would add in each class."""
     status, classes = state.status[0], state.by_size.classes
-    simulated, total = len(state.by_size.intervals.edges) - 1, 0.0
-    for place in range(simulated):
+    pools, appeal, total = state.channels.pools, state.channels.appeal, 0.0
+    for place in range(state.constants[0]["simulated_classes"]):
         classes[place]["bound"], classes[place]["cost"] = classes[place]["count"], 0.0
+    _pool(pools, appeal, classes)
     for place in range(len(state.channels.all)):
         channel = state.channels.all[place]
         rate, size_class = channel["bound"], classes[channel["actor"]]
@@ -152,11 +173,28 @@ def _price_slots(state: State) -> None:
             total += rate
         elif not _is_leaped(state, channel, size_class):
             if channel["kind"] == PREDATION:
-                classes[channel["target"]]["cost"] += rate * size_class["bound"]
-                rate *= classes[channel["target"]]["bound"]
+                pool = pools[size_class["group"], channel["target"]]
+                pool["cost"] += rate * size_class["bound"]
+                rate *= pool["bound"]
             size_class["cost"] += rate
             total += rate * size_class["bound"]
     status["total_rate"] = total
+    for eaters in range(len(pools)):
+        for group in range(appeal.shape[1]):
+            for size in range(pools.shape[1]):
+                cost = appeal[eaters, group] * pools[eaters, size]["cost"]
+                classes[group * pools.shape[1] + size]["cost"] += cost
+
+
+@routine
+def _pool(pools: Records, appeal: Floats, classes: Records) -> None:
+    """Sum the bounds on the counts of prey over their groups, for each group of predators."""
+    for eaters in range(len(pools)):
+        for size in range(pools.shape[1]):
+            total = 0.0
+            for group in range(appeal.shape[1]):
+                total += appeal[eaters, group] * classes[group * pools.shape[1] + size]["bound"]
+            pools[eaters, size]["bound"], pools[eaters, size]["cost"] = total, 0.0
 
 
 @kernel
@@ -164,7 +202,7 @@ def _set_bounds(state: State) -> None:
     """Let each count rise by a few standard deviations, unless an empty slot there costs much."""
     status, classes = state.status[0], state.by_size.classes
     total = status["total_rate"]
-    for place in range(len(state.by_size.intervals.edges) - 1):
+    for place in range(state.constants[0]["simulated_classes"]):
         size_class = classes[place]
         spare = math.sqrt(size_class["count"] + 1.0) + size_class["count"] / 256
         if size_class["cost"] * spare > WASTE * total:

@@ -1,15 +1,78 @@
 """Counting and weighing the population, by species and bin."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from abm.arrays import Floats
-from abm.engine.numerics.intervals import Intervals, interval_of
-from abm.engine.population.state import Population
+from abm.arrays import Floats, Integers
+from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
+from abm.engine.numerics.intervals import Intervals, interval_of, intervals_of
+from abm.engine.population.state import Population, State
 from abm.engine.population.workspace import Workspace
-from abm.jit import entry, unsigned
-from abm.tables import COUNT, MASS
+from abm.jit import entry, kernel, routine, unsigned
+from abm.tables import CAUSES, COUNT, MASS
 
 AGENTS, SQUARES, EXCESS = range(2, 5)  # the last two are Σ mw² and Σ m(m − 1)w²
+MOST_CELLS = 2**14  # in the censuses of one stretch
+
+
+class Censuses(NamedTuple):
+    """Room for what is recorded at each of `times`, of which the first `taken[0]` are filled."""
+
+    times: Floats
+    sums: Floats
+    ledgers: Floats
+    events: Floats
+    taken: Integers
+    bins: Intervals
+
+
+def _blank(times: Floats, species: int, bins: Intervals) -> Censuses:
+    shapes = (species, len(bins.edges) - 1, 5), (species, CAUSES, 2), (species,)
+    sums, ledgers, events = (np.zeros((len(times), *shape)) for shape in shapes)
+    return Censuses(times, sums, ledgers, events, np.zeros(1, np.int64), bins)
+
+
+NO_CENSUSES = _blank(np.zeros(0), 1, intervals_of(np.array([1.0, 2.0])))
+
+
+def censuses_at(space: Workspace, times: Floats) -> Censuses:
+    """Room for as many of these censuses as are worth taking without a return to Python."""
+    species, bins = len(space.plan.species_names), space.plan.bins
+    most = MOST_CELLS // (species * (len(bins.edges) + CAUSES))
+    return _blank(np.array(times[:most]), species, bins)
+
+
+@kernel
+def next_time(censuses: Censuses) -> float:
+    """When the next census is due."""
+    taken = censuses.taken[0]
+    return censuses.times[taken] if taken < len(censuses.times) else math.inf
+
+
+@kernel
+def take_census(state: State, censuses: Censuses) -> bool:
+    """Take the next, unless `census` would sum the rows in blocks, and so round otherwise."""
+    rows = state.status[0]["rows"]
+    if rows >= ROWS_IN_A_BLOCK or censuses.taken[0] == len(censuses.times):
+        return False
+    _take(state.population, rows, state.ledger, state.events, censuses)
+    return True
+
+
+@routine
+def _take(
+    population: Population, rows: int, ledger: Floats, events: Floats, censuses: Censuses
+) -> None:
+    turn = censuses.taken[0]
+    _add_up(population, censuses.bins, 0, rows, censuses.sums[turn])
+    for species in range(len(events)):
+        censuses.events[turn, species] = events[species]
+        for cause in range(ledger.shape[1]):
+            for column in (COUNT, MASS):
+                censuses.ledgers[turn, species, cause, column] = ledger[species, cause, column]
+    censuses.taken[0] += 1
 
 
 def census(space: Workspace) -> Floats:
@@ -30,6 +93,11 @@ def census(space: Workspace) -> Floats:
 
 @entry
 def _count(population: Population, bins: Intervals, start: int, stop: int, sums: Floats) -> None:
+    _add_up(population, bins, start, stop, sums)
+
+
+@kernel
+def _add_up(population: Population, bins: Intervals, start: int, stop: int, sums: Floats) -> None:
     for row in range(unsigned(start), unsigned(stop)):
         weight = population.weight[row]
         if weight > 0:

@@ -8,7 +8,13 @@ from abm.arrays import Record
 from abm.biology.power_law import power_law_quantile, quantile_terms
 from abm.engine.numerics.random import Stream, uniform
 from abm.engine.population.index import class_of, link, unlink
-from abm.engine.population.rows import add_row, remove_row, replace_in_nursery, within_range
+from abm.engine.population.rows import (
+    add_row,
+    remove_row,
+    replace_in_nursery,
+    species_of,
+    within_range,
+)
 from abm.engine.population.state import State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import MASS, NOBODY, Cause
@@ -24,7 +30,7 @@ def arrive(
     """Add an organism if it is within range. Returns its row, or NOBODY."""
     if not within_range(state, species, weight):
         return NOBODY
-    now, size_class = state.status[0]["time"], class_of(state, weight)
+    now, size_class = state.status[0]["time"], class_of(state, species, weight)
     row = add_row(state, cause, now, species, weight, maturity_weight, parent, 1.0)
     if size_class["is_nursery"]:
         _enter_nursery(state, row, size_class)
@@ -33,10 +39,10 @@ def arrive(
     return row
 
 
-@routine
+@kernel
 def depart(state: State, row: int, cause: int, by: int, by_weight: float) -> None:
     """Remove an organism."""
-    size_class = class_of(state, state.population.weight[row])
+    size_class = _class_of_row(state, row)
     unlink(state, row, size_class)
     if size_class["is_nursery"]:
         _refill_nursery(state, row)
@@ -55,7 +61,7 @@ def reweigh(
     # predict.
     unlink(state, row, size_class)
     stays = within_range(state, species, weight)
-    new_class = _near(state, size_class, weight if stays else size_class["low"])
+    new_class = _near(state, species, size_class, weight if stays else size_class["low"])
     if stays & (new_class["is_nursery"] == size_class["is_nursery"]):
         link(state, row, new_class)
     elif stays and new_class["is_nursery"]:
@@ -70,17 +76,23 @@ def reweigh(
 
 
 @kernel
-def _near(state: State, size_class: Record, weight: float) -> Record:
+def _near(state: State, species: int, size_class: Record, weight: float) -> Record:
     """`class_of`, but quicker for a weight that is likely to be in `size_class` or next to it."""
     step = signed(weight >= size_class["high"]) - signed(weight < size_class["low"])
     guess = state.by_size.classes[unsigned(size_class["place"] + step)]
-    return guess if (weight >= guess["low"]) & (weight < guess["high"]) else class_of(state, weight)
+    is_right = (weight >= guess["low"]) & (weight < guess["high"])
+    return guess if is_right else class_of(state, species, weight)
+
+
+@kernel
+def _class_of_row(state: State, row: int) -> Record:
+    return class_of(state, species_of(state, row), state.population.weight[unsigned(row)])
 
 
 @kernel
 def _refill_nursery(state: State, leaver: int) -> None:
     row = replace_in_nursery(state, leaver, state.status[0]["time"])
-    link(state, row, class_of(state, state.population.weight[row]))
+    link(state, row, _class_of_row(state, row))
 
 
 @routine
@@ -97,10 +109,13 @@ def _enter_nursery(state: State, row: int, size_class: Record) -> None:
 @routine
 def _displace(state: State, members: float) -> None:
     """Remove a random one of the nursery's members."""
-    place, which = int(uniform(state.random) * members), state.constants[0]["first_nursery_class"]
+    place = int(uniform(state.random) * members)
+    which = first = state.constants[0]["first_nursery_class"]
     while place >= state.by_size.classes[which]["count"]:
         place -= state.by_size.classes[which]["count"]
         which += 1
+        if not state.by_size.classes[which]["is_nursery"]:  # on to the next group's
+            which = first = first + len(state.by_size.intervals.edges) - 1
     size_class = state.by_size.classes[which]
     row = signed(state.by_size.members[size_class["start"] + place])
     unlink(state, row, size_class)
@@ -125,5 +140,5 @@ def edit(state: State, cause: int, row: int, species: int, weight: float, maturi
         population = state.population
         others = (population.multiplicity[row] - 1) * (weight - population.weight[row])
         state.ledger[species, cause, MASS] += others
-        reweigh(state, row, species, class_of(state, population.weight[row]), weight, cause)
+        reweigh(state, row, species, _class_of_row(state, row), weight, cause)
     return row

@@ -18,7 +18,9 @@ def _in_place(state: State) -> Arrays:
         name: getattr(state, name)
         for name in ("status", "random", "lanes", "fields", "levels", "ledger", "events")
     }
-    arrays |= {name: getattr(state.channels, name) for name in ("all", "table", "proposals")}
+    arrays |= {
+        name: getattr(state.channels, name) for name in ("all", "table", "proposals", "pools")
+    }
     return arrays | {"classes": state.by_size.classes}
 
 

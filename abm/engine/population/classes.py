@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from abm.arrays import Floats, Record, Records
+from abm.arrays import Floats, Integers, Record, Records
 from abm.biology.parameters import Biology
+from abm.engine.population.groups import groups_of
 from abm.engine.population.state import SIZE_CLASS
 from abm.processes.curves import AT, POWER, table_bounds
 from abm.scenario import Scenario
@@ -15,13 +16,12 @@ KERNEL_SHARE = 0.6
 MOST_CLASSES = 300  # in one range, since the channels grow as its square
 
 
-def size_classes(scenario: Scenario, biology: Biology) -> Records:
-    """The simulated classes from light to heavy, then the slices of each reservoir."""
+def size_classes(scenario: Scenario, biology: Biology) -> tuple[Records, Integers]:
+    """Each group's classes from light to heavy, then reservoirs' slices; each species' group."""
     width = _width(biology)
     nursery = scenario.nursery.weights if scenario.nursery else ()
-    simulated = _classes(
-        _edges(np.unique(np.clip([*scenario.weights, *nursery], *scenario.weights)), width)
-    )
+    edges = _edges(np.unique(np.clip([*scenario.weights, *nursery], *scenario.weights)), width)
+    simulated = _classes(edges)
     if nursery:
         middle = np.sqrt(simulated["low"] * simulated["high"])
         simulated["is_nursery"] = (nursery[0] <= middle) & (middle < nursery[1])
@@ -30,8 +30,15 @@ def size_classes(scenario: Scenario, biology: Biology) -> Records:
         for place, spectrum in enumerate(biology.prescribed)
         if spectrum["is_predator"] or spectrum["is_source"]
     ]
-    simulated["place"] = np.arange(len(simulated))
-    return np.concatenate([simulated, *slices], dtype=SIZE_CLASS)
+    if scenario.run.method == "exact":
+        groups = groups_of(biology, np.log(edges))
+    else:  # leaps would pay for the classes, and seldom use them
+        groups = np.zeros(len(biology.species) - 1, np.int64)
+    count = groups.max() + 1
+    classes = np.concatenate([simulated] * count + slices, dtype=SIZE_CLASS)
+    classes["place"] = np.arange(len(classes))
+    classes["group"] = np.minimum(classes["place"] // len(simulated), count)
+    return classes, groups
 
 
 def _width(biology: Biology) -> float:

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Record
+from abm.arrays import Integers, Record
 from abm.engine.numerics.blocks import Blocks
-from abm.engine.numerics.intervals import Intervals, interval_of
-from abm.engine.population.state import HEADROOM, State
+from abm.engine.numerics.intervals import interval_of
+from abm.engine.population.state import HEADROOM, Index, Population, State
 from abm.jit import entry, kernel, unsigned
 
 
 @kernel
-def class_of(state: State, weight: float) -> Record:
-    """The size class of a weight within the simulated range."""
-    return state.by_size.classes[interval_of(state.by_size.intervals, weight)]
+def _place_of(index: Index, species: int, weight: float) -> int:
+    return index.first_class[unsigned(species)] + interval_of(index.intervals, weight)
+
+
+@kernel
+def class_of(state: State, species: int, weight: float) -> Record:
+    """The size class of an organism within the simulated range."""
+    return state.by_size.classes[_place_of(state.by_size, species, weight)]
 
 
 @kernel
@@ -42,13 +47,13 @@ def unlink(state: State, row: int, size_class: Record) -> None:
 def reindexed(state: State, blocks: Blocks) -> State:
     """The state with its classes laid out afresh: a counting sort, with room to grow."""
     status, population, index = state.status[0], state.population, state.by_size
-    classes = index.classes[: len(index.intervals.edges) - 1]
+    classes = index.classes[: state.constants[0]["simulated_classes"]]
     spans = blocks.spans(status["rows"])
     # The spare columns keep each block's counters in cache lines of their own.
     tallies = np.zeros((len(spans), len(classes) + 16), np.uint32)
     blocks.each(
         spans,
-        lambda b, start, stop: _tally(index.intervals, population.weight, start, stop, tallies[b]),
+        lambda b, start, stop: _tally(index, population, start, stop, tallies[b]),
     )
     reached = np.cumsum(tallies, axis=0, dtype=np.uint32)
     counts = reached[-1, : len(classes)]
@@ -56,41 +61,32 @@ def reindexed(state: State, blocks: Blocks) -> State:
     ends = np.cumsum(capacities)
     classes["count"], classes["capacity"], classes["start"] = counts, capacities, ends - capacities
     classes["slots"] = 0
-    members = index.members
-    if len(members) < ends[-1]:
+    if len(index.members) < ends[-1]:
         members = np.zeros(ends[-1] + ends[-1] // 16, np.uint32)
         state = state._replace(by_size=index._replace(members=members))
     cursors = reached - tallies
     cursors[:, : len(classes)] += classes["start"]
     blocks.each(
         spans,
-        lambda b, start, stop: _scatter(
-            index.intervals, population.weight, start, stop, cursors[b], members, population.slot
-        ),
+        lambda b, start, stop: _scatter(state.by_size, population, start, stop, cursors[b]),
     )
     status["stale_index"], status["stale_bounds"], status["pending"] = False, True, True
     return state
 
 
 @entry
-def _tally(intervals: Intervals, weight: Floats, start: int, stop: int, tally: Integers) -> None:
+def _tally(index: Index, population: Population, start: int, stop: int, tally: Integers) -> None:
     for row in range(unsigned(start), unsigned(stop)):
-        if weight[row] > 0:
-            tally[interval_of(intervals, weight[row])] += 1
+        if population.weight[row] > 0:
+            tally[_place_of(index, population.species[row], population.weight[row])] += 1
 
 
 @entry
 def _scatter(
-    intervals: Intervals,
-    weight: Floats,
-    start: int,
-    stop: int,
-    cursors: Integers,
-    members: Integers,
-    slot: Integers,
+    index: Index, population: Population, start: int, stop: int, cursors: Integers
 ) -> None:
     for row in range(unsigned(start), unsigned(stop)):
-        if weight[row] > 0:
-            size_class = interval_of(intervals, weight[row])
+        if population.weight[row] > 0:
+            size_class = _place_of(index, population.species[row], population.weight[row])
             place = cursors[size_class]
-            members[place], slot[row], cursors[size_class] = row, place, place + 1
+            index.members[place], population.slot[row], cursors[size_class] = row, place, place + 1

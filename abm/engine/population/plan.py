@@ -28,9 +28,10 @@ class Plan:
         self.biology = biology = biology_of(scenario)
         self.species_names = [species.name for species in scenario.all_species()]
         self.stocks, self.listed = start.stocks(scenario, biology), start.listed(scenario, biology)
-        self.classes = size_classes(scenario, biology)
-        simulated = self.classes[self.classes["reservoir"] == NOBODY]
-        self.intervals = intervals_of(np.append(simulated["low"], simulated["high"][-1]))
+        self.classes, self.groups = size_classes(scenario, biology)
+        sizes = self.classes[self.classes["group"] == 0]
+        self.intervals = intervals_of(np.append(sizes["low"], sizes["high"][-1]))
+        self.first_class = (self.groups * len(sizes)).astype(np.uint32)
         self.budget = Budget(scenario) if scenario.run.agents else None
         fineness = self.budget.each / self.budget.width if self.budget else None
         self.draws = Draws(scenario, biology, fineness)
@@ -62,6 +63,7 @@ class Plan:
             scenario.run.accuracy,
             scenario.run.max_organisms,
         )
+        constants["simulated_classes"] = np.count_nonzero(self.classes["reservoir"] == NOBODY)
         constants["has_sources"] = self.biology.prescribed["is_source"].any()
         constants["has_budget"] = scenario.run.agents is not None
         if nursery := scenario.nursery:

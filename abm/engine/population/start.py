@@ -41,7 +41,7 @@ def first_state(
     """Draw the initial population. Its classes are still to be laid out."""
     scenario, generator = plan.scenario, generator_for(seed, realisation)
     size = initial_agents(plan)
-    constants, status = plan.constants.copy(), np.zeros(1, STATUS)
+    constants, status = _copy(plan.constants), np.zeros(1, STATUS)
     constants["salt"] = generator.bit_generator.random_raw() >> 1
     population = Population(*(np.zeros(size + size // 8 + 256, kind) for kind in POPULATION_TYPES))
     rows = 0
@@ -70,8 +70,8 @@ def first_state(
         stream,
         lanes,
         population,
-        Index(plan.intervals, plan.classes.copy(), np.zeros(0, np.uint32)),
-        Channels._make([*(array.copy() for array in channels[:-2]), *channels[-2:]]),
+        Index(plan.intervals, plan.first_class, _copy(plan.classes), np.zeros(0, np.uint32)),
+        Channels._make([*map(_copy, channels[:-3]), *channels[-3:]]),
         plan.biology,
         plan.arrivals,
         plan.recruit_shares,
@@ -82,6 +82,11 @@ def first_state(
         np.zeros(HEADROOM, LOG_ENTRY),
         plan.birth_tags,
     )
+
+
+def _copy(array: np.ndarray) -> np.ndarray:
+    """By its bytes, since numpy copies records a field at a time."""
+    return array.view(np.uint8).copy().view(array.dtype)
 
 
 def _organisms(plan: Plan, realisation: int, generator: np.random.Generator) -> Iterator[Listed]:

@@ -41,7 +41,7 @@ CONSTANTS = record(
         volume low nursery_low nursery_high trait_exponent field_origin field_spacing
         nodes_per_unit accuracy
     """,
-    integers="most_organisms first_nursery_class salt",
+    integers="most_organisms simulated_classes first_nursery_class salt",
     flags="continuous_traits has_budget has_sources",
 )
 ORIGIN = record(floats="birth_time maturity_weight", integers="parent")
@@ -62,12 +62,13 @@ class Population(NamedTuple):
 
 POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
 
-# The classes of the simulated range come first. The others are slices of reservoirs, whose members
-# are drawn when needed, and whose `bound` never changes. A proposal picks one of `slots` places.
+# The classes of the simulated range come first, with the same sizes for each group of species in
+# turn. The others are slices of reservoirs, which count as one more group: their members are drawn
+# when needed, and their `bound` never changes. A proposal picks one of `slots` places.
 SIZE_CLASS = record(
     floats="low high bound most_dense cost",
     integers="reservoir",
-    places="place start count slots capacity",
+    places="place group start count slots capacity",
     flags="is_nursery",
 )
 
@@ -76,12 +77,13 @@ class Index(NamedTuple):
     """The rows sorted into size classes, each contiguous in `members`."""
 
     intervals: Intervals
+    first_class: Integers  # of each species' group
     classes: Records
     members: Integers
 
 
 # A channel is one kind of event for the actors of one class. `target` is the prescribed spectrum
-# that they eat from (RESOURCE), the class of their prey (PREDATION), or a row of `Biology.rates`
+# that they eat from (RESOURCE), the size of their prey (PREDATION), or a row of `Biology.rates`
 # (ALONE). `bound` is at least the rate of any one actor, or pair, and `squeeze` is the share of it
 # that the rate never falls below (Marsaglia 1977).
 RESOURCE, PREDATION, ALONE, RECRUITMENT = range(4)
@@ -94,6 +96,7 @@ PROPOSAL = record(
     floats="wait chance prey", places="channel kind actor slot band member", flags="is_squeezed"
 )
 BATCH = LANES
+POOL = record(floats="bound cost")
 
 
 class Channels(NamedTuple):
@@ -104,6 +107,8 @@ class Channels(NamedTuple):
     proposals: Records  # the batch, of which `status.cursor` are used
     rates: Floats  # workspace
     stack: Integers  # workspace
+    pools: Records  # [predators' group, size]: the slots of all groups, each times its `appeal`
+    appeal: Floats  # [predators' group, prey's group]: the bound on θ, as a share of its greatest
     bands: Records
     band_table: Records
 

@@ -1,0 +1,22 @@
+"""A run imports nothing slow that it does not need."""
+
+import subprocess
+import sys
+
+import pytest
+
+import abm
+
+_RUN = """
+import sys, abm
+abm.run(abm.load_scenario({name!r}, {changes!r}), workers=1)
+print(*sorted({{"pandas", "scipy.special", "scipy.linalg"}} & set(sys.modules)))
+"""
+
+
+@pytest.mark.parametrize("name", ["datta-fig2", "example-sea"])
+def test_a_run_from_the_cache_imports_neither_pandas_nor_scipy(name):
+    changes = {"run.duration": 0.1, "run.realisations": 1}
+    abm.run(abm.load_scenario(name, changes), workers=1)  # which fills the cache
+    command = [sys.executable, "-c", _RUN.format(name=name, changes=changes)]
+    assert subprocess.check_output(command, text=True).split() == []
