@@ -24,8 +24,8 @@ Step = tuple[Mapping[str, Any], Scenario, str]  # changes, the scenario after th
 class CurveFiles:
     """Gathers the `tables` that go in `folder`. Without a folder, every curve stays in the text."""
 
-    def __init__(self, folder: str | None) -> None:
-        self.folder = folder
+    def __init__(self, folder: str | None, exact: bool = False) -> None:
+        self.folder, self._exact = folder, exact
         self.tables: dict[str, bytes] = {}
 
     def placed(self, value: Any, name: str) -> Any:
@@ -40,7 +40,7 @@ class CurveFiles:
         if self.folder is None or len(value["at"]) <= MOST_POINTS_IN_A_LINE:
             return value
         file = self._unused(name)
-        self.tables[file] = csv_bytes(list(value), zip(*value.values(), strict=True))
+        self.tables[file] = csv_bytes(list(value), zip(*value.values(), strict=True), self._exact)
         return {"file": f"{self.folder}/{file}"}
 
     def _unused(self, name: str) -> str:
@@ -51,10 +51,10 @@ class CurveFiles:
         return next(name for name in names if name not in self.tables)
 
 
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """A table whose numbers read back as they are."""
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]], exact: bool = False) -> bytes:
+    """A table, with its numbers as a scenario file has them."""
     text = io.StringIO()
-    cells = ([toml(c, exact=True) if isinstance(c, float) else c for c in row] for row in rows)
+    cells = ([toml(c, exact) if isinstance(c, float) else c for c in row] for row in rows)
     csv.writer(text, lineterminator="\n").writerows([header, *cells])
     return text.getvalue().encode()
 
@@ -65,7 +65,7 @@ def write_changed(source: ScenarioLike, steps: Iterable[Step], path: Path, overw
         text, folder = tomli_w.dumps(source.to_dict()), path.parent
     else:
         text, folder = scenario_source(source), Path(source).parent
-    curves = CurveFiles(f"{path.stem}-curves")
+    curves = CurveFiles(f"{path.stem}-curves", exact=True)
     for changes, result, note in steps:
         text = edited(text, changes, result, note, folder, path.parent, curves.placed)
         folder = path.parent

@@ -1,9 +1,5 @@
 """Writes a saved model as a commented scenario, and the tables that go beside it."""
 
-import csv
-import io
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -14,8 +10,8 @@ from abm.readers.mizer.saved.resources import resource_lines
 from abm.readers.mizer.saved.shapes import Curve
 from abm.readers.mizer.saved.species import SavedSpecies
 from abm.readers.mizer.writing import NUMERICS
+from abm.readers.rewriting import CurveFiles, csv_bytes
 
-MOST_POINTS_IN_A_LINE = 4
 BIOMASS_TABLE = "stored-biomass.csv"
 # For each key of a section, the species' key that it stands for if they all agree, and the value
 # that the section needs if they do not.
@@ -50,7 +46,8 @@ class Document:
 
     def __init__(self, model: Model, volume: float, preface: str, folder: str | None) -> None:
         self.model, self.folder = model, folder
-        self.tables: dict[str, bytes] = {}
+        self._curves = CurveFiles(folder)
+        self.tables = self._curves.tables
         self.everyone = [SavedSpecies(model, k) for k in range(len(model.names))]
         # Respiration comes in jumps, which can take a hatchling a little below its egg's weight.
         low = min(one.egg_weight for one in self.everyone) / 2
@@ -140,35 +137,17 @@ class Document:
             biomasses = self.model.numbers() @ self.model.w
             rows = [(*pair, 0) for pair in zip(self.model.names, biomasses, strict=True) if pair[1]]
             header = ("species", "biomass_observed", "biomass_cutoff")
-            self.tables[BIOMASS_TABLE] = _csv(header, rows)
+            self.tables[BIOMASS_TABLE] = csv_bytes(header, rows)
 
     def _block(self, heading: str, owner: str, lines: Iterable[Line]) -> str:
         placed = (
-            line._replace(value=self._placed(line.value, f"{owner}-{line.key}")) for line in lines
+            line._replace(value=self._curves.placed(_plain(line.value), f"{owner}-{line.key}"))
+            for line in lines
         )
         return block(heading, placed)
 
-    def _placed(self, value: Any, name: str) -> Any:
-        if not isinstance(value, Curve):
-            is_table = isinstance(value, dict)
-            return {k: self._placed(part, name) for k, part in value.items()} if is_table else value
-        at, values = value.at.tolist(), value.values.tolist()
-        if self.folder is None or len(at) <= MOST_POINTS_IN_A_LINE:
-            return {"at": at, "values": values}
-        file = self._unused(name)
-        self.tables[file] = _csv(("at", "values"), zip(at, values, strict=True))
-        return {"file": f"{self.folder}/{file}"}
 
-    def _unused(self, name: str) -> str:
-        """A file's name that is safe on any system, and is not yet taken in any letter case."""
-        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-        stem = re.sub(r"[^a-z0-9]+", "-", plain.lower())[-100:].strip("-")
-        names = (f"{stem}-{k}.csv" if k > 1 else f"{stem}.csv" for k in range(1, 10**6))
-        return next(name for name in names if name not in self.tables)
-
-
-def _csv(header: tuple[str, ...], rows: Iterable[tuple[Any, ...]]) -> bytes:
-    text = io.StringIO()
-    cells = ([toml(cell) if isinstance(cell, float) else cell for cell in row] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows([header, *cells])
-    return text.getvalue().encode()
+def _plain(value: Any) -> Any:
+    if isinstance(value, Curve):
+        return {"at": value.at.tolist(), "values": value.values.tolist()}
+    return {key: _plain(part) for key, part in value.items()} if isinstance(value, dict) else value
