@@ -152,6 +152,11 @@ def test_a_kernel_that_was_set_by_hand_wins_over_the_transform(read):
     np.testing.assert_allclose(at(perch(sea, "kernel"), RATIOS[1:]), 1 / (1 + RATIOS[1:] / 100))
 
 
+def test_a_narrow_kernel_leaves_the_spacing_to_the_solver(read):
+    assert read().solver.spacing == 0.125
+    assert read(table={"sigma": [1.0, 0.3]}).solver.spacing is None
+
+
 def test_observations_are_kept_and_yields_add_up_over_gears(read):
     gears = frame(USUAL["gear_params"].value | {"yield_observed": [np.nan, 2.0, 3.0]})
     table = {

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from abm.readers.commented import Line, block, noted, toml, toml_key
 from abm.readers.mizer.saved import unsupported
 from abm.readers.mizer.saved.model import Model
@@ -12,6 +14,7 @@ from abm.readers.mizer.saved.species import SavedSpecies
 from abm.readers.mizer.writing import NUMERICS
 from abm.readers.rewriting import CurveFiles, csv_bytes
 
+FEW_SPECIES, SPACING = 8, 0.125
 BIOMASS_TABLE = "stored-biomass.csv"
 # For each key of a section, the species' key that it stands for if they all agree, and the value
 # that the section needs if they do not.
@@ -64,6 +67,7 @@ class Document:
             *self._resources(),
             *self._fishing(),
             NUMERICS,
+            *self._solver(),
             *self._species(own),
             *self._start(),
         ]
@@ -115,6 +119,16 @@ class Document:
             yield block("[[gear]]", [Line("name", gear.name), *own])
             for name, lines in caught.items():
                 yield self._block(f"[gear.species.{toml_key(name)}]", f"{gear.name}-{name}", lines)
+
+    def _solver(self) -> Iterator[str]:
+        """Few species would get finer cells by default than smooth kernels have any use for."""
+        ratios, kernels, _ = self.model.kernels
+        y, shares = np.log(ratios), kernels / kernels.sum(axis=1, keepdims=True)
+        widths = np.sqrt(shares @ y**2 - (shares @ y) ** 2)
+        if len(widths) <= FEW_SPECIES and np.all(widths >= 4 * SPACING):
+            yield block(
+                "[solver]", [Line("spacing", SPACING, "in ln w: halve it to check a result")]
+            )
 
     def _species(self, own: list[dict[str, Line]]) -> Iterator[str]:
         model = self.model
