@@ -158,6 +158,9 @@ class Simulation(Workspace):
             if outcome and status["leaping"]:  # equal leaps that end just at `until`
                 latest = min(latest, until)
                 step = (latest - now) / np.ceil((latest - now) / outcome.step)
+                if now == 0 and fields.resources.regrow:  # they may start far from their balance
+                    estimate = self._forecast.refresh(self, step)
+                    outcome = self._setup.tabulator.tabulate(self.state, estimate)
             else:
                 fields.thin_eggs(self.state.fields, estimate)
                 step = step_size.exact_step(self.plan, fields, estimate)

@@ -34,11 +34,11 @@ class Forecast:
         """The resources' levels, at a time within the present step."""
         return self._fields.resources.grazed(self._levels, self._grazing, time - self._times[0])
 
-    def refresh(self, space: Workspace) -> StepEstimate:
-        """Set the fields for the coming step, taking it to be as long as the last."""
+    def refresh(self, space: Workspace, first_step: float = 0.0) -> StepEstimate:
+        """Set the fields for the coming step, taking it to be as long as the last, if any."""
         fields, state, now = self._fields, space.state, space.status["time"]
         number = expected = fields.number(space.state, space.blocks)
-        step = now - self._times[0]
+        step = first_step or now - self._times[0]
         if now > self._times[1]:
             expected = number + (number - self._number) / 2
         self._levels[:] = self.levels_at(now)
