@@ -256,6 +256,7 @@ def test_what_cannot_be_followed_is_refused_by_name_unless_it_is_skipped(read, p
         ({"psi": None}, "psi is missing, but should be 2 × 51"),
         ({"mu_b": np.ones((3, 51))}, "mu_b is 3 × 51, but should be 2 × 51"),
         ({"cc_pp": np.where(W_FULL < 2, 1, np.nan)}, r"cc_pp\[75\] is nan"),
+        ({"catchability": np.ones((2, 2))}, "catchability does not name its gears"),
         ({"w": W[::-1]}, "w is not a rising grid"),
         ({"w_min_idx": np.array([1.0, 99])}, "w_min_idx is outside"),
         ({"ft_pred_kernel_e": None}, "has no feeding kernel"),
@@ -289,6 +290,23 @@ def test_a_simulation_goes_on_from_its_end_unless_its_params_are_named(read, cap
         assert sea.plankton.initial.values[0] == pytest.approx(factor * USUAL["initial_n_pp"][0])
         assert [gear.effort for gear in sea.gear] == efforts
     assert caplog.text.count("last state, at time 2000") == 1
+
+
+def test_several_resources_start_from_a_simulations_end_too(read):
+    both = np.array([USUAL["cc_pp"], W_FULL**-2 * (W_FULL > 0.9)])
+    several = {"capacity": both, "rate": 0 * both + 2, "interaction": np.array([[1, 0.2], [0, 3]])}
+    table = frame(
+        {"resource": ["a", "b"], "dynamics": ["resource_semichemostat", "resource_constant"]}
+    )
+    others = {"MR": several, "other": {"MR": {"resource_params": table}}}
+    sim = simulation()
+    sim.slots["params"] = params(other_dynamics={"MR": "mizerMR_dynamics"}, other_params=others)
+    axes = {"dim": np.array([2, 1]), "dimnames": (["1990", "2000"], ["MR"])}
+    sim.slots["n_other"] = Attributed((both, both / 2), axes)
+    grazed, constant = read(sim).resource
+    assert at(grazed.initial, 0.1) == pytest.approx(grazed.coefficient * 0.1**-2.05 / 2)
+    assert (constant.coefficient, *constant.weights) == pytest.approx((0.5, 1, 1000))
+    assert (constant.regrowth, constant.interaction) == (None, {"Smelt": 0.2, "Pike perch": 3})
 
 
 def test_the_one_model_of_a_workspace_is_found_and_one_of_several_is_chosen(tmp_path):

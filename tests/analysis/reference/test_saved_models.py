@@ -82,6 +82,7 @@ def test_individuals_agree_with_jump_growth(build, tmp_path):
     assert (abs(found.mean() - expected) < 4 * found.sem() + 0.005 * expected).all()
 
 
+@pytest.mark.validation
 def test_three_commands_lead_from_a_saved_model_to_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_rds(tmp_path / "model.rds", params())

@@ -181,9 +181,11 @@ class Model:
     @cached_property
     def gears(self) -> list[Gear]:
         """Each gear at the stored effort, which is 0 where none is stored."""
-        names = self.params["catchability"].labels(0)
-        if not names:
+        if not self.params["catchability"]:
             return []
+        names = self.params["catchability"].labels(0) or self.params["selectivity"].labels(0)
+        if not names:
+            raise InputError("catchability does not name its gears.")
         catchability = self.array("catchability", len(names), len(self.names))
         selectivity = self.array("selectivity", len(names), *self._by_size)
         if self.sim is None:
