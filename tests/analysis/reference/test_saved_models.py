@@ -17,6 +17,13 @@ published = pytest.mark.skipif(not SAVED.exists(), reason="the published models 
 YEARS = 2
 
 
+def by_table(per_decade):
+    """The knife edge is moved onto every grid, or the scheme's error would not halve with it."""
+    found = slots(per_decade)
+    found["selectivity"][0, 0] = found["w"] > 9.999
+    return found
+
+
 def by_hand(per_decade):
     """No array is what the table implies, and there are two resources."""
     found = slots(per_decade)
@@ -63,7 +70,7 @@ def imported(build, folder, volume=1):
     [
         (by_hand, 15, 0.04),
         pytest.param(by_hand, 40, 0.01, marks=pytest.mark.validation),
-        pytest.param(slots, 40, 0.01, marks=pytest.mark.validation),
+        pytest.param(by_table, 40, 0.01, marks=pytest.mark.validation),
     ],
 )
 def test_von_foerster_is_the_limit_of_mizers_scheme(build, sizes, tolerance, tmp_path):
@@ -74,7 +81,7 @@ def test_von_foerster_is_the_limit_of_mizers_scheme(build, sizes, tolerance, tmp
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("build", [slots, by_hand])
+@pytest.mark.parametrize("build", [by_table, by_hand])
 def test_individuals_agree_with_jump_growth(build, tmp_path):
     sea = imported(build, tmp_path, 1e12).replace({"run.realisations": 8, "run.accuracy": 0.05})
     found, expected = ending(abm.run(sea).totals), ending(analysis.solve(sea).totals).mean()
