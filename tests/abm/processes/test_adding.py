@@ -49,7 +49,7 @@ def test_a_cause_of_death_takes_one_file_and_two_lines(tmp_path):
     page = (ROOT / "docs" / "code.md").read_text("utf-8")
     process, lines = re.findall(r"^```py\n(.*?)^```", page, re.M | re.S)
     (tmp_path / "abm/processes/disease.py").write_text(process, "utf-8")
-    importing, field = lines.splitlines()
+    importing, field = filter(None, lines.splitlines())
     sections = tmp_path / "abm/scenario/sections.py"
     text = sections.read_text("utf-8").replace("    run: Run\n", f"    {field}\n    run: Run\n")
     sections.write_text(text.replace("import math\n", f"import math\n{importing}\n"), "utf-8")
