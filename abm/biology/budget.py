@@ -31,9 +31,10 @@ class Budget:
         spans = np.log(tops / self.low)
         spare = 2 * len(spans) * bool(scenario.nursery)  # nobody merges across its edges
         self.agents = (scenario.run.agents or 0) - spare
-        if self.agents < (least := FEWEST * int(np.ceil(spans).sum())):
+        self.least = FEWEST * int(np.ceil(spans).sum()) + spare
+        if self.agents + spare < self.least:
             raise InputError(
-                f"run.agents must be at least {least + spare}, to sample every species and size."
+                f"run.agents must be at least {self.least}, to sample every species and size."
             )
         widths = (0.25, 0.5, 1.0)
         self.width = next(w for w in widths if FEWEST * np.ceil(spans / w).sum() <= self.agents)

@@ -167,6 +167,20 @@ class Results:
         """What befell the tagged organisms."""
         return self.table("events")
 
+    @property
+    def resolution(self) -> "pd.DataFrame":
+        """For each species, whether its scatter is real, and the `agents_needed` to make it so."""
+        import pandas as pd
+
+        from abm.store.resolution import resolution
+
+        if self.info["source"] not in ENSEMBLES:
+            raise InputError(f"{self.folder} was made by a solver, which has no agents to count.")
+        if self._point is not None or not self.scenario.sweep:
+            return resolution(self.scenario, self.batches)
+        tables = {point: self.at(point).resolution for point in range(len(self._scenarios))}
+        return self.points.merge(pd.concat(tables, names=["point"]).reset_index(level=0))
+
     @functools.cached_property
     def _scenarios(self) -> list[Scenario]:
         return [scenario for _, scenario in self.scenario.points()]

@@ -154,6 +154,7 @@ def risk(page: Page, subject: Subject, level: int) -> None:
             caption.append("Realisations that were cut short count as they stood.")
         else:
             table = table.drop(columns="cut_short")
+        table = table.drop(columns=["resolved", "agents_needed"], errors="ignore")
         caption += [str(warning.message) for warning in caught if warning.category is UserWarning]
         page.table(subject.readable(table), " ".join(caption))
 
@@ -205,9 +206,9 @@ def scatter(page: Page, subject: Subject, level: int) -> None:
         return
     page.heading("Demographic and sampling scatter", level)
     page.paragraph(
-        "Each agent stands for many organisms, so realisations scatter more than real communities "
-        "would. The demographic part is the Poisson scale of the true numbers, which clutches "
-        "and feedback can raise a few times. The rest is sampling: it shrinks with more "
+        "An agent may stand for many organisms. Where the budget resolves a species, its scatter "
+        "is real. Elsewhere the demographic part is the Poisson scale of the true numbers, which "
+        "clutches and feedback can raise a few times. The rest is sampling: it shrinks with more "
         "run.agents, and says nothing about risk in the sea."
         + " It cannot be measured from one realisation."
         * (len(subject.ends) < 2)
@@ -219,6 +220,9 @@ def scatter(page: Page, subject: Subject, level: int) -> None:
     for part in ("scatter", "demographic", "sampling"):
         typical = np.sqrt((late[part] ** 2).groupby(late["species"]).mean())
         shown[part] = typical.map(percent)
+    known = results.resolution.set_index("species")
+    shown["scatter is real"] = known["resolved"].map({True: "yes", False: "no"})
+    shown["run.agents to make it so"] = known["agents_needed"]
     page.table(
         shown.reset_index(),
         "The standard deviation of biomass across realisations, as a share of its mean, over the "

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
+from abm.biology.budget import RESOLVED
 from abm.store.info import ENSEMBLES
+from abm.store.resolution import worst_excess
 from analysis.statistics.moments import added
 from analysis.statistics.sources import Source, at_each_point, from_solver, need, parts
 
@@ -15,11 +17,11 @@ _COLUMNS = ["realisation", "time", "species", "count"]
 _ANSWER = "realisations cut_short extinct probability low high mean_time mean_time_error"
 _SOLVED = (
     "A solver's densities do not die out as organisms do, so they give no probability of "
-    "extinction. Run an engine, without run.agents."
+    "extinction. Run an engine."
 )
 _SAMPLED = (
-    "With run.agents, realisations differ partly because the agents are a sample, so this need "
-    "not be the risk of extinction in the sea. Run without it, in a volume that allows that."
+    "run.agents did not resolve {}: realisations differ partly because the agents are a sample, so "
+    "this need not be the risk of extinction in the sea. {}"
 )
 
 
@@ -30,20 +32,18 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
     over the realisations that died out, each timed midway between its last record with organisms
     and the next. Realisations that were `cut_short` count as they stood at their last record.
 
-    With `run.agents` it warns, since the risk is then not the sea's. A solver's rows give NaN.
+    `resolved` says whether the risk is the sea's, and `agents_needed` what `run.agents` would make
+    it so. It warns of the others. A solver's rows give NaN.
     """
 
     def risk(data: Any) -> pd.DataFrame:
         if isinstance(data, pd.DataFrame):
             need(data, _COLUMNS)
             solved = from_solver(data)
-            sampled = (
-                data.attrs.get("sampled") or (data.get("agents", np.inf) < data["count"]).any()
-            )
         else:
-            solved, sampled = data.source not in ENSEMBLES, data.scenario.run.agents
-        if solved or sampled:
-            warnings.warn(_SOLVED if solved else _SAMPLED, stacklevel=4)
+            solved = data.source not in ENSEMBLES
+        if solved:
+            warnings.warn(_SOLVED, stacklevel=4)
         records = parts(data, "totals", _COLUMNS, whole=["realisation"])
         sums = added(_fates(r.assign(species="community") if community else r) for r in records)
         rows = []
@@ -60,9 +60,30 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
             error = np.sqrt(variance / max(gone, 1))
             rows.append((species, *counts, gone / n, *interval, mean, error))
         table = pd.DataFrame(rows, columns=["species", *_ANSWER.split()])
-        return table.assign(**dict.fromkeys(_ANSWER.split()[3:], np.nan)) if solved else table
+        if solved:
+            return table.assign(**dict.fromkeys(_ANSWER.split()[3:], np.nan), resolved=False)
+        return _with_resolution(table, data, community)
 
     return at_each_point(source, risk)
+
+
+def _with_resolution(table: pd.DataFrame, data: Any, community: bool) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame):
+        known = data.resolution.set_index("species")[["resolved", "agents_needed"]]
+    else:
+        known = pd.DataFrame(index=data["species"].unique())
+        known["resolved"], known["agents_needed"] = not data.attrs.get("sampled"), np.nan
+        if "agents" in data:
+            known["resolved"] = worst_excess([data]) < RESOLVED
+    if len(others := known[~known["resolved"]]):
+        agents = others["agents_needed"].max()
+        cure = (
+            f"That takes about {agents:,.0f} agents." if agents > 0 else "See Results.resolution."
+        )
+        warnings.warn(_SAMPLED.format(", ".join(map(str, others.index)), cure), stacklevel=5)
+    if community:
+        return table.assign(resolved=others.empty, agents_needed=known["agents_needed"].max())
+    return table.join(known, on="species")
 
 
 def _fates(rows: pd.DataFrame) -> pd.DataFrame:

@@ -13,8 +13,8 @@ def split_scatter(results: Folder) -> pd.DataFrame:
 
     `demographic` is the Poisson scale of the true numbers: the scatter that independent organisms
     would give, from the count and biomass in each bin. `sampling` is the rest of the `scatter`
-    (variances add), which comes from agents standing for many organisms. Without `run.agents`,
-    and in a solver's rows, nothing is sampled: all of the scatter is demographic.
+    (variances add), which comes from agents standing for many organisms. For a species that is
+    resolved, without `run.agents` and in a solver's rows, all of the scatter is demographic.
     """
 
     def split(point: Results) -> pd.DataFrame:
@@ -25,8 +25,10 @@ def split_scatter(results: Folder) -> pd.DataFrame:
         counts = mean("spectra", "count")["mean"]
         bins["poisson"] = bins["mean"] ** 2 / counts.where(counts > 0)
         poisson = bins.groupby(["time", "species"], sort=False)["poisson"].sum().to_numpy()
-        if not is_sampled(point):
-            poisson = totals["variance"].fillna(pd.Series(poisson))
+        real = pd.Series(True, totals.index)
+        if is_sampled(point):
+            real = totals["species"].map(point.resolution.set_index("species")["resolved"])
+        poisson = totals["variance"].where(real).fillna(pd.Series(poisson))
         level = totals["mean"].where(totals["mean"] > 0)
         return totals[["time", "species"]].assign(
             organisms=mean("totals", "count")["mean"],

@@ -5,7 +5,18 @@ import importlib
 import os
 import platform
 
-NAMES = ("exact", "leaping", "accuracy", "ensemble", "solver", "sea", "functions", "starting")
+NAMES = (
+    "exact",
+    "leaping",
+    "kernels",
+    "individuals",
+    "accuracy",
+    "ensemble",
+    "solver",
+    "sea",
+    "functions",
+    "starting",
+)
 
 
 def main() -> None:

@@ -21,13 +21,16 @@ def against_release(label: str, code: str, target: float | None = None) -> float
 
 
 def seconds_in(tree: Path, code: str) -> float:
-    """Run a snippet on one core with the packages of a tree."""
+    """Run a snippet on one core with the packages of a tree, and pass on what it prints."""
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-W", "ignore", "-c", f"{code}\nprint(seconds)"]
     done = subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"The benchmark failed in {tree}:\n{done.stderr}")
-    return float(done.stdout.split()[-1])
+    *remarks, seconds = done.stdout.splitlines()
+    for remark in remarks:
+        print(f"  {'here' if tree == HERE else RELEASE}: {remark}")
+    return float(seconds)
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from abm.arrays import Floats
 from abm.readers import load_scenario
 from abm.scenario import Scenario
 from analysis.reference.solving import solve
+from experiments.benchmarks.individuals import LAKE
 from experiments.benchmarks.release import against_release
 from experiments.reproduce.datta_fig2 import frozen
 
@@ -29,13 +30,9 @@ def timed(work, *given):
     work(*given)
     return time.process_time() - started
 """
-LAKE = """
-lake = pandas.DataFrame({
-    "species": ["Roach", "Perch", "Pike"], "w_inf": [400, 1200, 10000], "w_mat": [40, 80, 900],
-    "k_vb": 0.2, "beta": [1000, 200, 50], "sigma": [1.5, 1.5, 1.2], "R_max": [2e10, 5e9, 2e8],
-    "erepro": [0.05, 0.05, 0.01], "catchability": [0, 0, 1], "knife_edge_size": [40, 80, 100],
-})
-sea = abm.scenario_from_species(lake).replace({"volume": 1.24e-6, "fishing.effort": 0.3})
+STEADY_LAKE = f"""
+lake = pandas.DataFrame({LAKE})
+sea = abm.scenario_from_species(lake).replace({{"volume": 1.24e-6, "fishing.effort": 0.3}})
 seconds = timed(analysis.steady_state, sea)
 """
 MANY_SPECIES = """
@@ -59,7 +56,7 @@ changes = {"volume": 3e4, "run.duration": 2, "run.realisations": 1, "predation.k
 seconds = timed(analysis.solve, load_scenario("datta-fig4", changes), "langevin")
 """
 AGAINST_RELEASE = [
-    ("The lake's steady state", LAKE, 15),
+    ("The lake's steady state", STEADY_LAKE, 15),
     ("The steady state of 15 species", MANY_SPECIES, 15),
     ("compare on the demo's run", COMPARE, 5),
     ("Linear noise on the start of that run", LINEAR_NOISE, 5),

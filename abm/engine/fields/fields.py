@@ -12,14 +12,13 @@ import numpy as np
 from abm.arrays import Floats, Records
 from abm.biology.rates import GridRates
 from abm.engine.fields.grid import Convolution, Grid
-from abm.engine.fields.rates import locate
 from abm.engine.fields.resources import Resources
 from abm.engine.numerics import vector
 from abm.engine.numerics.blocks import Blocks
 from abm.engine.population import state as names
 from abm.engine.population.plan import Plan
 from abm.engine.population.state import Population, State
-from abm.jit import entry, unsigned
+from abm.jit import entry, signed, unsigned
 from abm.processes.predation import search_rate
 from abm.processes.process import Effect, Field
 from abm.processes.reproduction import egg_survival, egg_weight
@@ -101,7 +100,7 @@ class Fields:
         blocks.each(
             spans,
             lambda block, start, stop: _deposit(
-                *arguments, start, stop, parts[block], np.empty(_CHUNK)
+                *arguments, start, stop, parts[block].ravel(), np.empty(_CHUNK)
             ),
         )
         return parts.sum(axis=0) / self._scenario.volume
@@ -168,20 +167,21 @@ def _deposit(
     start: int,
     stop: int,
     number: Floats,
-    logs: Floats,
+    places: Floats,
 ) -> None:
-    is_whole = not constants[0]["has_budget"]
+    is_whole, nodes = not constants[0]["has_budget"], fields.shape[2]
+    origin, density = constants[0]["field_origin"], constants[0]["nodes_per_unit"]
     for first in range(unsigned(start), unsigned(stop), unsigned(_CHUNK)):
         size = min(unsigned(stop) - first, unsigned(_CHUNK))
         for place in range(size):
-            logs[place] = vector.log(population.weight[first + place])
+            node = (vector.log(population.weight[first + place]) - origin) * density
+            places[place] = population.species[first + place] * nodes + vector.within(
+                node, nodes - 1.001
+            )
         for place in range(size):
-            row = first + place
-            if population.weight[row] > 0:
-                node, share = locate(fields, constants[0], logs[place])
-                species, many = (
-                    population.species[row],
-                    1.0 if is_whole else population.multiplicity[row],
-                )
-                number[species, node] += many * (1 - share)
-                number[species, node + unsigned(1)] += many * share
+            many = 1.0 if is_whole else population.multiplicity[first + place]
+            many *= population.weight[first + place] > 0
+            below = signed(places[place])
+            above = many * (places[place] - below)
+            number[unsigned(below)] += many - above
+            number[unsigned(below + 1)] += above

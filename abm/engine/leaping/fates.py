@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Records
+from abm.arrays import Floats, Integers, Record, Records
 from abm.engine.fields.fields import Fields
 from abm.engine.fields.rates import draw_efficiency
 from abm.engine.leaping.lanes import PASSAGE, STRAYED
 from abm.engine.leaping.tables import Tables
+from abm.engine.numerics import vector
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import Stream, branch, uniform
 from abm.engine.population import rows as bookkeeping
-from abm.engine.population.state import HUNGER, State
+from abm.engine.population.state import HUNGER, State, record
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, signed, unsigned
 from abm.processes.maturation import kept_for_growth
@@ -26,7 +27,9 @@ from abm.tables import MASS, NOBODY, Cause
 
 EATEN, LEFT, GROWN = int(Cause.EATEN), int(Cause.LEFT), int(Cause.GROWN)
 MEAL, MEALS, MATURED = int(Cause.MEAL), int(Cause.MEALS), int(Cause.MATURED)
-RESERVOIR, TRIES = -2, 64
+RESERVOIR, TRIES, AHEAD = -2, 64, 32
+# `cell` and `candidate` are the first try at a predator: a place in `members`, and then a row.
+_MEAL = record(floats="time", integers="prey cell candidate")
 
 
 class Predators(NamedTuple):
@@ -45,18 +48,20 @@ class Predators(NamedTuple):
 
 def settle(space: Workspace, fields: Fields, tables: Tables, notes: Records, until: float) -> None:
     """Follow up the notes of a whole leap."""
-    kinds, tagged = notes["kind"], space.status["reported_tags"] != 0
-    eaten, fates = notes[kinds == EATEN], notes[(kinds > EATEN) | (kinds == LEFT)]
-    space.reserve(len(eaten) * bool(space.plan.scenario.nursery), tagged * 5 * len(notes))
-    state = space.state
+    count, tagged = (
+        int(np.count_nonzero(notes["kind"] == EATEN)),
+        space.status["reported_tags"] != 0,
+    )
+    space.reserve(count * bool(space.plan.scenario.nursery), tagged * 5 * len(notes))
     if tagged:
-        _log_growth(state, notes[kinds == MEALS])
-    strays, count = np.append(notes["row"][kinds == STRAYED], np.empty(len(eaten), np.int64)), 0
-    if len(eaten):
-        cells = fields.search.size
+        _log_growth(space.state, notes)
+    strays = np.empty(count, np.int64)
+    if count:
+        state, grid, cells = space.state, fields.grid, fields.search.size
         if len(state.by_size.members) < space.status["rows"]:
             members = np.zeros(len(state.population.weight), np.uint32)
             state = space.state = state._replace(by_size=state.by_size._replace(members=members))
+        highest = int(grid.node_below(math.log(space.plan.scenario.weights[1]))) + 2
         predators = Predators(
             space.scratch(PASSAGE),
             np.zeros(cells + 1, np.int64),
@@ -65,27 +70,43 @@ def settle(space: Workspace, fields: Fields, tables: Tables, notes: Records, unt
             fields.search * state.fields[HUNGER],
             fields.fixed_predators * space.plan.scenario.volume,
             fields.kernel.kernels,
-            int(fields.grid.node_below(math.log(space.plan.scenario.weights[1]))) + 2
-            if not fields.fixed_predators.any()
-            else len(fields.grid.x),
+            len(grid.x) if fields.fixed_predators.any() else highest,
             np.zeros(fields.search.shape),
         )
-        # Whose predator is only for the log draws from a stream of its own, so tags change nothing.
-        aside = np.zeros((1, 4), np.uint64)
-        branch(state.random, aside)
-        nodes = fields.grid.node_below(np.log(eaten["weight"]) + fields.grid.spacing / 2)
-        nodes = np.minimum(nodes, predators.stop - 1)
-        order = np.argsort(nodes.astype(np.uint16), kind="stable")
-        count = _feed(
-            state, tables, predators, eaten, nodes, order, aside[0], strays[-len(eaten) :], until
-        )
-    _remove(state, fates, strays[: len(strays) - len(eaten) + count], until)
+        # A predator that is only for the log is drawn from a stream aside, so tags change nothing.
+        branch(state.random, aside := np.zeros((1, 4), np.uint64))
+        meals, starts = np.empty(count, _MEAL), np.zeros(predators.stop + 1, np.int64)
+        _list_meals(state, notes, starts, meals)
+        strays = strays[: _feed(state, tables, predators, meals, starts, aside[0], strays, until)]
+    _remove(space.state, notes, strays, until)
+
+
+@entry
+def _list_meals(state: State, notes: Records, starts: Integers, meals: Records) -> None:
+    """Those who were eaten, by a counting sort on their nearest node."""
+    origin, density = state.constants[0]["field_origin"], state.constants[0]["nodes_per_unit"]
+    for place in range(len(notes)):
+        line = notes[place]
+        if line["kind"] == EATEN:
+            line["amount"] = vector.within(
+                (vector.log(line["weight"]) - origin) * density + 0.5, len(starts) - 2.0
+            )
+            starts[signed(line["amount"])] += 1
+    for node in range(1, len(starts)):
+        starts[node] += starts[node - 1]
+    for place in range(len(notes)):
+        line = notes[place]
+        if line["kind"] == EATEN:
+            at = starts[signed(line["amount"])] = starts[signed(line["amount"])] - 1
+            meals[at]["prey"], meals[at]["time"] = line["row"], line["time"]
 
 
 @entry
 def _log_growth(state: State, notes: Records) -> None:
     for place in range(len(notes)):
         line = notes[place]
+        if line["kind"] != MEALS:
+            continue
         row, before, after = line["row"], line["weight"], line["parent_weight"]
         tags, maturity = state.population.tags[row], state.population.origin[row]["maturity_weight"]
         detailed = tags & state.status[0]["detailed_tags"]
@@ -134,55 +155,60 @@ def _sum_attacks(predators: Predators, node: int) -> None:
 
 
 @kernel
-def _draw_predator(
-    state: State, predators: Predators, prey: int, node: int, time: float, stream: Stream
-) -> tuple[int, float]:
-    """A row, or RESERVOIR, and its weight on the way. NOBODY if the prey has none but itself."""
-    population, interaction, constants = (
-        state.population,
-        state.biology.interaction,
-        state.constants[0],
-    )
-    (species, nodes), kind = predators.attacks.shape, bookkeeping.species_of(state, prey)
-    last, total, elapsed = predators.stop - node - 1, 0.0, time - state.status[0]["time"]
-    for which in range(species):
-        total += interaction[which, kind] * predators.reached[which, last]
-    for _ in range(TRIES * (total > 0)):
-        left, which = uniform(stream) * total, 0
-        while (
-            which < species - 1
-            and left >= interaction[which, kind] * predators.reached[which, last]
-        ):
-            left -= interaction[which, kind] * predators.reached[which, last]
-            which += 1
-        left, low, high = uniform(stream) * predators.reached[which, last], 0, last
-        while low < high:
-            middle = (low + high) >> 1
-            is_past = predators.reached[which, unsigned(middle)] <= left
-            low, high = (middle + 1 if is_past else low), (high if is_past else middle)
-        if which == species - 1:
-            x = constants["field_origin"] + (node + low) * constants["field_spacing"]
-            return RESERVOIR, math.exp(x)
-        cell = which * nodes + node + low
-        first, size = predators.starts[cell], predators.starts[cell + 1] - predators.starts[cell]
-        if not size:
-            continue
-        row = signed(predators.members[first + signed(uniform(stream) * size)])
-        if row == prey and population.multiplicity[prey] == 1:
-            break
-        passage = predators.passages[row]
+def _propose(state: State, predators: Predators, meal: Record, node: int, stream: Stream) -> None:
+    """Choose a cell by its share of the attacks, and a place in it, or RESERVOIR or NOBODY."""
+    interaction, reached = state.biology.interaction, predators.reached
+    (species, nodes), kind = reached.shape, bookkeeping.species_of(state, meal["prey"])
+    last, total, which = predators.stop - node - 1, 0.0, 0
+    for other in range(species):
+        total += interaction[other, kind] * reached[other, last]
+    left = uniform(stream) * total
+    while which < species - 1 and left >= interaction[which, kind] * reached[which, last]:
+        left, which = left - interaction[which, kind] * reached[which, last], which + 1
+    left, above, size = uniform(stream) * reached[which, last], 0, last + 1
+    while size > 1:
+        half = size >> 1
+        above, size = (
+            above + half * (reached[which, unsigned(above + half - 1)] <= left),
+            size - half,
+        )
+    cell = meal["cell"] = which * nodes + node + above
+    first, count = predators.starts[cell], predators.starts[cell + 1] - predators.starts[cell]
+    meal["candidate"] = first + signed(uniform(stream) * count) if count else NOBODY
+    if which == species - 1 and total > 0:
+        meal["candidate"] = RESERVOIR
+
+
+@kernel
+def _predator_of(
+    state: State, predators: Predators, meal: Record, node: int, stream: Stream
+) -> int:
+    """The candidate if it could have eaten the prey, else another. NOBODY if that is the prey."""
+    population, prey, row = state.population, meal["prey"], meal["candidate"]
+    elapsed, nodes = meal["time"] - state.status[0]["time"], predators.reached.shape[1]
+    for _ in range(TRIES):
+        if row < 0 or (row == prey and population.multiplicity[prey] == 1):
+            return min(row, NOBODY)
         if (
             population.weight[row] > 0
-            and passage["until"] > elapsed
-            and population.origin[row]["birth_time"] <= time
-            and (low > 1 or population.weight[row] > population.weight[prey])
+            and predators.passages[row]["until"] > elapsed
+            and population.origin[row]["birth_time"] <= meal["time"]
             and (
-                not constants["has_budget"]
-                or uniform(stream) * predators.most[cell] < population.multiplicity[row]
+                population.weight[row] > population.weight[prey] or meal["cell"] % nodes > node + 1
+            )
+            and (
+                not state.constants[0]["has_budget"]
+                or uniform(stream) * predators.most[meal["cell"]] < population.multiplicity[row]
             )
         ):
-            return row, math.exp(passage["x"])
-    return NOBODY, np.nan
+            return row
+        _propose(state, predators, meal, node, stream)
+        row = (
+            signed(predators.members[meal["candidate"]])
+            if meal["candidate"] >= 0
+            else meal["candidate"]
+        )
+    return NOBODY
 
 
 @entry
@@ -190,79 +216,90 @@ def _feed(
     state: State,
     tables: Tables,
     predators: Predators,
-    eaten: Records,
-    nodes: Integers,
-    order: Integers,
+    meals: Records,
+    starts: Integers,
     aside: Stream,
     strays: Integers,
     until: float,
 ) -> int:
     """Serve the lightest prey first, so that a predator is fed before it is eaten in turn.
 
-    Lists the predators that a meal has taken out of range, and returns how many they are.
+    Lists the organisms that may now be out of range, and returns how many they are.
     """
-    population, constants, summed, crossed, is_sorted = (
-        state.population,
-        state.constants[0],
-        NOBODY,
-        0,
-        False,
+    population, constants, count = state.population, state.constants[0], 0
+    _sort_predators(state, predators)
+    for node in range(len(starts) - 1):
+        x = constants["field_origin"] + node * constants["field_spacing"]
+        if starts[node + 1] > starts[node]:
+            _sum_attacks(predators, node)
+        # A batch is drawn before it is served, so that its rows can be fetched from memory early.
+        for first in range(starts[node], starts[node + 1], AHEAD):
+            stop = min(first + AHEAD, starts[node + 1])
+            for place in range(first, stop):
+                bookkeeping.fetch_row(state, meals[place]["prey"])
+            for place in range(first, stop):
+                is_real = _is_real(state, tables, meals[place]["prey"], x)
+                _propose(state, predators, meals[place], node, state.random if is_real else aside)
+                prefetch(predators.members, max(meals[place]["candidate"], 0))
+            for place in range(first, stop):
+                if meals[place]["candidate"] >= 0:
+                    row = meals[place]["candidate"] = predators.members[meals[place]["candidate"]]
+                    prefetch(population.weight, row)
+                    prefetch(population.origin, row)
+                    prefetch(predators.passages, row)
+            for place in range(first, stop):
+                meal = meals[place]
+                is_real = _is_real(state, tables, meal["prey"], x)
+                row = _predator_of(state, predators, meal, node, state.random if is_real else aside)
+                strays[count] = _serve(state, predators, meal, row, is_real, until)
+                count += strays[count] != NOBODY
+    return count
+
+
+@kernel
+def _is_real(state: State, tables: Tables, prey: int, x: float) -> bool:
+    return not state.constants[0]["has_budget"] or (
+        state.population.multiplicity[prey] == 1
+        and x > tables.real_from[state.population.species[prey]]
     )
-    for place in range(len(order)):
-        line, node = eaten[order[place]], nodes[order[place]]
-        _fetch(state, eaten[order[min(place + 4, len(order) - 1)]]["row"])
-        prey, time = line["row"], line["time"]
-        kind, many = bookkeeping.species_of(state, prey), population.multiplicity[prey]
-        is_real = (
-            constants["field_origin"] + node * constants["field_spacing"] > tables.real_from[kind]
-            and many == 1
-        )
-        row, weight = NOBODY, np.nan
-        if is_real or bookkeeping.tags_of(state, prey):
-            if not is_sorted:
-                _sort_predators(state, predators)
-                is_sorted = True
-            if node != summed:
-                _sum_attacks(predators, node)
-                summed = node
-            row, weight = _draw_predator(
-                state, predators, prey, node, time, state.random if is_real else aside
-            )
-        if is_real and row == NOBODY:  # it was its own field, so it lives on
-            strays[crossed], crossed = prey, crossed + 1
-            continue
-        identity = (
-            population.identity[row] if row >= 0 and bookkeeping.tags_of(state, prey) else NOBODY
-        )
-        if row == RESERVOIR and is_real:
-            state.events[kind] += 1
-        # Of a super-individual's meals, the member that it follows has its share.
-        elif is_real and (
+
+
+@kernel
+def _serve(
+    state: State, predators: Predators, meal: Record, row: int, is_real: bool, until: float
+) -> int:
+    """Remove the prey, and feed its predator if it is real. Returns who may be out of range."""
+    population, constants, prey, stray = state.population, state.constants[0], meal["prey"], NOBODY
+    if row == NOBODY and is_real:  # the field was its own, so it lives on
+        return prey
+    identity, weight = NOBODY, np.nan
+    if row == RESERVOIR:
+        state.events[population.species[prey]] += is_real
+        node = meal["cell"] % predators.reached.shape[1]
+        weight = math.exp(constants["field_origin"] + node * constants["field_spacing"])
+    elif row != NOBODY and bookkeeping.tags_of(state, prey):
+        identity, weight = population.identity[row], math.exp(predators.passages[row]["x"])
+    # Of a super-individual's meals, the member that it follows has its share.
+    if (
+        row >= 0
+        and is_real
+        and (
             not constants["has_budget"] or uniform(state.random) * population.multiplicity[row] < 1
-        ):
-            start = population.weight[row]
-            _eat(state, row, weight, prey, time)
-            end, which = population.weight[row], bookkeeping.species_of(state, row)
-            has_left = bookkeeping.in_nursery(constants, start) and not bookkeeping.in_nursery(
-                constants, end
-            )
-            if has_left and predators.passages[row]["until"] == np.inf:
-                bookkeeping.replace_in_nursery(state, row, until)
-            if not bookkeeping.within_range(state, which, end):
-                strays[crossed], crossed = row, crossed + 1
-        bookkeeping.remove_row(state, prey, EATEN, time, identity, weight)
-    return crossed
+        )
+    ):
+        was_nursed = bookkeeping.in_nursery(constants, population.weight[row])
+        _eat(state, row, np.float64(predators.passages[row]["x"]), prey, meal["time"])
+        after, is_alive = population.weight[row], predators.passages[row]["until"] == np.inf
+        if was_nursed and is_alive and not bookkeeping.in_nursery(constants, after):
+            bookkeeping.replace_in_nursery(state, row, until)
+        if not bookkeeping.within_range(state, bookkeeping.species_of(state, row), after):
+            stray = row
+    bookkeeping.remove_row(state, prey, EATEN, meal["time"], identity, weight)
+    return stray
 
 
 @kernel
-def _fetch(state: State, row: int) -> None:
-    prefetch(state.population.weight, row)
-    prefetch(state.population.multiplicity, row)
-    prefetch(state.population.species, row)
-
-
-@kernel
-def _eat(state: State, row: int, weight: float, prey: int, time: float) -> None:
+def _eat(state: State, row: int, x: float, prey: int, time: float) -> None:
     population, which = state.population, bookkeeping.species_of(state, row)
     species, meal, before = (
         state.biology.species[which],
@@ -272,7 +309,7 @@ def _eat(state: State, row: int, weight: float, prey: int, time: float) -> None:
     log_maturity = bookkeeping.log_maturity_of(state, row, which)
     gain = meal * draw_efficiency(species, state.random)
     if state.biology.species[which]["maturation_shape"]:
-        gain *= kept_for_growth(species, state.biology.points, math.log(weight), log_maturity)
+        gain *= kept_for_growth(species, state.biology.points, x, log_maturity)
     many = population.multiplicity[row] if state.constants[0]["has_budget"] else 1.0
     population.weight[row] = before + gain
     state.ledger[which, GROWN, MASS] += many * gain
@@ -285,15 +322,15 @@ def _eat(state: State, row: int, weight: float, prey: int, time: float) -> None:
 
 
 @entry
-def _remove(state: State, fates: Records, strays: Integers, until: float) -> None:
-    population = state.population
-    for place in range(len(fates)):
-        _fetch(state, fates[min(place + 4, len(fates) - 1)]["row"])
-        bookkeeping.remove_row(
-            state, fates[place]["row"], fates[place]["kind"], fates[place]["time"], NOBODY, np.nan
-        )
-    for place in range(len(strays)):
-        row = strays[place]
-        weight, which = population.weight[row], bookkeeping.species_of(state, row)
-        if weight > 0 and not bookkeeping.within_range(state, which, weight):
-            bookkeeping.remove_row(state, row, LEFT, until, NOBODY, np.nan)
+def _remove(state: State, notes: Records, strays: Integers, until: float) -> None:
+    """Remove the rest of the dead, and those who have ended out of range."""
+    for place in range(len(notes)):
+        line = notes[place]
+        if line["kind"] > EATEN or line["kind"] == LEFT:  # the causes of death come last
+            bookkeeping.remove_row(state, line["row"], line["kind"], line["time"], NOBODY, np.nan)
+    for place in range(len(notes) + len(strays)):
+        if place >= len(notes) or notes[place]["kind"] == STRAYED:
+            row = notes[place]["row"] if place < len(notes) else strays[place - len(notes)]
+            weight, which = state.population.weight[row], bookkeeping.species_of(state, row)
+            if weight > 0 and not bookkeeping.within_range(state, which, weight):
+                bookkeeping.remove_row(state, row, LEFT, until, NOBODY, np.nan)

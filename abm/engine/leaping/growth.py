@@ -17,9 +17,11 @@ from abm.engine.leaping.lanes import (
     CREDIT,
     EGGS,
     EVENTS,
+    FATE,
     FED,
     GAINED,
     GROWN,
+    HAS_BEGUN,
     HAS_EVENT,
     KEPT,
     KEPT_ORIGIN,
@@ -33,6 +35,7 @@ from abm.engine.leaping.lanes import (
     POINT,
     RATES,
     RESPIRED,
+    RUN,
     SLOPE,
     SPECIES,
     STEP,
@@ -46,9 +49,10 @@ from abm.engine.leaping.tables import COLUMNS, KEPT_PER_UNIT, Tables
 from abm.engine.numerics import vector
 from abm.engine.numerics.random import LANES, Stream, step_lanes
 from abm.jit import kernel, signed, unsigned
+from abm.tables import NOBODY
 
 GAIN, SPREAD, EXPECTED, LOSS, MEALS, JUMPS, DEATHS, CLUTCHES = RATES + np.arange(
-    0, COLUMNS * LANES, LANES, dtype=np.uint64
+    0, COLUMNS * RUN, RUN, dtype=np.uint64
 )
 _ALL = np.uint64(LANES)
 _FOR_GAIN, _FOR_LOSS, _WAIT, _ATOMS = np.arange(4 * LANES, 8 * LANES, LANES, dtype=np.uint64)
@@ -82,14 +86,8 @@ def _locate(lanes: Floats, tables: Tables, constants: Record, offset: float) -> 
         x, which = lanes[X + lane], lanes[SPECIES + lane]
         node = (x - origin) * density + offset
         point = (x - lanes[KEPT_ORIGIN + lane]) * KEPT_PER_UNIT + offset
-        lanes[NODE + lane] = which * nodes + _within(node, nodes - 1.001)
-        lanes[POINT + lane] = which * points + _within(point, points - 1.001)
-
-
-@kernel
-def _within(place: float, last: float) -> float:
-    place = place if place > 0 else 0.0
-    return place if place < last else last
+        lanes[NODE + lane] = which * nodes + vector.within(node, nodes - 1.001)
+        lanes[POINT + lane] = which * points + vector.within(point, points - 1.001)
 
 
 @kernel
@@ -115,7 +113,7 @@ def _choose_steps(lanes: Floats, active: int, tables: Tables, constants: Record)
         pace *= nursed if (weight >= low) & (weight < high) else fineness
         # The deaths of a super-individual are summed as well.
         dying = min(lanes[DEATHS + lane] * fineness * left, 20.0) if lanes[MANY + lane] > 1 else 1.0
-        step = lanes[STEP + lane] = left / np.ceil(_within(max(pace * left, dying, 1.0), 1e6))
+        step = lanes[STEP + lane] = left / np.rint(vector.within(max(pace * left, dying, 1.0), 1e6))
         lanes[X + lane] += (gain - loss) * step / 2
 
 
@@ -137,7 +135,7 @@ def _look_up(lanes: Floats, active: int, tables: Tables, constants: Record) -> N
             columns.DEATHS,
             columns.CLUTCHES,
         ):
-            lanes[RATES + unsigned(column * LANES) + lane] = _between(
+            lanes[RATES + unsigned(column * RUN) + lane] = _between(
                 rates, at + unsigned(column), share
             )[0]
         below = tables.kept[unsigned(point)]
@@ -158,18 +156,23 @@ def _between(rates: Floats, at: Any, share: float) -> tuple[float, float]:
 @kernel
 def _draw(lanes: Floats, words: Stream, step: float) -> None:
     """How long the step lasts, and what is gained and lost in it as shares of the weight."""
+    # The loops are short, so that the processor can overlap their passes.
+    for lane in range(_ALL):
+        lanes[HAS_EVENT + lane] = 1e-16 - vector.log(vector.open_uniform(words[_WAIT + lane]))
     for lane in range(_ALL):
         rate = lanes[JUMPS + lane] + (lanes[DEATHS + lane] if lanes[MANY + lane] == 1 else 0.0)
-        wait = (1e-16 - vector.log(vector.open_uniform(words[_WAIT + lane]))) / rate
-        has_event = (wait < lanes[STEP + lane]) & (rate > 0)
+        wait, planned = lanes[HAS_EVENT + lane], lanes[STEP + lane]
+        has_event = wait < rate * planned
         lanes[HAS_EVENT + lane] = 1.0 if has_event else 0.0
-        time = lanes[STEP + lane] = wait if has_event else lanes[STEP + lane]
+        lanes[STEP + lane] = wait / rate if has_event else planned
+    for lane in range(_ALL):
+        time = lanes[STEP + lane]
         kept, gain = lanes[KEPT + lane], lanes[GAIN + lane]
         half = kept * time * (gain + lanes[EXPECTED + lane] - lanes[LOSS + lane]) / 2
         # Meals and steps are in proportion to the weight, whose mean on the way is 1 + half.
         lanes[BEFORE + lane] = kept * time * (1 + half * (1 + half * (2 / 3)))
         # An early lead compounds, as growth depends on weight. This is its effect on the variance.
-        lanes[SLOPE + lane] = 0.5 + _within(0.5 + 2 * half + lanes[SLOPE + lane] * time, 1.5)
+        lanes[SLOPE + lane] = 0.5 + vector.within(0.5 + 2 * half + lanes[SLOPE + lane] * time, 1.5)
         lanes[VARIANCE + lane] = (
             lanes[SPREAD + lane] * lanes[SLOPE + lane] / (gain * gain * time + 1e-300)
         )
@@ -186,22 +189,18 @@ def _draw(lanes: Floats, words: Stream, step: float) -> None:
 @kernel
 def _scatter(lanes: Floats, rate: Any, drawn: Any, words: Stream, normals: Any, shift: int) -> None:
     """Draw the sum of many small changes, given their rate and their relative variance."""
-    wide = 0
     for lane in range(_ALL):
-        mean, spread = lanes[rate + lane] * lanes[BEFORE + lane], lanes[VARIANCE + lane]
-        lanes[drawn + lane] = mean * vector.squared_normal(
-            spread, vector.near_normal(words[normals + lane])
-        )
-        wide += (spread > 1.5) & (mean > 0)
-    if wide:
-        for lane in range(_ALL):
-            mean, spread = (
-                lanes[rate + lane] * lanes[BEFORE + lane],
-                _within(lanes[VARIANCE + lane], 1e12),
-            )
+        lanes[drawn + lane] = vector.near_normal(words[normals + lane])
+    for lane in range(_ALL):
+        lanes[drawn + lane] = vector.squared_normal(lanes[VARIANCE + lane], lanes[drawn + lane])
+    for lane in range(_ALL):
+        if lanes[VARIANCE + lane] > 1.5 and lanes[BEFORE + lane] * lanes[rate + lane] > 0:
             uniform = vector.open_uniform(words[_ATOMS + lane] << unsigned(shift))
-            lumpy = mean * vector.exponential_or_zero(spread, uniform)
-            lanes[drawn + lane] = lumpy if spread > 1.5 else lanes[drawn + lane]
+            lanes[drawn + lane] = vector.exponential_or_zero(
+                min(lanes[VARIANCE + lane], 1e12), uniform
+            )
+    for lane in range(_ALL):
+        lanes[drawn + lane] *= lanes[rate + lane] * lanes[BEFORE + lane]
 
 
 @kernel
@@ -221,13 +220,19 @@ def _add_up(lanes: Floats, constants: Record) -> None:
         credit = lanes[CREDIT + lane] + felt * lanes[EXPECTED + lane] * lanes[BEFORE + lane]
         lanes[BEFORE + lane], lanes[CREDIT + lane] = before, credit
         lanes[LEFT + lane] -= time
-        lanes[PATH + lane] += lanes[X + lane] * time
-        lanes[FED + lane] += gain
-        lanes[GAINED + lane] += many * gain
-        lanes[LOST + lane] += many * loss
-        lanes[EVENTS + lane] += many * lanes[MEALS + lane] * time
-        lanes[EGGS + lane] = (1 - lanes[KEPT + lane]) * lanes[CLUTCHES + lane] * time
-        lanes[LAID + lane] += many * lanes[EGGS + lane]
+        eggs = lanes[EGGS + lane] = (1 - lanes[KEPT + lane]) * lanes[CLUTCHES + lane] * time
+        has_begun, lanes[HAS_BEGUN + lane], lanes[FATE + lane] = (
+            lanes[HAS_BEGUN + lane] > 0,
+            1,
+            NOBODY,
+        )
+        lanes[PATH + lane] = lanes[X + lane] * time + (lanes[PATH + lane] if has_begun else 0.0)
+        lanes[FED + lane] = gain + (lanes[FED + lane] if has_begun else 0.0)
+        lanes[GAINED + lane] = many * gain + (lanes[GAINED + lane] if has_begun else 0.0)
+        lanes[LOST + lane] = many * loss + (lanes[LOST + lane] if has_begun else 0.0)
+        lanes[LAID + lane] = many * eggs + (lanes[LAID + lane] if has_begun else 0.0)
+        events = many * lanes[MEALS + lane] * time
+        lanes[EVENTS + lane] = events + (lanes[EVENTS + lane] if has_begun else 0.0)
         was_nursed = (before >= nursery_low) & (before < nursery_high)
         moved = (after + credit < low) | (after >= lanes[TOP + lane])
         moved |= was_nursed & ((after < nursery_low) | (after >= nursery_high))

@@ -15,22 +15,21 @@ from abm.jit import kernel, unsigned
 
 # `Block.lanes` is one array, with a run of LANES numbers for each of these. With the offsets known,
 # the compiler can see that they do not overlap, and puts loops over them on vector registers.
-_RUNS = map(np.uint64, range(0, 64 * LANES, LANES))
+RUN = LANES + 8  # a power of two would crowd the runs into the same sets of the cache
+_RUNS = map(np.uint64, range(0, 64 * RUN, RUN))
 # An organism keeps these while it has a lane.
-ROW, SPECIES, LOG_MATURITY, TOP, MANY = (next(_RUNS) for _ in range(5))
+ROW, SPECIES, LOG_MATURITY, TOP, MANY, WEIGHT = (next(_RUNS) for _ in range(6))
 KEPT_ORIGIN = next(_RUNS)  # the log weight at which its table of 1 − ψ begins
-WEIGHT = next(_RUNS)
 CREDIT = next(_RUNS)  # what it may expect to have gained from real prey; its rates count this in
 SPAN, LEFT = next(_RUNS), next(_RUNS)  # its time in this leap, and what is left of that
+HAS_BEGUN = next(_RUNS)  # 0 until its first step, when the sums that follow are another's
 PATH = next(_RUNS)  # ∫ x dt
 GAINED, LOST, EVENTS, LAID = (next(_RUNS) for _ in range(4))  # by all its members
 FED = next(_RUNS)  # gained by the one member that it follows
-KEPT_RUNS = int(next(_RUNS)) // LANES
 # These hold for one step.
 X, STEP, KEPT, SLOPE, BEFORE, GROWN, RESPIRED, EGGS = (next(_RUNS) for _ in range(8))
-HAS_EVENT, NEEDS_CARE, NODE, POINT, VARIANCE = (next(_RUNS) for _ in range(5))
+HAS_EVENT, NEEDS_CARE, FATE, NODE, POINT, VARIANCE = (next(_RUNS) for _ in range(6))
 RATES = next(_RUNS)  # and on from here, the columns of `Tables.rates`
-LANE_SIZE = int(RATES) + 8 * LANES
 
 # `kind` is the cause of a fate or of newcomers; MEALS for a tagged organism's growth; SPAWNING for
 # the clutches that an organism is expected to lay between `start` and `time`; or STRAYED for one
@@ -42,6 +41,14 @@ PASSAGE = np.dtype([("x", "f4"), ("until", "f4")])
 NEXT, ACTIVE, NOTED = range(3)
 
 
+def idle_lanes() -> Floats:
+    """Lanes that hold nobody, each run beginning on a cache line."""
+    lanes = np.zeros(int(RATES) + 8 * RUN + 8)
+    lanes = lanes[-lanes.__array_interface__["data"][0] % 64 // 8 :]
+    lanes[WEIGHT : WEIGHT + RUN] = 1
+    return lanes
+
+
 class Block(NamedTuple):
     """What one block of rows works with."""
 
@@ -49,6 +56,7 @@ class Block(NamedTuple):
     stream: Stream
     lanes: Floats
     progress: Integers  # NEXT, the row to take; ACTIVE, the lanes in use; NOTED, the notes
+    listed: Integers  # workspace for a list of lanes
     notes: Records
     ledger: Floats
     events: Floats

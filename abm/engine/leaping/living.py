@@ -4,25 +4,26 @@ import math
 
 import numpy as np
 
-from abm.arrays import Integers, Records
-from abm.engine.fields.rates import locate
+from abm.arrays import Floats, Integers, Record, Records
 from abm.engine.leaping import lanes as lane_of
 from abm.engine.leaping.events import attend
 from abm.engine.leaping.growth import grow
 from abm.engine.leaping.lanes import (
     ACTIVE,
-    LANE_SIZE,
     NEXT,
     NOTE,
     NOTED,
     PASSAGE,
+    RUN,
     STRAYED,
     Block,
+    idle_lanes,
     note,
 )
 from abm.engine.leaping.tables import Tables
 from abm.engine.numerics.random import LANES, branch, seed_lanes
-from abm.engine.population.rows import log_maturity_of, species_of, tags_of
+from abm.engine.numerics.vector import within
+from abm.engine.population.rows import fetch_row, log_maturity_of, tags_of
 from abm.engine.population.state import State
 from abm.engine.population.workspace import Workspace
 from abm.jit import fused_entry, kernel, signed, unsigned
@@ -31,8 +32,6 @@ from abm.tables import CAUSES, MASS, NOBODY, Cause
 GROWN, RESPIRED = int(Cause.GROWN), int(Cause.RESPIRED)
 MEALS, SPAWNING = int(Cause.MEALS), int(Cause.SPAWNING)
 NOTES = 4096  # that a block holds at once
-_IDLE = np.zeros(LANE_SIZE)
-_IDLE[lane_of.WEIGHT :][:LANES] = 1
 EVERYONE = np.zeros(0, np.int64)
 
 
@@ -48,11 +47,10 @@ def live(space: Workspace, tables: Tables, until: float, rows: Integers = EVERYO
     found: list[list[bytes]] = [[] for _ in spans]
 
     def run(b: int, start: int, stop: int) -> None:
-        progress, notes = np.array([start, 0, 0] + [0] * 13), np.empty(NOTES, NOTE)
+        progress, notes = np.array([start, 0, 0]), np.empty(NOTES, NOTE)
         words, hazards = np.zeros(8 * LANES, np.uint64), np.zeros(len(state.biology.rates) + 16)
-        block = Block(
-            words, streams[b], _IDLE.copy(), progress, notes, ledgers[b], events[b], hazards
-        )
+        work = words, streams[b], idle_lanes(), progress, np.arange(LANES + 1)
+        block = Block(*work, notes, ledgers[b], events[b], hazards)
         seed_lanes(block.stream, words)
         while progress[ACTIVE] or progress[NEXT] < stop:
             _live(state, tables, block, passages, rows, stop, until)
@@ -82,77 +80,105 @@ def _live(
     for kind in range(len(state.biology.rates)):
         has_respiration |= state.biology.rates[kind, 0]["cause"] == RESPIRED
     step *= has_respiration and step <= constants["accuracy"]
-    active = progress[ACTIVE]
-    while active < LANES and _take(state, tables, block, unsigned(active), rows, stop, until):
-        active += 1
-    while active and progress[NOTED] < NOTES - 5 * LANES:
+    active, listed = progress[ACTIVE], block.listed
+    active, finished = (active, 0) if active else (LANES, LANES)
+    while True:
+        active = _refill(state, tables, block, active, finished, rows, stop, until)
+        if not active or progress[NOTED] > NOTES - 6 * LANES:
+            break
         grow(block, active, tables, constants, step)
-        for place in range(active - 1, -1, -1):
-            lane, fate = unsigned(place), NOBODY
-            if lanes[lane_of.NEEDS_CARE + lane]:
-                fate = attend(state, tables, block, lane, until)
-            if fate != NOBODY or not lanes[lane_of.LEFT + lane] > 0:
-                _put_back(state, block, lane, passages, fate, until)
-                if not _take(state, tables, block, lane, rows, stop, until):
-                    active -= 1
-                    for run in range(
-                        unsigned(0), unsigned(lane_of.KEPT_RUNS * LANES), unsigned(LANES)
-                    ):
-                        lanes[run + lane] = lanes[run + unsigned(active)]
-                    lanes[lane_of.LEFT + unsigned(active)] = 0.0
+        # Making a list first spares a branch that is hard to predict.
+        count = finished = 0
+        for lane in range(unsigned(active)):
+            listed[unsigned(count)] = lane
+            count += lanes[lane_of.NEEDS_CARE + lane] > 0
+        for place in range(unsigned(count)):
+            own = unsigned(listed[place])
+            lanes[lane_of.FATE + own] = attend(state, tables, block, own, until)
+        for lane in range(unsigned(active)):
+            listed[unsigned(finished)] = lane
+            finished += not (lanes[lane_of.LEFT + lane] > 0) & (lanes[lane_of.FATE + lane] < 0)
+        _find_means(lanes, state.fields, constants)
+        for place in range(unsigned(finished)):
+            _put_back(state, block, unsigned(listed[place]), passages, until)
     progress[ACTIVE] = active
 
 
 @kernel
-def _take(
-    state: State, tables: Tables, block: Block, lane: int, rows: Integers, stop: int, until: float
-) -> bool:
-    """Give a lane to the block's next organism, if there is one."""
-    lanes, population, place = block.lanes, state.population, block.progress[NEXT]
-    while place < stop and not len(rows) and population.weight[unsigned(place)] == 0:
-        population.slot[unsigned(place)] = state.fields.shape[1] * state.fields.shape[2]
-        place += 1
-    block.progress[NEXT] = place + 1
-    if place >= stop:
-        return False
-    row, start = rows[place] if len(rows) else place, state.status[0]["time"]
-    if len(rows) or state.constants[0]["has_sources"]:
-        start = max(start, population.origin[row]["birth_time"])
-    which = species_of(state, row)
-    lanes[lane_of.ROW + lane], lanes[lane_of.SPECIES + lane] = row, which
-    log_maturity = lanes[lane_of.LOG_MATURITY + lane] = log_maturity_of(state, row, which)
-    lanes[lane_of.KEPT_ORIGIN + lane] = log_maturity + tables.kept_origin[unsigned(which)]
-    lanes[lane_of.TOP + lane] = state.biology.species[unsigned(which)]["max_weight"]
-    is_whole = not state.constants[0]["has_budget"]
-    lanes[lane_of.MANY + lane] = 1.0 if is_whole else population.multiplicity[unsigned(row)]
-    lanes[lane_of.WEIGHT + lane] = population.weight[unsigned(row)]
-    lanes[lane_of.SPAN + lane] = lanes[lane_of.LEFT + lane] = max(until - start, 1e-300)
-    lanes[lane_of.CREDIT + lane] = lanes[lane_of.PATH + lane] = lanes[lane_of.FED + lane] = 0.0
-    lanes[lane_of.GAINED + lane] = lanes[lane_of.LOST + lane] = 0.0
-    lanes[lane_of.EVENTS + lane] = lanes[lane_of.LAID + lane] = 0.0
-    return True
+def _refill(
+    state: State,
+    tables: Tables,
+    block: Block,
+    active: int,
+    free: int,
+    rows: Integers,
+    stop: int,
+    until: float,
+) -> int:
+    """Give the listed lanes to the next organisms, or else close them. Returns the lanes in use."""
+    lanes, population, constants = block.lanes, state.population, state.constants[0]
+    place, filled, span = block.progress[NEXT], 0, until - state.status[0]["time"]
+    nowhere, are_new = (
+        state.fields.shape[1] * state.fields.shape[2],
+        len(rows) or constants["has_sources"],
+    )
+    is_whole = not constants["has_budget"]
+    while filled < free and place < stop:
+        if len(rows):
+            fetch_row(state, rows[min(place + 8, stop - 1)])
+        row, lane = (
+            unsigned(rows[place] if len(rows) else place),
+            unsigned(block.listed[unsigned(filled)]),
+        )
+        weight, which = population.weight[row], unsigned(population.species[row])
+        left = min(span, until - population.origin[row]["birth_time"]) if are_new else span
+        log_maturity = log_maturity_of(state, signed(row), which)
+        lanes[lane_of.ROW + lane], lanes[lane_of.SPECIES + lane] = signed(row), signed(which)
+        lanes[lane_of.WEIGHT + lane], lanes[lane_of.LOG_MATURITY + lane] = weight, log_maturity
+        lanes[lane_of.KEPT_ORIGIN + lane] = log_maturity + tables.kept_origin[which]
+        lanes[lane_of.TOP + lane] = state.biology.species[which]["max_weight"]
+        lanes[lane_of.MANY + lane] = 1.0 if is_whole else population.multiplicity[row]
+        lanes[lane_of.SPAN + lane] = lanes[lane_of.LEFT + lane] = left if left > 0 else 1e-300
+        lanes[lane_of.CREDIT + lane] = lanes[lane_of.HAS_BEGUN + lane] = 0.0
+        population.slot[row] = nowhere
+        place, filled = place + 1, filled + (weight > 0)  # a free row gives its lane to the next
+    block.progress[NEXT] = place
+    for spare in range(free - 1, filled - 1, -1):
+        active -= 1
+        for run in range(unsigned(0), lane_of.X, unsigned(RUN)):
+            lanes[run + unsigned(block.listed[spare])] = lanes[run + unsigned(active)]
+        lanes[lane_of.LEFT + unsigned(active)], lanes[lane_of.WEIGHT + unsigned(active)] = 0.0, 1.0
+    return active
 
 
 @kernel
-def _put_back(
-    state: State, block: Block, lane: int, passages: Records, fate: int, until: float
-) -> None:
+def _find_means(lanes: Floats, fields: Floats, constants: Record) -> None:
+    """Each organism's mean log weight so far, and the cell of species and node nearest to it."""
+    origin, density, nodes = constants["field_origin"], constants["nodes_per_unit"], fields.shape[2]
+    for lane in range(unsigned(LANES)):
+        lived = lanes[lane_of.SPAN + lane] - lanes[lane_of.LEFT + lane]
+        x = lanes[lane_of.PATH + lane] / lived if lived > 0 else lanes[lane_of.X + lane]
+        node = within((x - origin) * density + 0.5, nodes - 1.0)
+        lanes[lane_of.X + lane], lanes[lane_of.NODE + lane] = (
+            x,
+            lanes[lane_of.SPECIES + lane] * nodes + node,
+        )
+
+
+@kernel
+def _put_back(state: State, block: Block, lane: int, passages: Records, until: float) -> None:
     """Write a lane's organism back to its row, and book what it has done."""
     lanes, population = block.lanes, state.population
-    row, which = (
-        unsigned(signed(lanes[lane_of.ROW + lane])),
-        unsigned(signed(lanes[lane_of.SPECIES + lane])),
-    )
-    span, left = lanes[lane_of.SPAN + lane], lanes[lane_of.LEFT + lane]
-    start, end = until - span, until - left
+    row = unsigned(signed(lanes[lane_of.ROW + lane]))
+    which = unsigned(signed(lanes[lane_of.SPECIES + lane]))
+    weight, fate = lanes[lane_of.WEIGHT + lane], signed(lanes[lane_of.FATE + lane])
+    start, end = until - lanes[lane_of.SPAN + lane], until - lanes[lane_of.LEFT + lane]
     block.ledger[which, GROWN, MASS] += lanes[lane_of.GAINED + lane]
     block.ledger[which, RESPIRED, MASS] -= lanes[lane_of.LOST + lane]
     block.events[which] += lanes[lane_of.EVENTS + lane]
-    x = lanes[lane_of.PATH + lane] / (span - left) if span > left else lanes[lane_of.X + lane]
     # The size classes lapse during a leap, so `slot` can hold the cell that `fates` sorts by.
-    node, _ = locate(state.fields, state.constants[0], x + state.constants[0]["field_spacing"] / 2)
-    population.slot[row], passages[row]["x"] = which * unsigned(state.fields.shape[2]) + node, x
-    passages[row]["until"] = end - state.status[0]["time"] if fate != NOBODY else np.inf
+    population.slot[row] = signed(lanes[lane_of.NODE + lane])
+    passages[row]["x"], passages[row]["until"] = lanes[lane_of.X + lane], np.inf
     if tags_of(state, row):
         note(block, lane, MEALS, start, end, population.weight[row], lanes[lane_of.FED + lane])
     if lanes[lane_of.LAID + lane] > 0:
@@ -161,17 +187,10 @@ def _put_back(
             laid *= math.exp(rate["maturity_exponent"] * lanes[lane_of.LOG_MATURITY + lane])
         note(block, lane, SPAWNING, start, end, 0.0, laid)
     if fate != NOBODY:
-        note(
-            block,
-            lane,
-            fate,
-            end,
-            end,
-            lanes[lane_of.WEIGHT + lane] + lanes[lane_of.CREDIT + lane],
-            0.0,
-        )
-    elif lanes[lane_of.WEIGHT + lane] < state.constants[0]["low"]:
+        passages[row]["until"] = end - state.status[0]["time"]
+        note(block, lane, fate, end, end, weight + lanes[lane_of.CREDIT + lane], 0.0)
+    elif weight < state.constants[0]["low"]:
         note(block, lane, STRAYED, end, end, 0.0, 0.0)
-    population.weight[row] = lanes[lane_of.WEIGHT + lane]
+    population.weight[row] = weight
     if state.constants[0]["has_budget"]:
         population.multiplicity[row] = lanes[lane_of.MANY + lane]

@@ -9,6 +9,7 @@ from abm.biology.power_law import power_law_quantile
 from abm.engine.numerics.random import Stream, exponential, uniform
 from abm.engine.population.rows import (
     add_row,
+    fetch_row,
     log_growth,
     log_maturity_of,
     species_of,
@@ -20,7 +21,7 @@ from abm.engine.population.state import NURSERY, State, record
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel
 from abm.processes.reproduction import egg_survival, egg_weight
-from abm.tables import NOBODY, Cause
+from abm.tables import CAUSES, NOBODY, Cause
 
 REPLACED = int(Cause.REPLACED)
 BORN, RECRUITED, SPAWNING = int(Cause.BORN), int(Cause.RECRUITED), int(Cause.SPAWNING)
@@ -71,20 +72,13 @@ class Newcomers:
 
     def from_notes(self, notes: Records, growth: Floats) -> list[Records]:
         """The eggs, offspring and replacements. `growth` is that of each species' eggs."""
-        kinds, found = notes["kind"], []
-        if (kinds == SPAWNING).any():
+        counts, found = np.bincount(notes["kind"] + 1, minlength=CAUSES + 1)[1:], []
+        if counts[SPAWNING]:
             found.append(self._eggs(notes, growth))
-        if (spawning := kinds == BORN).any():
-            found.append(self._broods(notes[spawning], BORN))
-        if self._space.status["nursery_size"] and (leaving := kinds == REPLACED).any():
-            found.append(group := self._broods(notes[leaving], REPLACED))
-            group["parent"] = NOBODY
-            if not self._plan.budget:
-                group = found[-1] = np.repeat(group, group["count"])
-                group["count"] = 1
-            with np.errstate(divide="ignore"):
-                shares = self._generator.random(len(group))
-                group["weight"] = power_law_quantile(self._plan.arrivals[NURSERY], shares)
+        if counts[BORN]:
+            found.append(self._broods(notes, BORN, counts[BORN]))
+        if counts[REPLACED] and self._space.status["nursery_size"]:
+            found.append(self._broods(notes, REPLACED, counts[REPLACED]))
         return found
 
     def admit(self, newcomers: Records) -> Integers:
@@ -112,20 +106,14 @@ class Newcomers:
             quota = np.where(clutches > quota, quota / 2, quota)
         return self._sampled(notes, SPAWNING, laid, clutches, quota)
 
-    def _broods(self, notes: Records, kind: int) -> Records:
+    def _broods(self, notes: Records, kind: int, count: int) -> Records:
         """Newcomers whose numbers are known. Under a budget, too many agents are sampled."""
         budget, state = self._plan.budget, self._space.state
         quota = budget and (budget.agents / 4 if kind == BORN else 4 * budget.each + 16)
-        if quota and len(notes) > quota:
+        if quota and count > quota:
             _sum_amounts(state, notes, kind, totals := np.zeros(len(state.events)))
             return self._sampled(notes, kind, totals, totals, quota / np.count_nonzero(totals))
-        group, rows = np.zeros(len(notes), NEWCOMER), notes["row"]
-        group["cause"], group["count"], group["multiplicity"] = kind, 1, 1
-        group["multiplicity" if budget else "count"] = notes["amount"]
-        group["species"], group["parent"] = state.population.species[rows], rows
-        group["maturity_weight"] = state.population.origin["maturity_weight"][rows]
-        group["weight"], group["parent_weight"] = notes["weight"], notes["parent_weight"]
-        group["birth_time"] = self._generator.uniform(notes["start"], notes["time"])
+        _copy(state, notes, kind, group := np.empty(count, NEWCOMER))
         return group
 
     def _sampled(
@@ -168,6 +156,40 @@ def _aim(tally: Record, stream: Stream) -> None:
         )
 
 
+@kernel
+def _describe(state: State, new: Record, line: Record, phase: float) -> None:
+    """Fill in a newcomer, which has its number in `multiplicity`, from the note that made it."""
+    row, which = line["row"], species_of(state, line["row"])
+    new["cause"], new["species"], new["parent"], new["count"] = line["kind"], which, row, 1
+    new["weight"], new["parent_weight"] = line["weight"], line["parent_weight"]
+    has_traits = state.constants[0]["continuous_traits"]
+    new["maturity_weight"] = (
+        state.population.origin[row]["maturity_weight"] if has_traits else np.nan
+    )
+    new["birth_time"] = line["start"] + phase * (line["time"] - line["start"])
+    if line["kind"] == SPAWNING:
+        species = state.biology.species[which]
+        new["cause"], new["weight"] = BORN, egg_weight(species, log_maturity_of(state, row, which))
+        new["multiplicity"] *= species["clutch_size"]
+    elif line["kind"] == REPLACED:
+        new["parent"], new["weight"] = (
+            NOBODY,
+            power_law_quantile(state.arrivals[NURSERY], uniform(state.random)),
+        )
+    if not state.constants[0]["has_budget"]:
+        new["count"], new["multiplicity"] = min(new["multiplicity"], 2.0**40), 1
+
+
+@entry
+def _copy(state: State, notes: Records, kind: int, group: Records) -> None:
+    made = 0
+    for place in range(len(notes)):
+        if notes[place]["kind"] == kind:
+            group[made]["multiplicity"] = notes[place]["amount"]
+            _describe(state, group[made], notes[place], uniform(state.random))
+            made += 1
+
+
 @entry
 def _draw(state: State, notes: Records, kind: int, tallies: Records, group: Records) -> int:
     made = 0
@@ -178,28 +200,15 @@ def _draw(state: State, notes: Records, kind: int, tallies: Records, group: Reco
         line = notes[place]
         if line["kind"] != kind:
             continue
-        row, which = line["row"], species_of(state, line["row"])
-        tally, species = tallies[which], state.biology.species[which]
+        tally = tallies[species_of(state, line["row"])]
         tally["reached"] += line["amount"]
         while tally["made"] < tally["size"] and tally["share"] * tally["sum"] <= tally["reached"]:
             new, each = group[made], tally["total"] // tally["size"]
             new["multiplicity"] = each + (tally["made"] < tally["total"] - each * tally["size"])
-            new["cause"], new["species"], new["parent"], new["count"] = kind, which, row, 1
-            new["weight"], new["parent_weight"] = line["weight"], line["parent_weight"]
-            new["maturity_weight"] = state.population.origin[row]["maturity_weight"]
             # The golden ratio spreads the births of super-individuals evenly over the leap.
             is_whole = tally["total"] == tally["size"]
             tally["phase"] = uniform(state.random) if is_whole else (tally["phase"] + 0.618034) % 1
-            new["birth_time"] = line["start"] + tally["phase"] * (line["time"] - line["start"])
-            if kind == SPAWNING:
-                new["cause"], new["weight"] = (
-                    BORN,
-                    egg_weight(species, log_maturity_of(state, row, which)),
-                )
-                if state.constants[0]["has_budget"]:
-                    new["multiplicity"] *= species["clutch_size"]
-                else:
-                    new["count"] = species["clutch_size"]
+            _describe(state, new, line, tally["phase"])
             tally["made"], made = tally["made"] + 1, made + 1
             _aim(tally, state.random)
     return made
@@ -209,6 +218,7 @@ def _draw(state: State, notes: Records, kind: int, tallies: Records, group: Reco
 def _admit(state: State, newcomers: Records, rows: Integers) -> int:
     population, admitted = state.population, 0
     for place in range(len(newcomers)):
+        fetch_row(state, population.free[max(state.status[0]["free_rows"] - 8, 0)])
         new, identity = newcomers[place], NOBODY
         time, parent, many = new["birth_time"], new["parent"], new["multiplicity"]
         if parent != NOBODY:

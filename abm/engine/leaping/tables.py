@@ -179,11 +179,13 @@ class Tabulator:
         occupied = step_size.occupied(plan, fields, estimate)
         # A trace of those to come sets the pace for a species that has nobody yet.
         biomass = (estimate.number + 1e-3 / plan.scenario.volume * self._arrivals) * fields.weight
+        gain = fields.on_grid.growing * fields.on_grid.efficiency * estimate.meals
+        net = np.maximum(np.abs(2 * gain - estimate.growth), estimate.growth / 2)
         return step_size.step_at(
             plan,
-            step_size.fastest_species(estimate.growth, biomass),
+            step_size.fastest_species(net, biomass),
             step_size.fastest_species(estimate.deaths, biomass),
-            (rates[..., EXPECTED] * fields.on_grid.growing)[occupied].max(initial=0.0),
+            (rates[..., EXPECTED] * fields.on_grid.growing)[occupied].max(initial=0.0) / 2,
             estimate.growth[:, self._nursery].max(initial=0.0),
             (estimate.growth + rates[..., JUMPS])[occupied].max(initial=0.0) / MOST_STEPS,
         )

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
 
-ROWS_IN_A_BLOCK = 16384
+ROWS_IN_A_BLOCK = 32768
 MOST_BLOCKS = 64
 
 Span = tuple[int, int]

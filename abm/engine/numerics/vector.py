@@ -25,6 +25,13 @@ def log(value: float) -> float:
 
 
 @kernel
+def within(place: float, last: float) -> float:
+    """The nearest number from 0 to `last`. NaN gives 0."""
+    place = place if place > 0 else 0.0
+    return place if place < last else last
+
+
+@kernel
 def open_uniform(word: np.uint64) -> float:
     """The top 52 bits as a number in (0, 1]."""
     return 2 - _U((word >> _U(12)) | _ONE).view(np.float64)
@@ -56,4 +63,4 @@ def squared_normal(spread: float, normal: float) -> float:
 def exponential_or_zero(spread: float, uniform: float) -> float:
     """The same for a variance of at least 1."""
     scale = (spread + 1) / 2
-    return scale * max(-log(uniform * scale), 0.0)
+    return -scale * log(uniform * scale) if uniform * scale < 1 else 0.0

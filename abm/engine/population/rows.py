@@ -7,12 +7,22 @@ import numpy as np
 
 from abm.arrays import Real, Record
 from abm.biology.power_law import power_law_quantile
+from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import fraction_of, uniform
 from abm.engine.population.state import HEADROOM, NURSERY, State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import COUNT, MASS, NOBODY, Cause
 
 REPLACED, TAGGED, MATURED = int(Cause.REPLACED), int(Cause.TAGGED), int(Cause.MATURED)
+
+
+@kernel
+def fetch_row(state: State, row: int) -> None:
+    """Start loading a row that will soon be needed."""
+    prefetch(state.population.weight, row)
+    prefetch(state.population.species, row)
+    prefetch(state.population.multiplicity, row)
+    prefetch(state.population.origin, row)
 
 
 @kernel

@@ -39,7 +39,7 @@ def test_a_species_that_comes_back_was_not_extinct():
 def test_agents_that_stand_for_many_bring_a_warning(tmp_path):
     scenario = scenario_of(2, run={"method": "tau-leap", "agents": 100})
     tables = tables_of(scenario, np.full((2, 5, 1, 4), 1e6))
-    tables["totals"]["agents"] = 50
+    tables["totals"]["agents"], tables["totals"]["excess_variance"] = 50, 8e4
     results = stored(tmp_path / "out", scenario, tables)
     for source in (results, results.spectra, pd.read_parquet(results.folder / "totals")):
         with pytest.warns(UserWarning, match=r"run\.agents"):

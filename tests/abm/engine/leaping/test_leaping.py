@@ -1,13 +1,14 @@
-"""Leaps against the exact engine, and agents that stand for many."""
+"""Leaps against the exact engine."""
 
 import math
 
 import numpy as np
 import pytest
 
-from abm import InputError
+from abm import load_scenario
 from abm.realisation import Realisation
-from tests.support.scenarios import busy_pond, grazers, meal_moment, scenario_of, shallow_ocean
+from abm.tables import Cause
+from tests.support.scenarios import busy_pond, grazers, scenario_of, shallow_ocean
 from tests.support.statistics import assert_mean, assert_same_mean, realise, sample, squares
 
 VARIANTS = {
@@ -104,53 +105,91 @@ def test_with_an_efficiency_of_1_a_leap_moves_mass_without_making_any():
     assert last["biomass_grown"] == pytest.approx(-last["biomass_eaten"], rel=1e-12)
 
 
-def shared(changes=None):
-    many = {"run.method": "tau-leap", "run.agents": 3000, "initial.count": 10**12}
-    return grazers(many | {"volume": 1e6}).replace(changes)
-
-
-def test_agents_that_stand_for_many_keep_the_mean_and_the_spread_of_growth():
-    scenario = shared({"run.duration": 2, "run.record_every": 2, "death": {"rate": 0.5}})
-    sums = []
-    for number in range(40):
-        rows = realise(scenario, number)["individuals"]
-        last = rows[rows["time"] == 2]
-        assert len(last) <= 3000
-        mean = np.average(last["weight"], weights=last["multiplicity"])
-        square = np.average(
-            (last["weight"] - math.exp(0.6 * meal_moment(1))) ** 2, weights=last["multiplicity"]
-        )
-        sums.append([last["multiplicity"].sum(), mean, square])
-    count, mean, square = np.array(sums).T
-    survival = math.exp(-1)
-    assert_mean(count, 1e12 * survival, resolving=1e-5)
-    assert_mean(squares(count), 1e12 * survival * (1 - survival))
-    assert_mean(mean, math.exp(0.6 * meal_moment(1)), resolving=0.01)
-    assert_mean(square, math.exp(1.2 * meal_moment(1)) * math.expm1(0.06 * meal_moment(2)))
-
-
-def test_agents_that_stand_for_many_give_the_means_of_single_organisms():
-    singly = shallow_ocean({"volume": 8})
-    together = singly.replace({"run.agents": 2000})
-    first, second = (sample(one, 16, "spectra")["count"][:, -1, :4] for one in (together, singly))
-    assert_same_mean(first, second, allowing=0.01)
-
-
-def test_every_size_gets_agents_and_the_rare_large_ones_get_most():
-    scenario = scenario_of(
-        weights=[1, math.exp(12)],
-        death={"rate": 1},
-        initial={"weights": [1, math.exp(12)], "exponent": 2.5, "count": 10**14},
-        run={"method": "tau-leap", "agents": 2000},
-        output={"individuals": True},
+def test_a_tagged_prey_has_a_predator_that_was_heavier_and_alive():
+    scenario = shallow_ocean(
+        {"volume": 4, "cohort": [{"name": "all"}, {"name": "new", "born": [0, 1]}]}
     )
-    rows = realise(scenario)["individuals"]
-    agents = np.histogram(np.log(rows["weight"][rows["time"] == 1]), np.arange(13))[0]
-    assert agents.sum() <= 2000
-    assert agents.min() >= 20
-    assert agents[-3:].sum() > 2 * agents[:3].sum()
+    assert leaps(scenario)
+    events = realise(scenario)["events"]
+    eaten = events[events["event"] == Cause.EATEN]
+    assert len(eaten) > 1000
+    assert len(np.unique(eaten["id"])) == len(eaten)
+    assert np.all(eaten["other_weight"] > 0.9 * eaten["weight"])  # its mean over the leap
+    born = dict(events[["id", "birth_time"]].tolist())
+    ended = dict(
+        events[np.isin(events["event"], [Cause.EATEN, Cause.DIED])][["id", "time"]].tolist()
+    )
+    for predator, time in eaten[["other", "time"]].tolist():
+        assert born[predator] <= time <= ended.get(predator, 1) + 1e-6
 
 
-def test_a_budget_too_small_for_every_size_is_refused():
-    with pytest.raises(InputError, match=r"run\.agents must be at least 60"):
-        Realisation(shared({"run.agents": 10}), 0)
+def test_a_mesh_size_stays_sharp_and_deaths_have_their_own_times():
+    # dw/dt = w, so everybody reaches the mesh at time ln 1.5 and is then caught at the rate 2.
+    scenario = grazers(
+        {
+            "run.method": "tau-leap",
+            "run.accuracy": 0.2,
+            "predation.search_rate": 10,
+            "predation.kernel": {"ratio": 1e8, "width": 0.5},
+            "plankton.weights": [1e-14, 1],
+            "fishing": {"effort": 2, "selectivity": {"weight": 1.5}},
+            "cohort": {"name": "all"},
+            "initial.count": 40_000,
+        }
+    )
+    assert leaps(scenario)
+    events = realise(scenario)["events"]
+    caught = events[events["event"] == Cause.FISHED]
+    assert caught["weight"].min() >= 1.5
+    np.testing.assert_allclose(caught["weight"], np.exp(caught["time"]), rtol=0.02)
+    for time in (0.55, 0.72, 1):
+        share = np.arange(40_000) < np.sum(caught["time"] <= time)
+        assert_mean(share, -math.expm1(-2 * (time - math.log(1.5))), resolving=0.04)
+
+
+def test_a_lone_fish_does_not_eat_itself():
+    predation = {"search_rate": 50, "efficiency": 0.5, "kernel": {"shape": "box", "max_ratio": 9}}
+    scenario = scenario_of(
+        predation=predation,
+        initial={"weight": 1, "count": 1},
+        run={"method": "tau-leap", "agents": 100},
+    )
+    assert sample(scenario, 5)[:, -1, 0][["count", "biomass"]].tolist() == [(1, 1)] * 5
+
+
+@pytest.mark.parametrize("runs", [150, pytest.param(1500, marks=pytest.mark.validation)])
+def test_leaps_keep_the_variances_of_a_sea_in_which_fish_are_the_only_food(runs):
+    # The prey's loss and the predator's gain cancel in part, so independent draws would give the
+    # biomass several times its variance. A budget above the population forces leaps on whole fish.
+    exact = scenario_of(
+        volume=400,
+        weights=[1, 1e4],
+        predation={
+            "search_rate": 0.5,
+            "search_exponent": 1,
+            "efficiency": 0.6,
+            "kernel": {"ratio": 10, "width": 1},
+        },
+        initial=[
+            {"weight": float(weight), "count": round(600 / weight)} for weight in (1, 3, 10, 30)
+        ],
+        duration=0.4,
+    )
+    leaped = exact.replace({"run.method": "tau-leap", "run.agents": 2000})
+    first, second = (
+        np.array(sample(one, count)[:, -1, 0][["count", "biomass"]].tolist())
+        for one, count in ((leaped, runs), (exact, 10 * runs))
+    )
+    assert_same_mean(first, second, allowing=0.003)
+    assert_same_mean(squares(first), squares(second), allowing=0.05)
+
+
+def test_reservoirs_feed_and_replenish_a_leaping_sea():
+    scenario = load_scenario("scale-invariant", {"run.method": "tau-leap", "volume": 2e5})
+    scenario = scenario.replace(
+        {"respiration.step": 0.001, "run.duration": 1, "run.record_every": 1}
+    )
+    assert leaps(scenario)
+    # It starts on its steady power law.
+    counts = sample(scenario, 16)["count"][..., 0]
+    assert_mean(counts[:, 1] / counts[:, 0], 1, allowing=0.003, resolving=0.02)

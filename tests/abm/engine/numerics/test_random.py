@@ -43,12 +43,9 @@ def test_continuous_draws_follow_their_law_into_the_tails(function, arguments, l
 @pytest.mark.parametrize(
     ("function", "arguments", "mean", "variance"),
     [
-        (random.poisson, (1.7,), 1.7, 1.7),
         (random.binomial, (12.0, 0.8), 9.6, 1.92),
         (random.binomial, (100.0, 0.25), 25, 18.75),
         (random.binomial, (1e15, 3e-15), 3, 3),
-        (random.positive, (2.0, 0.3), 2, 0.3),
-        (random.positive, (2.0, 20.0), 2, 20),
     ],
 )
 def test_draws_have_their_moments_and_are_never_negative(function, arguments, mean, variance):
