@@ -40,15 +40,14 @@ class Recorder:
     def proceed(self, times: Floats) -> int:
         """Run for a short stretch, record at those of `times` that it reaches, and count them."""
         simulation, taken = self._simulation, 0
-        if simulation.time < times[0]:
-            if self._only_censuses and (ahead := simulation.censuses_ahead(times)):
-                try:
-                    simulation.proceed(float(ahead.times[-1]), ahead)
-                finally:
-                    taken = int(ahead.taken[0])
-                    self._keep_censuses(*(part[:taken] for part in ahead[:4]))
-            else:
-                simulation.proceed(float(times[0]))
+        if self._only_censuses and (ahead := simulation.censuses_ahead(times)):
+            try:
+                simulation.proceed(float(ahead.times[-1]), ahead)
+            finally:
+                taken = int(ahead.taken[0])
+                self._keep_censuses(*(part[:taken] for part in ahead[:4]))
+        elif simulation.time < times[0]:
+            simulation.proceed(float(times[0]))
         if taken < len(times) and simulation.time >= times[taken]:
             self.record()
             taken += 1

@@ -20,6 +20,8 @@ class Setup:
         self.fields = Fields(self.plan)
         self.bounds = ChannelBounds(self.plan, self.fields.grid)
         self.first_fields, self.first_channels = self.fields.neutral(), self.bounds.channels()
+        # Whether the first step is the same in every realisation, so that they start within it.
+        self.is_begun = scenario.run.method == "exact" and not self.fields.follow_population
         levels = np.ones((len(self.fields.resources.ceiling), 2))
         self.bounds.update(self.first_channels.all, self.first_fields, levels)
 

@@ -57,6 +57,8 @@ class Simulation(Workspace):
                 resample(self._budget, self)
                 self.state.ledger[:] = 0
             self.reserve(0, 0)
+            if setup.is_begun:
+                self.status["step_end"] = min(self.plan.biology.times[1:2], default=math.inf)
             for bit, cohort in enumerate(scenario.cohort):
                 tags.open_cohort(self, bit, cohort.events)
         self.time = float(self.status["time"])
@@ -138,6 +140,8 @@ class Simulation(Workspace):
         status = self.status
         if self.time >= status["step_end"] and self._begin_step(until):
             return
+        if status["stale_index"]:  # which spares a call that would only ask for this
+            self.make_room()
         # Exact steps pause for tagging. Leaps do not, since that would change the run.
         stop = min(status["step_end"], until, self._next_tagging)
         if loop.run_events(self.state, stop, PROPOSALS, censuses) == loop.NEEDS_ROOM:

@@ -81,14 +81,15 @@ def unlike(scenario: Scenario) -> dict[str, Scenario]:
 
 
 def _unlike_species(scenario: Scenario) -> None:
-    scenario = scenario.replace({"run.duration": 2})
+    small = scenario.replace({"run.duration": 2})
+    large = small.replace(volume=10 * small.volume)
 
     def cost(one: Scenario) -> float:
-        return min((timing := timed(one, 4)).seconds / timing.events for _ in range(3))
+        return min((timing := timed(one)).seconds / timing.events for _ in range(3))
 
-    print("The cost of an event, as a multiple of one species' (target 3):")
-    for name, mixed in unlike(scenario).items():
-        print(f"  {name}: {cost(mixed) / cost(scenario):.2f}")
+    print("An event's cost over one species', with 2,000 and 20,000 organisms (target 3):")
+    for (name, few), many in zip(unlike(small).items(), unlike(large).values(), strict=True):
+        print(f"  {name}: {cost(few) / cost(small):.2f} and {cost(many) / cost(large):.2f}")
 
 
 def _error(scenario: Scenario, binned: network.Network) -> float:

@@ -57,7 +57,7 @@ def test_what_is_recorded_does_not_change_an_exact_run(kind):
 
 @pytest.mark.parametrize("volume", [2000, 560_000])  # the larger outgrows one block of rows
 def test_censuses_taken_in_passing_are_those_taken_at_a_halt(volume):
-    changes = {"run.duration": 1, "run.record_every": 0.004, "recruitment.rate": 0.05}
+    changes = {"run.duration": 1, "run.record_every": 0.004, "recruitment.rate": 0.6}
     scenario = load_scenario("datta-fig2", changes | {"volume": volume, "recruitment.weight": 20})
     passing, halting = realise(scenario), realise(scenario.replace(cohort=COHORTS[1:2]))
     assert same(passing["totals"], halting["totals"])

@@ -18,6 +18,7 @@ from abm.engine.population.state import (
     PROPOSAL,
     RECRUITMENT,
     RESOURCE,
+    SLACK,
     Channels,
 )
 from abm.errors import InputError
@@ -45,12 +46,13 @@ class ChannelBounds:
         # Channels of other kinds get the first band, which leaves a uniform number as it is.
         self._bands: list[Records] = [np.array([(0, 1, 1, 1)], BAND)]
 
-        parts = [self._recruiting()]
+        parts: list[Listing] = []
         for group, appeal in enumerate(self._appeal):
             channels = GroupChannels(plan, group, self._present, appeal)
             with np.errstate(all="ignore"):
                 parts += channels.listings()
             self._bands += channels.bands
+        parts.append(self._recruiting())
         self._channels = np.zeros(sum(len(g[1]) for g in parts), CHANNEL)
         self._channels["kind"] = np.concatenate([np.full(len(g[1]), g[0]) for g in parts])
         self._channels["actor"] = np.concatenate([g[1] for g in parts])
@@ -60,14 +62,21 @@ class ChannelBounds:
         self._rates = np.ascontiguousarray(np.hstack([g[3] for g in parts]).T * ROUNDING)
         self._refuse_overflow()
         self._lay_band_table()
+        order = np.append(np.argsort(self._channels["actor"][:-1], kind="stable"), -1)
+        self._channels, self._rates = self._channels[order], self._rates[order]
+        classes["channels"] = np.bincount(self._channels["actor"][:-1], minlength=len(classes))
+        classes["first_channel"] = np.cumsum(classes["channels"]) - classes["channels"]
 
     def channels(self) -> Channels:
         """Channels for one realisation. Their bounds are still to be set by `update`."""
-        size = len(self._channels)
-        table, batch = np.zeros(size, alias.COLUMN), np.zeros(BATCH, PROPOSAL)
-        workspace = np.zeros(size), np.zeros(size, np.int64)
+        sizes = len(self._channels), len(self._classes) + 1
+        tables = np.zeros(sizes[0], alias.COLUMN), np.zeros(sizes[1], alias.COLUMN)
+        # Empty slots may take about as long as setting the bounds anew would.
+        slacks = np.array([(2, 0, sizes[1] + 48), (3, 0, sizes[0] // 2 + 32)], SLACK)
+        workspace = np.zeros(BATCH, PROPOSAL), np.zeros(max(sizes)), np.zeros(max(sizes), np.int64)
         fixed = self._appeal, self._all_bands, self._band_table
-        return Channels(self._channels.copy(), table, batch, *workspace, self._pools.copy(), *fixed)
+        own = self._channels.copy(), *tables, slacks, *workspace, self._pools.copy()
+        return Channels._make([*own, *fixed])
 
     def update(self, channels: Records, fields: Floats, levels: Floats) -> None:
         """Set the bounds to hold under these fields, and the least and greatest `levels`."""

@@ -8,13 +8,16 @@ import math
 
 from abm.arrays import Record
 from abm.biology.prescribed import density
+from abm.engine.exact.bounds import count_miss, rebuild
 from abm.engine.exact.events import Actor, act, eat, hatch, kill, recruit
-from abm.engine.exact.proposals import prey_slot, propose, rebuild
+from abm.engine.exact.proposals import prey_slot, propose
 from abm.engine.fields.rates import locate, own_rate, predation_rate, resource_rate
 from abm.engine.numerics.random import uniform
 from abm.engine.population.census import NO_CENSUSES, Censuses, next_time, take_census
 from abm.engine.population.rows import log_maturity_of, species_of
 from abm.engine.population.state import (
+    AS_ACTORS,
+    AS_PREY,
     BATCH,
     FEED,
     HEADROOM,
@@ -36,7 +39,7 @@ def run_events(state: State, until: float, budget: int, censuses: Censuses = NO_
     The `censuses` that fall due on the way are taken too, unless the population is large. Then it
     returns at the time of the first that it does not take.
     """
-    return _run_events(state, until, budget, censuses)
+    return _run_events(state, float(until), budget, censuses)
 
 
 @entry
@@ -82,7 +85,7 @@ def _resolve_pending(state: State) -> None:
     status = state.status[0]
     if status["brood"] > 0:
         hatch(state)
-    elif status["stale_bounds"]:
+    elif status["stale_actors"] or status["stale_bounds"]:
         rebuild(state)
         status["last_proposal"] = status["time"]
     else:
@@ -96,7 +99,7 @@ def _attempt(state: State, proposal: Record) -> None:
     if kind == RECRUITMENT:
         recruit(state)
         return
-    actor = _member(state, size_class, proposal["slot"])
+    actor = _member(state, size_class, proposal["slot"], AS_ACTORS)
     if actor.weight == 0:
         return
     if kind == RESOURCE:
@@ -119,7 +122,7 @@ def _attempt(state: State, proposal: Record) -> None:
 
 
 @kernel
-def _member(state: State, size_class: Record, slot: int) -> Actor:
+def _member(state: State, size_class: Record, slot: int, role: int) -> Actor:
     """Whoever is in a slot of a class. An empty slot gives a weight of 0."""
     if slot < size_class["count"]:
         row = signed(state.by_size.members[size_class["start"] + slot])
@@ -127,10 +130,7 @@ def _member(state: State, size_class: Record, slot: int) -> Actor:
     outsider = len(state.biology.species) - 1
     if size_class["reservoir"] != NOBODY:
         return Actor(NOBODY, outsider, _weight_in_reservoir(state, size_class))
-    status = state.status[0]
-    status["misses"] += 1
-    if status["misses"] > status["most_misses"]:
-        status["stale_bounds"] = status["pending"] = True
+    count_miss(state, role)
     return Actor(NOBODY, outsider, 0.0)
 
 
@@ -164,7 +164,7 @@ def _simulated_prey(
     """Kill a simulated prey and return its identity and weight; a weight of 0 if it escapes."""
     channel = state.channels.all[proposal["channel"]]
     prey_class, slot, appeal = prey_slot(state, proposal)
-    prey = _member(state, state.by_size.classes[prey_class], slot)
+    prey = _member(state, state.by_size.classes[prey_class], slot, AS_PREY)
     if not 0 < prey.weight < actor.weight:
         return NOBODY, 0.0
     if not proposal["is_squeezed"]:

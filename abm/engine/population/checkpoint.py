@@ -8,7 +8,7 @@ import numpy as np
 from abm.engine.population.state import POPULATION_TYPES, Population, State
 from abm.errors import InputError
 
-ENGINE = 4  # raise it whenever the state, or what the engine does with it, changes
+ENGINE = 5  # raise it whenever the state, or what the engine does with it, changes
 Arrays = dict[str, np.ndarray]
 
 
@@ -19,7 +19,8 @@ def _in_place(state: State) -> Arrays:
         for name in ("status", "random", "lanes", "fields", "levels", "ledger", "events")
     }
     arrays |= {
-        name: getattr(state.channels, name) for name in ("all", "table", "proposals", "pools")
+        name: getattr(state.channels, name)
+        for name in ("all", "table", "class_table", "slacks", "proposals", "pools")
     }
     return arrays | {"classes": state.by_size.classes}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.arrays import Integers, Record
+from abm.arrays import Integers, Record, Records
 from abm.engine.numerics.blocks import Blocks
 from abm.engine.numerics.intervals import interval_of
 from abm.engine.population.state import HEADROOM, Index, Population, State
@@ -29,7 +29,9 @@ def link(state: State, row: int, size_class: Record) -> None:
     size_class["count"] += 1
     if size_class["count"] > size_class["slots"]:
         status = state.status[0]
-        status["stale_bounds"] = status["pending"] = True
+        status["stale_actors"] = status["pending"] = True
+        if size_class["count"] > size_class["prey_slots"]:
+            status["stale_bounds"] = True
         if size_class["count"] + HEADROOM > size_class["capacity"]:
             status["stale_index"] = True
 
@@ -55,20 +57,13 @@ def reindexed(state: State, blocks: Blocks) -> State:
         spans,
         lambda b, start, stop: _tally(index, population, start, stop, tallies[b]),
     )
-    reached = np.cumsum(tallies, axis=0, dtype=np.uint32)
-    counts = reached[-1, : len(classes)]
-    capacities = counts + counts // 8 + (256 + status["alive"] // (8 * len(classes)))
-    ends = np.cumsum(capacities)
-    classes["count"], classes["capacity"], classes["start"] = counts, capacities, ends - capacities
-    classes["slots"] = 0
-    if len(index.members) < ends[-1]:
-        members = np.zeros(ends[-1] + ends[-1] // 16, np.uint32)
+    size = _lay_out(classes, tallies, int(status["alive"]))
+    if len(index.members) < size:
+        members = np.zeros(size + size // 16, np.uint32)
         state = state._replace(by_size=index._replace(members=members))
-    cursors = reached - tallies
-    cursors[:, : len(classes)] += classes["start"]
     blocks.each(
         spans,
-        lambda b, start, stop: _scatter(state.by_size, population, start, stop, cursors[b]),
+        lambda b, start, stop: _scatter(state.by_size, population, start, stop, tallies[b]),
     )
     status["stale_index"], status["stale_bounds"], status["pending"] = False, True, True
     return state
@@ -79,6 +74,21 @@ def _tally(index: Index, population: Population, start: int, stop: int, tally: I
     for row in range(unsigned(start), unsigned(stop)):
         if population.weight[row] > 0:
             tally[_place_of(index, population.species[row], population.weight[row])] += 1
+
+
+@entry
+def _lay_out(classes: Records, tallies: Integers, alive: int) -> int:
+    """Give each class its room, turn each block's tallies into its cursors, and sum the room."""
+    end = 0
+    for place in range(len(classes)):
+        size_class, count = classes[place], 0
+        for block in range(len(tallies)):
+            tallies[block, place], count = end + count, count + tallies[block, place]
+        size_class["start"], size_class["count"] = end, count
+        size_class["capacity"] = count + count // 8 + 256 + alive // (8 * len(classes))
+        size_class["slots"] = size_class["prey_slots"] = 0
+        end += size_class["capacity"]
+    return end
 
 
 @entry

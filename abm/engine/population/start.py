@@ -56,7 +56,7 @@ def first_state(
 
     now = status[0]
     now["rows"] = now["alive"] = now["next_id"] = rows
-    now["slack"], now["stale_index"], now["pending"] = 2.0, True, True
+    now["stale_index"] = now["pending"] = True
     now["tagged_until"] = -np.inf
     if scenario.nursery:
         weight, rule = population.weight, constants[0]

@@ -23,18 +23,19 @@ HEADROOM = 8
 
 STATUS = record(
     floats="""
-        time last_proposal mean_wait total_rate slack step_end tagged_until
+        time last_proposal mean_wait total_rate step_end tagged_until
         nursery_size cell_capacity
         brood brood_weight brood_maturity
     """,
     integers="""
-        rows free_rows alive next_id logged rebuilds misses most_misses
+        rows free_rows alive next_id logged rebuilds
         brood_species brood_parent brood_cause reported_tags detailed_tags
     """,
-    places="cursor columns",
-    # `pending`: something needs attention before the next event. `stale_bounds`: the bounds on the
-    # counts must be set anew. `stale_index`: the classes must be laid out anew.
-    flags="pending stale_bounds stale_index leaping",
+    places="cursor batch columns",
+    # `pending`: something needs attention before the next event. `stale_actors`: the bounds on the
+    # counts of actors must be set anew. `stale_bounds`: so must all others. `stale_index`: the
+    # classes must be laid out anew.
+    flags="pending stale_actors stale_bounds stale_index leaping",
 )
 CONSTANTS = record(
     floats="""
@@ -64,11 +65,13 @@ POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
 
 # The classes of the simulated range come first, with the same sizes for each group of species in
 # turn. The others are slices of reservoirs, which count as one more group: their members are drawn
-# when needed, and their `bound` never changes. A proposal picks one of `slots` places.
+# when needed, and their `bound` never changes. A proposal picks its actor from `slots` places,
+# and its prey from `prey_slots`. `rate` is that of the proposals for each unit of `bound`, and
+# `prey_cost` the rate that one more slot of prey would add.
 SIZE_CLASS = record(
-    floats="low high bound most_dense cost",
+    floats="low high bound most_dense rate prey_cost",
     integers="reservoir",
-    places="place group start count slots capacity",
+    places="place group start count slots prey_slots capacity first_channel channels columns",
     flags="is_nursery",
 )
 
@@ -97,13 +100,18 @@ PROPOSAL = record(
 )
 BATCH = LANES
 POOL = record(floats="bound cost")
+# How loose the bounds on the counts are, AS_ACTORS and AS_PREY, and the empty slots drawn since.
+SLACK = record(floats="slack", integers="misses most_misses")
+AS_ACTORS, AS_PREY = range(2)
 
 
 class Channels(NamedTuple):
     """Everything that can happen, and the alias tables that choose among it."""
 
-    all: Records
-    table: Records
+    all: Records  # by class of actor, and last recruitment
+    table: Records  # chooses among the channels of each class
+    class_table: Records  # chooses a class, or after them recruitment
+    slacks: Records
     proposals: Records  # the batch, of which `status.cursor` are used
     rates: Floats  # workspace
     stack: Integers  # workspace
