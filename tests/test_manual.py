@@ -1,9 +1,12 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+
+from experiments.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -38,3 +41,18 @@ def test_links_lead_somewhere(name):
 def test_the_readme_leads_to_every_page():
     readme = PAGES["README.md"].read_text("utf-8")
     assert [name for name in PAGES if f"docs/{name}" not in readme] == ["README.md"]
+
+
+@pytest.mark.filterwarnings("ignore:run.agents did not resolve Roach, Perch")
+def test_the_study_of_risk_runs_as_written_but_for_its_size(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = dict(
+        re.findall(r"^```(\w+)\n(.*?)^```", PAGES["risk.md"].read_text("utf-8"), re.M | re.S)
+    )
+    Path("lake.csv").write_text(blocks["csv"])
+    commands = blocks["sh"].replace("\\\n", "").replace("realisations=100", "realisations=1")
+    for line in commands.replace("duration=30", "duration=1").splitlines():
+        with pytest.raises(SystemExit, match=r"^0$"):
+            main(shlex.split(line)[1:])
+    exec(blocks["py"], names := {})
+    assert names["risk"]["resolved"].tolist() == [True] * 5

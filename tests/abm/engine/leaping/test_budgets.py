@@ -11,6 +11,7 @@ import analysis
 from abm import InputError
 from abm.biology.budget import Budget
 from abm.realisation import Realisation
+from experiments.benchmarks.individuals import LAKE, LAKE_BUDGET
 from tests.support.scenarios import grazers, meal_moment, scenario_of, shallow_ocean
 from tests.support.statistics import assert_mean, assert_same_mean, realise, sample, squares
 
@@ -184,3 +185,17 @@ def test_a_resolved_species_has_the_exact_methods_mean_scatter_and_risk():
     assert_same_mean(
         *(one[["yield"]].assign(gone=1.0 * (one["count"] == 0)).to_numpy() for one in pike)
     )
+
+
+@pytest.mark.validation
+def test_the_lakes_pike_scatter_under_a_budget_as_they_do_among_whole_fish():
+    changes = {"volume": 1.24e-6, "fishing.effort": 0.3, "initial": "steady", "run.duration": 3}
+    lake = abm.scenario_from_species(pd.DataFrame(LAKE)).replace(changes | {"run.record_every": 3})
+    pike = [
+        abm.run(lake.replace({"run.agents": agents, "run.realisations": runs}), workers=1)
+        .totals.query("time == 3 and species == 'Pike'")[["count", "biomass", "yield"]]
+        .to_numpy()
+        for agents, runs in ((LAKE_BUDGET, 600), (None, 300))
+    ]
+    assert_same_mean(*pike, allowing=0.01)
+    assert_same_mean(*map(squares, pike))
