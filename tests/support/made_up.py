@@ -42,7 +42,7 @@ def tables_of(scenario, counts):
     maturity = np.array([one.maturity_weight or np.nan for one in scenario.all_species()])
     bins = {"weight_low": edges[:-1], "weight_high": edges[1:]}
     return {
-        "totals": rows("totals", **keys, **sums, agents=sums["count"]),
+        "totals": rows("totals", **keys, **sums, agents=sums["count"], excess_variance=np.nan),
         "spectra": rows("spectra", **keys, **amounts, **bins, maturity_weight=maturity[species]),
     }
 
