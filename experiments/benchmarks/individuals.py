@@ -41,7 +41,7 @@ seconds = timed(abm.load_scenario("example-sea", changes))
 WITH_ERROR = """
 def late(totals):
     return totals[totals["time"] > 10].groupby(["realisation", "species"])["biomass"].mean()
-seconds = timed(sea, 2)
+seconds = timed(sea, 6)
 errors = late(results.totals) / late(analysis.solve(sea).totals)[0] - 1
 print(f"the root mean square error of late biomass is {(errors**2).mean() ** 0.5:.2%}")
 """

@@ -79,6 +79,13 @@ class Fields:
 
         self.kernel = Convolution(np.array([grid.kernel(one) for one in species]), eaters)
 
+        self.arrivals = np.zeros(self.search.shape, bool)  # where organisms come in from outside
+        if scenario.recruitment:
+            first, last = grid.node_below(np.log(plan.recruit_weights[:2]))
+            self.arrivals[:-1][plan.shares > 0, first : last + 2] = True
+        if biology.prescribed["is_source"].any():
+            self.arrivals[:-1, eaters[0, 0] + 1] = True
+
     def neutral(self) -> Floats:
         """The fields at time 0, in a sea where no rate depends on the population."""
         fields = np.zeros((names.MULTIPLIERS + len(self._biology.rates), *self.search.shape))

@@ -1,7 +1,5 @@
 """How long the fields may be held."""
 
-import math
-
 import numpy as np
 
 from abm.arrays import Flags, Floats
@@ -25,20 +23,9 @@ def fastest_species(rates: Floats, amounts: Floats) -> float:
     return float((np.vecdot(rates, amounts) / (amounts.sum(axis=1) + 1e-300)).max())
 
 
-def arrivals(plan: Plan, fields: Fields) -> Flags:
-    """By [species, node], where organisms come in from outside."""
-    found, grid = np.zeros(fields.search.shape, bool), fields.grid
-    if plan.scenario.recruitment:
-        first, last = grid.node_below(np.log(plan.recruit_weights[:2]))
-        found[:-1][plan.shares > 0, first : last + 2] = True
-    if plan.biology.prescribed["is_source"].any():
-        found[:-1, grid.node_below(math.log(plan.scenario.weights[0])) + 1] = True
-    return found
-
-
 def occupied(plan: Plan, fields: Fields, estimate: StepEstimate) -> Flags:
     """By [species, node], where organisms are or may soon arrive."""
-    found = (estimate.number > 0) | arrivals(plan, fields)
+    found = (estimate.number > 0) | fields.arrivals
     if plan.scenario.reproduction:
         found[np.arange(len(found) - 1), fields.egg_nodes + 1] |= found[:-1].any(axis=1)
     return found

@@ -138,20 +138,28 @@ def _sort_predators(state: State, predators: Predators) -> None:
 
 
 @kernel
-def _sum_attacks(predators: Predators, node: int) -> None:
-    """Accumulate each species' attacks on the prey at a node, from the lightest predator up."""
+def _weigh_cells(predators: Predators) -> None:
+    """Turn one member's attacks into a bound on its whole cell's."""
     species, nodes = predators.attacks.shape
     for which in range(species):
-        total = 0.0
-        for above in range(predators.stop - node):
-            cell = which * nodes + node + above
+        for node in range(nodes):
+            cell = which * nodes + node
             members = (predators.starts[cell + 1] - predators.starts[cell]) * predators.most[cell]
-            if which == species - 1:
-                members = predators.fixed[node + above]
-            total += (
-                members * predators.attacks[which, node + above] * predators.kernels[which, above]
+            predators.attacks[which, node] *= (
+                members if which < species - 1 else predators.fixed[node]
             )
-            predators.reached[which, above] = total
+
+
+@kernel
+def _sum_attacks(predators: Predators, node: int) -> None:
+    """Accumulate each species' attacks on the prey at a node, from the lightest predator up."""
+    attacks, kernels, reached = predators.attacks, predators.kernels, predators.reached
+    for which in range(len(attacks)):
+        reached[which, 0] = attacks[which, node] * kernels[which, 0]
+    for above in range(unsigned(1), unsigned(predators.stop - node)):
+        for which in range(unsigned(len(attacks))):  # innermost, so that the sums overlap
+            more = attacks[which, unsigned(node) + above] * kernels[which, above]
+            reached[which, above] = reached[which, above - unsigned(1)] + more
 
 
 @kernel
@@ -228,6 +236,7 @@ def _feed(
     """
     population, constants, count = state.population, state.constants[0], 0
     _sort_predators(state, predators)
+    _weigh_cells(predators)
     for node in range(len(starts) - 1):
         x = constants["field_origin"] + node * constants["field_spacing"]
         if starts[node + 1] > starts[node]:

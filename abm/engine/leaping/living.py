@@ -31,7 +31,7 @@ from abm.tables import CAUSES, MASS, NOBODY, Cause
 
 GROWN, RESPIRED = int(Cause.GROWN), int(Cause.RESPIRED)
 MEALS, SPAWNING = int(Cause.MEALS), int(Cause.SPAWNING)
-NOTES = 4096  # that a block holds at once
+NOTES = 16384  # that a block holds at once
 EVERYONE = np.zeros(0, np.int64)
 
 

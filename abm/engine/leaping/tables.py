@@ -76,6 +76,7 @@ class Tabulator:
         self._external = (
             np.hstack([efficiency, square, square**0]) * EXTERNAL_MEAL ** np.r_[1, 2, 0]
         )
+        self._latest: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
         self._sums_respiration = species["respiration_step"][0] <= accuracy
 
         # A step of growth can end this far from the nodes that its rates were taken between.
@@ -95,7 +96,6 @@ class Tabulator:
         is_jump = (effects == Effect.SPAWN) | ((effects == Effect.SHRINK) & ~self._sums_respiration)
         self._sums = 1.0 * np.array([is_jump, effects == Effect.REMOVE, effects == Effect.LAY])
         self._kept, self._kept_origin = self._kept_table()
-        self._arrivals = step_size.arrivals(plan, fields)
         self._nursery = slice(0)
         if nursery := plan.scenario.nursery:
             first, last = fields.grid.node_below(np.log(nursery.weights))
@@ -124,13 +124,11 @@ class Tabulator:
             real_from = self._real_from(state, estimate)
             real = real * (fields.grid.x > real_from[:, None])
             food = np.maximum(food + plan.biology.interaction @ (estimate.prey - real), 0)
-        rates = np.zeros((*food.shape, COLUMNS))
-        for column, sums in ((GAIN, self._gain), (SPREAD, self._spread), (MEALS, self._meals)):
-            rates[..., column] = estimate.reach * sums.of_prey(food)
+        rates, sums = np.zeros((*food.shape, COLUMNS)), estimate.reach * self._meal_sums(food)
+        rates[..., GAIN], rates[..., SPREAD], rates[..., MEALS], large = sums
         if on_grid.external is not None:
             meals = on_grid.total(estimate.rates, Effect.FEED)
             rates[..., [GAIN, SPREAD, MEALS]] += meals[..., None] * self._external[:, None]
-        large = estimate.reach * self._large.of_prey(food)
         if real.any():
             found = np.maximum(fields.kernel.of_prey(plan.biology.interaction @ real), 0)
             rates[..., EXPECTED] = on_grid.efficiency * estimate.reach * found
@@ -163,6 +161,15 @@ class Tabulator:
             consumed[:-1] * plan.scenario.volume,
         )
 
+    def _meal_sums(self, food: Floats) -> Floats:
+        """GAIN, SPREAD, MEALS and the large meals for each unit of reach. Often food is fixed."""
+        known, sums = self._latest
+        if not np.array_equal(food, known):
+            parts = self._gain, self._spread, self._meals, self._large
+            sums = np.array([part.of_prey(food) for part in parts])
+            self._latest = food, sums
+        return sums
+
     def _real_from(self, state: State, estimate: StepEstimate) -> Floats:
         """Well above the heaviest super-individual of each species, midway between two nodes."""
         population, grid = state.population, self._fields.grid
@@ -178,7 +185,7 @@ class Tabulator:
         plan, fields = self._plan, self._fields
         occupied = step_size.occupied(plan, fields, estimate)
         # A trace of those to come sets the pace for a species that has nobody yet.
-        biomass = (estimate.number + 1e-3 / plan.scenario.volume * self._arrivals) * fields.weight
+        biomass = (estimate.number + 1e-3 / plan.scenario.volume * fields.arrivals) * fields.weight
         gain = fields.on_grid.growing * fields.on_grid.efficiency * estimate.meals
         net = np.maximum(np.abs(2 * gain - estimate.growth), estimate.growth / 2)
         return step_size.step_at(
