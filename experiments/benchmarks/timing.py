@@ -2,6 +2,7 @@
 
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
@@ -37,7 +38,8 @@ def peak_bytes() -> int:
     """The most memory that this process has held."""
     if sys.platform == "win32":
         return int(psutil.Process().memory_info().peak_wset)
+    if sys.platform == "linux":  # where getrusage would count the parent's memory too
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     import resource
 
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
