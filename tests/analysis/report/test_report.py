@@ -101,6 +101,7 @@ def test_the_table_of_extinction_says_what_it_cannot_be_trusted_for(tmp_path, mo
     )
     counts[0, 1:] = 0
     tables = tables_of(scenario, counts)
+    tables["totals"]["agents"] /= 2
     tables = {n: t[(t["realisation"] < 2) | (t["time"] < 0.6)] for n, t in tables.items()}
     html = write_report(stored(tmp_path / "out", scenario, tables), []).path.read_text("utf-8")
     assert "not be the risk of extinction in the sea" in html

@@ -118,7 +118,9 @@ def test_a_sweep_is_compared_a_point_at_a_time(tmp_path):
 def test_the_scatter_of_agents_is_split_into_its_two_parts(tmp_path):
     scenario = scenario_of(400, run={"method": "tau-leap", "agents": 100})
     counts = 5 * np.random.default_rng(1).poisson(200, (400, 5, 1, 4)) * [1, 0, 0, 0]
-    found = split_scatter(stored(tmp_path / "out", scenario, tables_of(scenario, counts)))
+    tables = tables_of(scenario, counts)
+    tables["totals"]["agents"] /= 5
+    found = split_scatter(stored(tmp_path / "out", scenario, tables))
     assert found["demographic"].mean() == approx(1000**-0.5, rel=0.005)
     assert found["sampling"].mean() == approx((4 / 1000) ** 0.5, rel=0.06)
 
