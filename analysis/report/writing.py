@@ -17,13 +17,15 @@ from analysis.report import life_history, sections
 from analysis.report.page import Page
 from analysis.report.sections import Subject
 from analysis.statistics.comparison import Verdict, compare
-from analysis.statistics.comparison.comparing import common_records
-from analysis.statistics.comparison.verdict import LEVEL, percent
+from analysis.statistics.comparison.agreement import LEVEL
+from analysis.statistics.comparison.comparing import check_tolerance, common_records
+from analysis.statistics.comparison.means import TOLERANCE
+from analysis.statistics.comparison.verdict import percent
 from analysis.statistics.sources import Folder, last_times, one_point, opened, points
 
 MOST_DRAWN = 4  # points of a sweep; the others get their verdicts only
 LONGEST_SCENARIO = 30_000  # characters
-_OUTCOMES = {True: "differ", False: "no difference found", None: "no verdict"}
+_TONES = {"agrees": "good", "differs": "warning"}
 _SECTIONS = (
     sections.spectrum,
     sections.heat_maps,
@@ -46,8 +48,14 @@ class Report:
     summary: str
 
 
-def write_report(folder: Folder, solvers: Sequence[str] = ("jump-growth",)) -> Report:
-    """Compare a run with each of `solvers`, and write `report.html` in its folder."""
+def write_report(
+    folder: Folder, solvers: Sequence[str] = ("jump-growth",), *, tolerance: float = TOLERANCE
+) -> Report:
+    """Compare a run with each of `solvers`, and write `report.html` in its folder.
+
+    The means agree if they are shown to be within the share `tolerance` of a solver's.
+    """
+    check_tolerance(tolerance)
     solvers = list(dict.fromkeys([solvers] if isinstance(solvers, str) else solvers))
     for solver in solvers:
         check_solver(solver)
@@ -62,16 +70,16 @@ def write_report(folder: Folder, solvers: Sequence[str] = ("jump-growth",)) -> R
         lines = [f"This run is unfinished. {lines[0]}"]
 
     if len(results.points) > 1:
-        lines += _sweep(page, results, solvers)
+        lines += _sweep(page, results, solvers, tolerance)
     else:
-        subject = _compared(one_point(results), solvers)
+        subject = _compared(one_point(results), solvers, tolerance)
         lines += _findings(subject)
         _draw(page, subject, level=1)
     _provenance(page, results)
     return Report(page.save(results.folder / "report.html"), "\n".join(lines))
 
 
-def _compared(results: Results, solvers: list[str]) -> Subject:
+def _compared(results: Results, solvers: list[str], tolerance: float) -> Subject:
     ends = last_times(results)
     try:
         times = common_records(results)[0]
@@ -83,7 +91,7 @@ def _compared(results: Results, solvers: list[str]) -> Subject:
             # The deterministic solvers all share the one linear-noise approximation.
             wanted = solver == "langevin" or not approximated
             subject.comparisons.append(
-                compare(results, solver, variances=None if wanted else False)
+                compare(results, solver, variances=None if wanted else False, tolerance=tolerance)
             )
             if wanted:
                 subject.with_variances.append(subject.comparisons[-1])
@@ -96,8 +104,8 @@ def _compared(results: Results, solvers: list[str]) -> Subject:
 def _findings(subject: Subject) -> list[str]:
     lines = subject.notes
     for one in subject.comparisons:
-        lines += [f"Against {one.solver}:", f"  {one.means}", f"  {one.size}"]
-        lines += [f"  {one.variances}"] * (one in subject.with_variances)
+        found = one.findings(variances=one in subject.with_variances)
+        lines += [f"Against {one.solver}:", *(f"  {line}" for line in found)]
     return lines + subject.failures
 
 
@@ -125,11 +133,11 @@ def _draw(page: Page, subject: Subject, level: int) -> None:
 
 
 def _verdict(page: Page, what: str, verdict: Verdict, *more: str) -> None:
-    tone = {True: "warning", False: "good", None: "plain"}[verdict.differs]
-    page.note(f"{what}: {_OUTCOMES[verdict.differs]}", [verdict.text, *more], tone)
+    tone = _TONES.get(verdict.outcome, "plain")
+    page.note(f"{what}: {verdict.headline}", [verdict.text, *more], tone)
 
 
-def _sweep(page: Page, results: Results, solvers: list[str]) -> list[str]:
+def _sweep(page: Page, results: Results, solvers: list[str], tolerance: float) -> list[str]:
     count = len(results.points)
     chosen = set(np.linspace(0, count - 1, MOST_DRAWN).round().astype(int))
     lines, rows, drawn = [], [], []
@@ -137,17 +145,17 @@ def _sweep(page: Page, results: Results, solvers: list[str]) -> list[str]:
         values = ", ".join(f"{key} = {value}" for key, value in labels.items() if key != "point")
         name = f"Point {labels['point']}: {values}"
         logging.getLogger("jumpgrowth").info("%s", name)
-        subject = _compared(point, solvers)
+        subject = _compared(point, solvers, tolerance)
         lines += [name, *(f"  {line}" for line in _findings(subject))]
         rows += [labels | {"means": "not compared"}] * bool(subject.failures or not solvers)
         for one in subject.comparisons:
             found = {
                 "solver": one.solver,
-                "means": _OUTCOMES[one.means.differs],
+                "means": one.means.headline,
                 "by time": one.means.since,
                 "distance": percent(one.distance["distance"].mean()),
                 "sampling alone": percent(one.distance["noise"].mean()),
-                "variances": _OUTCOMES[one.variances.differs],
+                "variances": one.variances.headline,
             }
             rows.append(labels | found)
         if labels["point"] in chosen:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from abm.arrays import Floats
 from abm.scenario import Scenario
@@ -12,6 +13,8 @@ from analysis.statistics.comparison.verdict import spans
 from analysis.statistics.sources import parts
 
 COUNT, BIOMASS = range(2)
+
+Mask = NDArray[np.bool_]
 
 
 def realisations(

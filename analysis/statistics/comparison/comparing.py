@@ -1,6 +1,7 @@
 """Holding stored results against the solution of their own scenario."""
 
 import logging
+import numbers
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,14 +20,14 @@ from analysis.reference.course import DETERMINISTIC, check_solver
 from analysis.reference.grid import Grid
 from analysis.reference.noise import DRIFT, linear_noise
 from analysis.reference.solving import Solution, solve
+from analysis.statistics.comparison.agreement import FEWEST_REALISATIONS, MOST_LANGEVIN
 from analysis.statistics.comparison.arrays import BIOMASS, COUNT, realisations
-from analysis.statistics.comparison.means import Averages, MeansTest, Sample
-from analysis.statistics.comparison.variances import FEWEST_REALISATIONS, judge_variances
-from analysis.statistics.comparison.verdict import Verdict, percent
+from analysis.statistics.comparison.means import ALLOWANCE, TOLERANCE, Averages, MeansTest, Sample
+from analysis.statistics.comparison.variances import judge_variances
+from analysis.statistics.comparison.verdict import Verdict, percent, too_few
 from analysis.statistics.sources import Folder, is_sampled, last_times, one_point, opened
 from analysis.statistics.summary import summarise
 
-MOST_LANGEVIN = 64  # realisations
 MOST_WORK = 4e6  # for linear noise, in linearisations × cells², which is a matter of seconds
 MOST_KEPT = 30_000_000  # of its covariances
 
@@ -52,19 +53,41 @@ class Comparison:
     solution: Solution = field(repr=False)
 
     def __str__(self) -> str:
-        return "\n".join([*self.notes, self.means.text, self.size, self.variances.text])
+        return "\n".join([*self.notes, *self.findings()])
+
+    def findings(self, variances: bool = True) -> list[str]:
+        """Lines of text: each verdict in a few words, with its grounds under it."""
+        lines = [f"Means: {self.means.headline}.", f"  {self.means}", f"  {self.size}"]
+        if variances:
+            lines += [f"Variances: {self.variances.headline}.", f"  {self.variances}"]
+        return lines
+
+
+def check_tolerance(tolerance: float) -> None:
+    """Insist on a share that the solvers are accurate enough to be held to."""
+    if not (isinstance(tolerance, numbers.Real) and ALLOWANCE < tolerance < 1):
+        raise InputError(
+            f"tolerance must be a share below 1 and above the {ALLOWANCE} that is allowed for the "
+            f"solver's grid, not {tolerance!r}. For 5%, give 0.05."
+        )
 
 
 def compare(
-    results: Folder, solver: str = "jump-growth", *, variances: bool | None = None
+    results: Folder,
+    solver: str = "jump-growth",
+    *,
+    variances: bool | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Comparison:
     """Solve the results' own scenario, and say how far apart the two are.
 
+    The means agree if they are shown to be within the share `tolerance` of the solver's.
     Variances are held against the realisations of `langevin` if that is the solver, and otherwise
     against the linear-noise approximation, for as much of the run as it can cover in seconds.
     `variances=True` covers it all, and False none. For a sweep, compare `results.at(point)`.
     """
     check_solver(solver)
+    check_tolerance(tolerance)
     results = one_point(opened(results))
     times, last, notes = common_records(results)
     scenario = _until(results.scenario, times)
@@ -96,9 +119,12 @@ def compare(
     if results.source in DETERMINISTIC:
         means = Verdict(None, f"{results.source} has no sampling error, so there is no verdict.")
     else:
-        means = test.verdict(solver)
+        means = test.verdict(solver, tolerance)
     expected = np.full(sample.mean.shape[:3], np.nan)
-    reason = "that was not asked for." if variances is False else _why_no_variances(results, sample)
+    reason = "that was not asked for." if variances is False else _why_no_variances(results)
+    few = reason is None and sample.size < FEWEST_REALISATIONS
+    if few:
+        reason = f"that takes at least {FEWEST_REALISATIONS} realisations."
     if reason is None and solver == "langevin":
         expected, name = theory.variance[..., COUNT], "the Langevin equation"
         reference: Any = (theory, read(solution.spectra))
@@ -113,7 +139,8 @@ def compare(
     if reason is None:
         spread = judge_variances(scenario, times, (sample, read(results)), reference, name)
     else:
-        spread = Verdict(None, f"Variances were not compared: {reason}")
+        text = f"Variances were not compared: {reason}"
+        spread = too_few(sample.size, FEWEST_REALISATIONS, text) if few else Verdict(None, text)
 
     bins = solution.spectra[["time", "species", "weight_low", "weight_high"]][: expected.size]
     bins = bins.assign(
@@ -165,14 +192,12 @@ def _agents(results: Results, shape: tuple[int, ...]) -> Floats | None:
     return mean.reshape(-1, shape[1])[: shape[0]]
 
 
-def _why_no_variances(results: Results, sample: Sample) -> str | None:
+def _why_no_variances(results: Results) -> str | None:
     """Why the ensemble's variances cannot be judged, if they cannot."""
     if results.source in DETERMINISTIC:
         return "a deterministic solution has none."
     if is_sampled(results):
         return "with run.agents the scatter comes from sampling agents, which no theory describes."
-    if sample.size < FEWEST_REALISATIONS:
-        return f"that takes at least {FEWEST_REALISATIONS} realisations."
     return None
 
 

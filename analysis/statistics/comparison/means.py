@@ -1,4 +1,6 @@
-"""Whether an ensemble's means differ from a solver's."""
+"""Whether an ensemble's means agree with a solver's, or differ from them."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,19 +8,20 @@ from scipy import stats
 
 from abm.arrays import Floats
 from abm.scenario import Scenario
-from analysis.statistics.comparison.arrays import COUNT, weight_bands
-from analysis.statistics.comparison.shape import ShapeTest
-from analysis.statistics.comparison.verdict import (
+from analysis.statistics.comparison.agreement import (
+    FEWEST_REALISATIONS,
     LEVEL,
-    Verdict,
-    decide,
-    percent,
-    score,
-    spans,
+    MOST_LANGEVIN,
+    Agreement,
 )
+from analysis.statistics.comparison.arrays import COUNT, Mask, weight_bands
+from analysis.statistics.comparison.shape import ShapeTest
+from analysis.statistics.comparison.verdict import Verdict, decide, score, spans, too_few
 from analysis.statistics.moments import Moments
 
 ALLOWANCE = 0.003  # the solver's own relative error, which is no finding about the ensemble
+TOLERANCE = 0.05  # within which means agree, unless another is asked for
+MAIN_BAND = 0.1  # the share of the organisms that a band of weight holds, if it must agree
 WINDOWS = (1, 4, 16, 64)  # the run is divided into this many, in turn
 BANDS = 12
 SHAPE_LEVELS = 3  # of those divisions, the ones in which the shape is tested too
@@ -54,6 +57,22 @@ class Averages:
             columns=["what", "start", "end", "records", "family"],
         )
         self.whole = (len(owners) - 1) * len(kinds)  # the community's count over the whole run
+        self._names, self._shape = names, (len(self._windows), len(owners), len(kinds))
+        self._quarters = levels == 1
+
+    def main(self, expected: Floats) -> tuple[Mask, list[str]]:
+        """The averages that must agree, and the species that are at times too rare to be asked to.
+
+        They are chosen by the theory alone, so that the choice cannot favour the ensemble.
+        """
+        values = expected.reshape(self._shape)
+        present = values[..., :1] >= 1
+        main = np.zeros(self._shape, bool)
+        main[..., :2] = True
+        main[:, -1, 2:] = values[:, -1, 2:] >= np.maximum(MAIN_BAND * values[:, -1, :1], 1)
+        always = present[self._quarters].all(axis=(0, 2))
+        rare = [name for name, there in zip(self._names, always, strict=False) if not there]
+        return (main & present & self._quarters[:, None, None]).ravel(), rare
 
     def of(self, spectra: Floats) -> Floats:
         """From [realisation, time, species, bin, quantity] to [realisation, average]."""
@@ -110,6 +129,7 @@ class MeansTest:
         ends = cells["end"].to_numpy()
         groups = (ends >= windows[["start"]].to_numpy()) & (ends <= windows[["end"]].to_numpy())
         self._windows, groups = windows[groups.any(axis=1)], groups[groups.any(axis=1)]
+        self._groups = groups
         self._shape_test = ShapeTest(
             expected[self._cells], counting[self._cells], 1.0 * groups, ALLOWANCE
         )
@@ -119,10 +139,11 @@ class MeansTest:
         for values in self.sample.add(spectra)[:, self._cells]:
             self._shape_test.add(values)
 
-    def verdict(self, solver: str) -> Verdict:
+    def verdict(self, solver: str, tolerance: float = TOLERANCE) -> Verdict:
         sample, theory, n = self.sample, self._theory, self.sample.size
         if n < 2:
-            return Verdict(None, "One realisation gives no verdict: raise run.realisations.")
+            text = f"One realisation has no scatter to judge by: it takes {FEWEST_REALISATIONS}."
+            return too_few(n, FEWEST_REALISATIONS, text)
         table, found, expected = sample.averages.table, sample.moments.mean, theory.moments.mean
         error, freedom = sample.moments.mean_error, n - 1
         if theory.size > 1:
@@ -133,36 +154,81 @@ class MeansTest:
         plenty = organisms >= ENOUGH
         widespread = (n * organisms >= ENOUGH_IN_ALL) & (sample.occupied >= ENOUGH_REALISATIONS)
         testable = plenty | widespread
-        if not testable.any():
+        main, rare = sample.averages.main(expected)
+        if not (testable | main).any():
             return Verdict(None, "There are too few organisms for a verdict on the means.")
         # With plenty of organisms the floor only guards against a sample that happens not to vary.
         least = np.sqrt(counting / n / np.where(plenty, 4 * table["records"], 1))
         scores = score(found, error, expected, least, ALLOWANCE)
-        tests = table.assign(found=found, error=error, expected=expected)
-        tests = tests.assign(p_value=2 * stats.t.sf(scores, freedom))[testable]
-        if (t_values := self._shape_test.t_values()) is not None and len(t_values):
-            shapes = self._windows.assign(
-                what="the shape of the spectrum",
-                family=-1 - self._windows["family"],
-                p_value=stats.t.sf(t_values, n - 2),
-            )
-            tests = pd.concat([tests, shapes])
+        agreement = self._agreement(main, n * least**2, tolerance, testable[main].all())
+        within = np.full(len(table), np.nan)
+        within[main] = agreement.bounds(found[main], np.maximum(error, least)[main], expected[main])
+        tests = table.drop(columns="records").assign(
+            found=found,
+            error=error,
+            expected=expected,
+            p_value=np.where(testable, 2 * stats.t.sf(scores, freedom), 1),
+            difference=(found - expected) / np.maximum(expected, 1e-300 * (1 + found)),
+            within=within,
+        )
+        tests = pd.concat([tests[testable | main], *self._shapes(error, organisms)])
 
-        resolution, underpowered, whole = "", False, sample.averages.whole
-        if testable[whole] and expected[whole] > 0:
-            share = LEVEL / tests["family"].nunique() / np.sum(tests["family"] == 0)
-            detectable = stats.t.isf(share / 2, freedom) * max(error[whole], least[whole])
-            underpowered = detectable > expected[whole]
-            resolution = (
-                f"With {n:,} realisations, the total count would have to be off by about "
-                f"{percent(detectable / expected[whole] + ALLOWANCE)} for that to show."
-            )
-        tests = tests.drop(columns="records")
-        verdict = decide(tests, "means", f"the {solver} solver's", resolution)
-        if underpowered and not verdict.differs:
-            text = f"{n:,} realisations give no verdict: even twice the count might not show."
-            return Verdict(None, f"{text} Raise run.realisations.", tests=verdict.tests)
+        verdict = decide(tests, "means", f"the {solver} solver's", agreement)
+        if rare and verdict.outcome == "agrees":
+            names = ", ".join(rare[:5]) + f" and {len(rare) - 5} more" * (len(rare) > 5)
+            text = f"That leaves out {names} while the solver has less than one organism."
+            verdict = replace(verdict, text=f"{verdict.text} {text}")
+        if not verdict.differs and (not testable.any() or self._blind(tests, error, least)):
+            return replace(verdict, differs=None)
         return verdict
+
+    def _agreement(self, main: Mask, floor: Floats, tolerance: float, normal: bool) -> Agreement:
+        """`floor` is the least variance of a realisation, and `normal` says that t tests hold."""
+        n, noisy = self.sample.size, self._theory.size > 1
+        expected = self._theory.moments.mean[main]
+        own = np.maximum(self.sample.moments.variance, floor)[main]
+        other = self._theory.moments.variance[main] if noisy else 0.0
+
+        def errors(sizes: Floats) -> Floats:
+            sizes = sizes[:, None]
+            return np.sqrt(own / sizes + other / np.minimum(sizes, MOST_LANGEVIN)) / expected
+
+        what = (
+            "in every quarter of the run each species' count and biomass, and the count in each "
+            "well-filled band of weight, are"
+        )
+        fewest = FEWEST_REALISATIONS if normal else max(ENOUGH_REALISATIONS, n + 1)
+        return Agreement(what, tolerance, ALLOWANCE, n, errors, noisy, fewest)
+
+    def _shapes(self, error: Floats, organisms: Floats) -> list[pd.DataFrame]:
+        """The tests of shape, if there are any.
+
+        Their `difference` is the root mean square of the relative ones, weighted by organisms and
+        less what sampling adds.
+        """
+        t_values = self._shape_test.t_values()
+        if t_values is None or not len(t_values):
+            return []
+        cells, expected = self._cells, self._theory.moments.mean[self._cells]
+        weights = self._groups * organisms[cells]
+        weights /= weights.sum(axis=1, keepdims=True)
+        squares = weights @ (self.sample.moments.mean[cells] / expected - 1) ** 2
+        beyond = squares - weights @ (error[cells] / expected) ** 2
+        shapes = self._windows.drop(columns="records").assign(
+            what="the shape of the spectrum",
+            family=-1 - self._windows["family"],
+            p_value=stats.t.sf(t_values, self.sample.size - 2),
+            difference=np.sqrt(np.where(beyond > 0, beyond, squares)),
+        )
+        return [shapes]
+
+    def _blind(self, tests: pd.DataFrame, error: Floats, least: Floats) -> bool:
+        """Whether even twice the total count might not show as a difference."""
+        whole, sizes = self.sample.averages.whole, tests["family"].value_counts()
+        if 0 not in sizes or not (expected := self._theory.moments.mean[whole]) > 0:
+            return False
+        reach = stats.t.isf(LEVEL / len(sizes) / sizes[0] / 2, self.sample.size - 1)
+        return bool(reach * max(error[whole], least[whole]) > expected)
 
     def _counting(self, spectra: Floats) -> Floats:
         """The variance of each average at one record, if bins held Poisson numbers of agents."""

@@ -1,25 +1,23 @@
-"""Whether an ensemble's variances differ from those of a theory of fluctuations."""
+"""Whether an ensemble's variances agree with those of a theory of fluctuations, or differ."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
 from abm.arrays import Floats
 from abm.scenario import Scenario
-from analysis.statistics.comparison.arrays import COUNT, weight_bands
+from analysis.statistics.comparison.agreement import MOST_LANGEVIN, Agreement
+from analysis.statistics.comparison.arrays import COUNT, Mask, weight_bands
 from analysis.statistics.comparison.means import ENOUGH, Sample
 from analysis.statistics.comparison.verdict import Verdict, decide, percent, score, spans
 from analysis.statistics.moments import Moments
 
 ALLOWANCE = 0.05  # the theories' own relative error, on their coarser grids
-FEWEST_REALISATIONS = 8
+TOLERANCE = 0.25  # within which variances agree, which is 12% in a standard deviation
 PIECES = 4  # of the run, and of the range of weights
-
-Mask = NDArray[np.bool_]
 
 
 def judge_variances(
@@ -51,10 +49,12 @@ def judge_variances(
     table, groups = _groups(scenario, times, usable, counts)
     found, error = _ratios(*ensemble, scale, usable, groups)
     expected, freedom = np.ones(len(groups)), sample.size - 1
+    own, other, noisy = error[0], 0.0, isinstance(theory, tuple)
     if isinstance(theory, tuple):
-        level, other = _ratios(*theory, scale, usable, groups)
+        level, theirs = _ratios(*theory, scale, usable, groups)
         level = np.maximum(level, 1e-12)
-        found, error = found / level, np.hypot(error, other * found / level) / level
+        found, error, theirs = found / level, error / level, theirs * found / level**2
+        own, other, error = error[0], theirs[0] ** 2 * theory[0].size, np.hypot(error, theirs)
         freedom = min(freedom, theory[0].size - 1)
 
     # No sample of normal values gives a variance more closely than independent ones do.
@@ -62,7 +62,15 @@ def judge_variances(
     scores = score(found, error, expected, least, ALLOWANCE)
     tests = table.assign(found=found, error=error, expected=expected)
     tests["p_value"] = 2 * stats.t.sf(scores, freedom)
-    verdict = decide(tests, "variances", f"those of {name}")
+    tests["difference"], tests["within"] = found - 1, np.nan
+
+    def errors(sizes: Floats) -> Floats:
+        each = max(own, least[0]) ** 2 * sample.size
+        return np.sqrt(each / sizes + other / np.minimum(sizes, MOST_LANGEVIN))[:, None]
+
+    agreement = Agreement("they are on average", TOLERANCE, ALLOWANCE, sample.size, errors, noisy)
+    tests.loc[0, "within"] = agreement.bounds(found, np.maximum(error, least), expected)[0]
+    verdict = decide(tests, "variances", f"those of {name}", agreement)
     overall = (
         f" Over the bins with {ENOUGH} or more organisms, the ensemble's are on average "
         f"{found[0]:.0%} ± {percent(error[0])} of the theory's."

@@ -17,6 +17,8 @@ from tests.support.made_up import dying, scenario_of, stored, survivors, tables_
 def test_binomial_survivors_agree_in_mean_and_variance(tmp_path):
     found = compare(dying(tmp_path / "out", 32).folder)
     assert (found.means.differs, found.variances.differs) == (False, False)
+    assert found.means.outcome == "agrees"
+    assert str(found).startswith("Means: agrees within ")
     chance = np.exp(-found.bins["time"].to_numpy()) / 4
     assert found.bins["theory_variance"].to_numpy() == approx(
         4000 * chance * (1 - chance), rel=0.01
@@ -43,7 +45,16 @@ def test_organisms_that_die_in_fours_have_the_right_mean_and_the_wrong_variance(
 def test_one_realisation_gives_a_distance_but_no_verdict(tmp_path):
     found = compare(dying(tmp_path / "out", 1))
     assert (found.means.differs, found.variances.differs) == (None, None)
+    assert found.means.headline == found.variances.headline == "cannot tell: run 7 more"
     assert 0 < found.distance["distance"].max() < 0.2
+
+
+def test_the_tolerance_is_a_share_that_the_solver_can_be_held_to(tmp_path):
+    results = dying(tmp_path / "out", 32)
+    assert compare(results, tolerance=0.005, variances=False).means.outcome == "cannot tell"
+    for tolerance in (5, 0.001, float("nan"), "5%"):
+        with pytest.raises(InputError, match=r"For 5%, give 0\.05"):
+            compare(results, tolerance=tolerance)
 
 
 def test_it_says_when_the_spectra_part(tmp_path):

@@ -1,9 +1,10 @@
-"""False alarms and power, on made-up ensembles whose true means and variances are known."""
+"""Error rates and power, on made-up ensembles whose true means and variances are known."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from analysis.statistics.comparison import Verdict
 from analysis.statistics.comparison.means import Averages, MeansTest, Sample
 from analysis.statistics.comparison.variances import judge_variances
 from tests.support.made_up import scenario_of
@@ -51,10 +52,10 @@ def sample_of(counts):
     return sample
 
 
-def means(counts, expected=MEAN[None]):
+def means(counts, expected=MEAN[None], tolerance=0.05):
     test = MeansTest(sample_of(expected))
     test.add(spectra(counts))
-    return test.verdict("true")
+    return test.verdict("true", tolerance)
 
 
 def variances(counts, theory):
@@ -63,8 +64,8 @@ def variances(counts, theory):
     return judge_variances(SCENARIO, TIMES, (sample_of(counts), [spectra(counts)]), theory, "true")
 
 
-def assert_rare(trial, repeats, rate=0.01):
-    alarms = sum(bool(trial().differs) for _ in range(repeats))
+def assert_rare(trial, repeats, rate=0.01, outcome="differs"):
+    alarms = sum(trial().outcome == outcome for _ in range(repeats))
     assert alarms <= stats.binom.ppf(0.999, repeats, rate)
 
 
@@ -107,21 +108,114 @@ def test_a_faint_wave_that_changes_no_total_is_found_by_its_shape():
     verdict = means(counting(np.random.default_rng(3), 16), (MEAN * (1 + 0.04 * WAVE))[None])
     assert verdict.differs
     assert "the shape of the spectrum" in verdict.text
+    assert verdict.by == pytest.approx(0.04 / 2**0.5, rel=0.3)  # the root mean square of a sine
 
 
 def test_the_verdict_says_when_a_difference_starts_and_how_large_it_is():
     counts = counting(np.random.default_rng(4), 32)
     verdict = means(counts, (MEAN / np.where(TIMES >= 6, 1.25, 1)[:, None, None])[None])
     assert verdict.since == 6
-    assert "(+25%)" in verdict.text
+    assert verdict.by == pytest.approx(0.25, abs=0.01)
+    assert verdict.headline == f"differs by {verdict.by:.0%}"
+    assert "0.3% allowed" in verdict.text
 
 
-def test_the_stated_resolution_is_where_a_difference_starts_to_show():
-    counts = shared(np.random.default_rng(5), 64, 0.05)
-    level = MEAN[None] * counts.mean() / MEAN.mean()
-    stated = float(means(counts, level).text.split("about ")[1].split("%")[0]) / 100
-    assert means(counts, level / (1 + 1.2 * stated)).differs
-    assert not means(counts, level / (1 + 0.5 * stated)).differs
+def mild(random, n):
+    return shared(random, n, 0.05)
+
+
+def moderate(random, n):
+    return shared(random, n, 0.1)
+
+
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.validation)
+
+
+@pytest.mark.parametrize("truth", [0.949, 1.051])
+@pytest.mark.parametrize(
+    ("law", "n", "repeats"),
+    [
+        (moderate, 16, 30),
+        *(long(*case, 500) for case in [(mild, 8), (moderate, 32), (shared, 128), (frozen, 24)]),
+        long(clutches, 16, 500),
+    ],
+)
+def test_means_just_beyond_the_tolerance_are_seldom_said_to_agree(law, n, repeats, truth):
+    random = np.random.default_rng(n)
+    assert_rare(lambda: means(law(random, n), MEAN[None] / truth), repeats, outcome="agrees")
+
+
+@pytest.mark.parametrize("truth", [0.97, 1.03])
+@pytest.mark.parametrize("repeats", [20, long(500)])
+def test_the_stated_bound_holds_the_true_difference(truth, repeats):
+    random = np.random.default_rng(8)
+    bounds = [means(shared(random, 16), MEAN[None] / truth).within for _ in range(repeats)]
+    assert np.sum(np.array(bounds) < 0.03) <= stats.binom.ppf(0.999, repeats, 0.01)
+
+
+def test_the_bound_is_that_of_two_one_sided_t_tests():
+    factors = 1 + 0.02 * stats.norm.ppf((np.arange(20) + 0.5) / 20)
+    verdict = means(1e4 * MEAN * factors[:, None, None, None], 1e4 * MEAN[None] / 0.995)
+    low, _ = stats.t.interval(0.98, 19, 0.995, 0.995 * stats.sem(factors))
+    assert verdict.within == pytest.approx(1 - low)
+    assert verdict.headline == "agrees within 1.7%"  # 1.63%, rounded up
+
+
+def test_a_small_ensemble_does_not_agree_merely_because_no_difference_shows():
+    random = np.random.default_rng(9)
+    verdict = means(shared(random, 8))
+    assert (verdict.differs, verdict.outcome) == (False, "cannot tell")
+    assert verdict.headline == f"cannot tell: run {verdict.more:,} more"
+    assert f"run.realisations={8 + verdict.more})" in verdict.text
+    assert means(shared(random, 8), tolerance=0.5).outcome == "agrees"
+    alike = means(random.poisson(100 * MEAN, (5, *MEAN.shape)), 100 * MEAN[None])
+    assert (alike.within < 0.05, alike.outcome) == (True, "cannot tell")
+
+
+@pytest.mark.parametrize("truth", [1, 0.975, 1.025, 1.05])
+@pytest.mark.parametrize(("n", "repeats"), [(8, 5), long(4, 200), long(12, 200)])
+def test_running_as_many_more_as_it_says_settles_it_whatever_the_truth(truth, n, repeats):
+    random, outcomes = np.random.default_rng(n), []
+    for _ in range(repeats):
+        counts = moderate(random, n)
+        if more := (verdict := means(counts, MEAN[None] / truth)).more:
+            verdict = means(np.concatenate([counts, moderate(random, more)]), MEAN[None] / truth)
+        outcomes.append(verdict.outcome)
+    assert outcomes.count("cannot tell") <= stats.binom.ppf(0.999, repeats, 0.05)
+    if wrong := {1: "differs", 1.05: "agrees"}.get(truth):  # two looks, at 1% each
+        assert outcomes.count(wrong) <= stats.binom.ppf(0.999, repeats, 0.02)
+
+
+def test_it_asks_for_no_more_than_a_few_times_what_the_true_scatter_needs():
+    random = np.random.default_rng(10)
+    asked = np.median([16 + means(shared(random, 16)).more for _ in range(9)])
+    least = (2 * stats.norm.isf(0.01) * 0.2 / 0.05) ** 2  # for one quantity and one test
+    assert least < asked < 4 * least
+
+
+def test_more_realisations_are_not_asked_for_if_the_theory_is_too_noisy():
+    random = np.random.default_rng(11)
+    verdict = means(shared(random, 16), shared(random, 16))
+    assert (verdict.headline, verdict.more) == ("cannot tell", None)
+
+
+@pytest.mark.parametrize("truth", [0.74, 1.26])
+@pytest.mark.parametrize("repeats", [10, long(500)])
+def test_variances_just_beyond_the_tolerance_are_seldom_said_to_agree(truth, repeats):
+    random = np.random.default_rng(12)
+    assert_rare(lambda: variances(frozen(random, 32), MEAN / truth), repeats, outcome="agrees")
+
+
+def test_true_variances_agree_once_there_are_as_many_realisations_as_it_asks_for():
+    random = np.random.default_rng(13)
+    first = variances(frozen(random, 8), MEAN)
+    assert first.outcome == "cannot tell"
+    assert variances(frozen(random, 8 + first.more), MEAN).outcome == "agrees"
+
+
+def test_a_verdict_can_be_made_as_in_the_first_release():
+    assert Verdict(False, "text", 0.5, None).headline == "no verdict"
 
 
 @pytest.mark.parametrize("factor", [0.7, 1.4])

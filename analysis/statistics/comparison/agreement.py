@@ -1,0 +1,72 @@
+"""How closely two things are shown to agree, and how many realisations it takes to tell.
+
+That no difference shows is no evidence of agreement. Agreement takes an equivalence test: two
+one-sided t tests for each quantity (Schuirmann's procedure). Since all of them must pass, they need
+no allowance for their number.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from abm.arrays import Floats
+
+LEVEL = 0.01  # the most that the chance of a false alarm should be, and of a false agreement
+FEWEST_REALISATIONS = 8  # fewer say too little about the shape of their own scatter
+FEWEST_TO_FORESEE = 4  # fewer say too little about its size to foresee how many are needed
+MOST_LANGEVIN = 64  # realisations, when that solver is the theory
+SURENESS = 2 / 3  # that the scatter is no larger than the forecast of realisations takes it to be
+
+# Every number of two significant digits, up to ten million.
+_SIZES = np.concatenate([np.arange(1, 10), *(np.arange(10, 100) * 10**k for k in range(6))])
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """What must agree, and how closely.
+
+    `errors(sizes)` foresees the standard errors [size, test] of larger ensembles, as shares of the
+    expected values. `noisy` says that the theory is itself an ensemble.
+    """
+
+    what: str
+    tolerance: float
+    allowance: float
+    realisations: int
+    errors: Callable[[Floats], Floats]
+    noisy: bool = False
+    fewest: int = FEWEST_REALISATIONS
+
+    def freedom(self, sizes: Floats | int) -> Floats:
+        return np.minimum(sizes, MOST_LANGEVIN if self.noisy else np.inf) - 1.0
+
+    def bounds(self, found: Floats, error: Floats, expected: Floats) -> Floats:
+        """The most that each true value can be from the expected one, as a share of it.
+
+        A sample that misses the rare high values has a low mean and a low spread, so the upper
+        limit is taken on the log scale.
+        """
+        reach = stats.t.isf(LEVEL, self.freedom(self.realisations)) * error
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            upper = np.where(found > 0, found * np.exp(reach / found), np.inf)
+        return np.maximum(upper / expected - 1, 1 - (found - reach) / expected)
+
+    def needed(self, levels: Floats) -> int | None:
+        """The realisations in all that give a verdict whatever the truth; None if none would.
+
+        With so many, any mean that is too far off to pass as agreeing is far enough off to show as
+        a difference, in a test at its one of the `levels`.
+        """
+        n = self.realisations
+        if n < FEWEST_TO_FORESEE:
+            return self.fewest
+        sizes = _SIZES[max(n + 1, self.fewest) <= _SIZES].astype(float)
+        freedom = self.freedom(sizes)[:, None]
+        distinct, which = np.unique(levels, return_inverse=True)
+        span = stats.t.isf(LEVEL, freedom) + stats.t.isf(distinct / 2, freedom)[:, which]
+        caution = np.sqrt((n - 1) / stats.chi2.isf(SURENESS, n - 1))
+        widest = (caution * span * self.errors(sizes)).max(axis=1)
+        enough = sizes[widest + self.allowance <= self.tolerance]
+        return int(enough[0]) if enough.size else None
