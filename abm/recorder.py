@@ -61,6 +61,8 @@ class Recorder:
         """The rows recorded since the last call, by table."""
         if self._simulation.status["reported_tags"]:
             self._keep("events", self._events())
+        if self._simulation.environment.climate.series:
+            self._keep("forcing", self._simulation.take_forcing())
         tables = {name: np.concatenate(parts) for name, parts in self._rows.items()}
         if self._censuses:
             times, sums, ledgers, events = map(np.concatenate, zip(*self._censuses, strict=True))
@@ -87,7 +89,9 @@ class Recorder:
     def _totals(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> Records:
         rows, whole = self._blank("totals", events.shape, times[:, None]), sums.sum(axis=2)
         rows["species"], rows["events"] = np.arange(events.shape[1]), events
-        rows["count"], rows["biomass"], rows["agents"], squares, excess = whole.transpose(2, 0, 1)
+        count, biomass, agents, squares, excess, spawners = whole.transpose(2, 0, 1)
+        rows["count"], rows["biomass"], rows["agents"] = count, biomass, agents
+        rows["ssb"] = spawners + 0 * self._simulation.plan.biology.species["maturity_weight"][:-1]
         rows["excess_variance"] = excess / (squares + 1e-300)
         fill_ledger(rows, ledgers)
         return rows.ravel()

@@ -4,14 +4,14 @@ Rows travel as numpy records, with species, cohorts and events as positions in a
 `to_arrow` gives them the form in which they are stored.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from abm.arrays import Floats, Records
-from abm.scenario.sections import PROCESSES
+from abm.scenario.sections import PROCESSES, Sections
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -60,10 +60,11 @@ COUNT_LEDGER = [f"count_{EVENT_NAMES[cause]}" for cause in COUNTED]
 BIOMASS_LEDGER = [f"biomass_{EVENT_NAMES[cause]}" for cause in WEIGHED]
 COUNT, MASS = range(2)
 NOBODY = -1  # in a column of identities or cohorts; stored as null
+LABELLED = ("species", "resource", "cohort", "event", "forcing", "trait")  # stored as names
 
 
 def _table(columns: str, *more: str) -> np.dtype:
-    whole = {"realisation", "species", "resource", "cohort", "event", "id", "parent", "other"}
+    whole = {"realisation", "id", "parent", "other", *LABELLED}
     names = ["realisation", "time", *columns.split(), *more]
     return np.dtype([(name, "i8" if name in whole else "f8") for name in names])
 
@@ -71,7 +72,7 @@ def _table(columns: str, *more: str) -> np.dtype:
 # Counts are floats, since solvers give fractions and an agent may stand for 10^15 organisms.
 TABLES = {
     "totals": _table(
-        "species count biomass agents events yield consumed excess_variance",
+        "species count biomass ssb agents events yield consumed excess_variance",
         *COUNT_LEDGER,
         *BIOMASS_LEDGER,
     ),
@@ -92,7 +93,46 @@ TABLES = {
     "events": _table(
         "cohort id species event weight birth_time other other_weight amount multiplicity"
     ),
+    # A row whenever a factor or the temperature changes. Each holds until the next of its name.
+    "forcing": _table("forcing factor temperature"),
+    # Means and variances over the living, and over the births since the last record.
+    "traits": _table(
+        """species trait count mean variance log_mean log_variance genetic_mean genetic_variance
+        adult_log_mean at_bounds births newborn_log_mean parent_log_mean parent_age
+        effective_count effective_agents"""
+    ),
 }
+
+
+def recorded(scenario: Sections) -> dict[str, np.dtype]:
+    """The tables that the engines fill for a scenario. Organisms have a column for each trait."""
+    wanted = {
+        "resources": any(one.regrowth for one in scenario.all_resources().values()),
+        "individuals": scenario.output.individuals,
+        "cohorts": scenario.cohort,
+        "events": scenario.cohort,
+        "forcing": scenario.all_series(),
+        "traits": scenario.trait_names(),
+    }
+    return {name: row_type(name, scenario) for name in TABLES if wanted.get(name, True)}
+
+
+def row_type(name: str, scenario: Sections) -> np.dtype:
+    """That of one table in a scenario, whether or not it is recorded."""
+    if name not in ("individuals", "cohorts") or not scenario.trait:
+        return TABLES[name]
+    return np.dtype([*TABLES[name].descr, *((trait.name, "f8") for trait in scenario.trait)])
+
+
+def labels_of(scenario: Sections) -> dict[str, Sequence[str]]:
+    """The names that positions stand for, by column."""
+    return {
+        "species": [one.name for one in scenario.all_species()],
+        "resource": [one.name for one in scenario.all_resources().values()],
+        "cohort": [one.name for one in scenario.cohort],
+        "forcing": list(scenario.all_series()),
+        "trait": scenario.trait_names(),
+    }
 
 
 def fill_ledger(totals: Records, ledgers: Floats) -> None:
@@ -106,13 +146,13 @@ def fill_ledger(totals: Records, ledgers: Floats) -> None:
     totals["consumed"] = ledgers[..., Cause.MEAL, MASS]
 
 
-def to_arrow(
-    rows: Records, species: Sequence[str], cohorts: Sequence[str], resources: Sequence[str] = ()
-) -> "pa.Table":
+def to_arrow(rows: Records, labels: Any, cohorts: Any = (), resources: Any = ()) -> "pa.Table":
     """Rows as they are stored: names in place of positions, and null for NaN and for nobody."""
     import pyarrow as pa
 
-    labels = {"species": species, "cohort": cohorts, "resource": resources, "event": EVENT_NAMES}
+    if not isinstance(labels, Mapping):
+        labels = {"species": labels, "cohort": cohorts, "resource": resources}
+    labels = dict.fromkeys(LABELLED, ()) | {**labels, "event": EVENT_NAMES}
     columns = {}
     for name in rows.dtype.names or ():
         values = np.ascontiguousarray(rows[name])

@@ -12,7 +12,7 @@ from abm.biology.resources import ceiling
 from abm.jit import kernel
 from abm.processes.curves import CURVE, ROWS, interpolate, points_of
 from abm.processes.fishing import Fishing
-from abm.processes.maturation import NEVER
+from abm.processes.maturation import NEVER, SMOOTH, TABLE
 from abm.processes.process import Process, Rate, Taxon
 from abm.scenario import Scenario
 from abm.scenario.community import REPLACES, Prescribed, Species
@@ -26,14 +26,14 @@ _NUMBERS = """
     search_rate search_exponent efficiency efficiency_sd
     kernel_low kernel_high kernel_centre kernel_width kernel_peak max_intake intake_exponent
     parent_mean parent_width offspring_mean offspring_width respiration_step
-    maturation_steepness maturation_exponent log_asymptotic_ratio
+    maturation_steepness maturation_exponent log_asymptotic_ratio immature_below
     egg_weight egg_exponent clutch_size max_recruitment
 """
 SPECIES = np.dtype(
     [
         *((name, "f8") for name in _NUMBERS.split()),
-        *((name, "i8") for name in ("kernel_shape", "maturation_shape")),
-        *((name, CURVE) for name in ("kernel_table", "allocation_table")),
+        *((name, "i8") for name in ("kernel_shape", "maturation_shape", "ogive_shape")),
+        *((name, CURVE) for name in ("kernel_table", "allocation_table", "ogive_table")),
         *((name, CURVE) for name in ("search_table", "intake_table")),
     ]
 )
@@ -45,7 +45,7 @@ RATE = np.dtype(
     [
         ("curve", CURVE),
         *((name, "f8") for name in ("relative", "maturity_exponent")),
-        *((name, "i8") for name in ("effect", "field", "allocation", "cause", "process")),
+        *((name, "i8") for name in ("effect", "field", "allocation", "cause", "process", "scaled")),
     ]
 )
 CURVE_TOLERANCE = 1e-6  # power laws, corners and jumps are held exactly, and the rest within this
@@ -101,6 +101,7 @@ def biology_of(scenario: Scenario) -> Biology:
             own += [(rate, place) for rate in process.rates(Taxon(one.name, *lengths))]
         declared.append(sorted(own, key=lambda pair: pair[0].effect))
     species[-1]["maturation_shape"] = NEVER
+    species["immature_below"] = _immature_below(species)
 
     rates = np.zeros((len(declared[0]), len(species)), RATE)
     moments = {0.0, *(time for own in declared for rate, _ in own for time in rate.history[0])}
@@ -113,7 +114,7 @@ def biology_of(scenario: Scenario) -> Biology:
         for k, (rate, place) in enumerate(own):
             curve = tables.add(*_tabulated(rate, *(span - rate.relative * maturities)))
             kinds = rate.effect, rate.field, rate.allocation, EVENT_NAMES.index(rate.cause), place
-            rates[k, which] = curve, rate.relative, rate.maturity_exponent, *kinds
+            rates[k, which] = curve, rate.relative, rate.maturity_exponent, *kinds, rate.scaled
             latest = np.searchsorted(rate.history[0], times, side="right") - 1
             history[:, k, which] = np.take(rate.history[1], latest)
 
@@ -130,6 +131,15 @@ def biology_of(scenario: Scenario) -> Biology:
         tastes[:-1, k] = [(resource.interaction or {}).get(one.name, 1) for one in everyone[:-1]]
     prescribed = np.array([_spectrum(part, scenario.volume, tables) for part in given], PRESCRIBED)
     return Biology(species, rates, interaction, prescribed, tastes, tables.points(), times, history)
+
+
+def _immature_below(species: Records) -> Floats:
+    """The weight below which none of each species' ogive, and none of its ψ, is above 1e-12."""
+    reach = np.where(species["ogive_shape"] == SMOOTH, 28, 1e-9)
+    reach /= np.maximum(species["maturation_steepness"], 0.1)
+    reach[(species["ogive_shape"] == TABLE) | (species["maturation_shape"] == TABLE)] = math.inf
+    least = np.exp(species["log_maturity_low"] - reach)
+    return np.where(np.isnan(species["maturity_weight"]), math.inf, least)
 
 
 def _species(scenario: Scenario, everyone: list[Species]) -> Records:

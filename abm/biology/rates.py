@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from abm.arrays import Floats, Real, Record, Records
+from abm.biology.factors import Factors
 from abm.biology.parameters import Biology, curve_at
 from abm.processes.curves import extremes, interpolate, knots
 from abm.processes.maturation import NEVER, allocation, allocation_bounds
@@ -49,8 +50,9 @@ class GridRates:
         self.max_intake = np.maximum(each(lambda s, x: max_intake(species[s], points, x)), 1e-300)
         self.efficiency = species["efficiency"][:, None]
         curves = np.reshape([curve(rates) for rates in biology.rates], (-1, *self.growing.shape))
-        steps = curves[self.of[Effect.SHRINK]].sum(axis=0)  # were upkeep paid in full
-        self.upkeep = steps * species["respiration_step"][:, None] * weight
+        steps = curves[self.of[Effect.SHRINK]]  # were upkeep paid in full
+        self._upkeeps = steps * species["respiration_step"][:, None] * weight
+        self.upkeep = self._upkeeps.sum(axis=0)
         # The meals that one organism meets from outside in unit time, their mass and its square.
         meals, meal = curves[self.of[Effect.FEED]], EXTERNAL_MEAL * weight
         self.external = np.array([meals[0] * meal**k for k in range(3)]) if len(meals) else None
@@ -77,15 +79,35 @@ class GridRates:
         """The factors [rate, species] that hold at a time."""
         return self._biology.history[np.searchsorted(self._biology.times, time, side="right") - 1]
 
-    def fields(self, encountered: Floats, switching: Real) -> Floats:
-        """Every `Field`, given the mass of prey that one organism meets in unit time and N̂^χ."""
+    def upkeep_under(self, factors: Factors) -> Floats:
+        """The mass that respiration takes in unit time, if it is paid in full."""
+        return (self._upkeeps * factors.rates[self.of[Effect.SHRINK], :, None]).sum(axis=0)
+
+    def external_under(self, factors: Factors) -> Real:
+        """`external`, or 0 without it."""
+        if self.external is None:
+            return np.zeros(3)
+        return self.external * factors.rates[self.of[Effect.FEED]][0, :, None]
+
+    def fields(
+        self, encountered: Floats, switching: Real, factors: Factors | None = None
+    ) -> Floats:
+        """Every `Field`, given the mass of prey that one organism meets in unit time and N̂^χ.
+
+        `encountered` must already have the factors on the search rate and on external food.
+        """
         fields = np.ones((len(Field), *encountered.shape))
-        fields[Field.HUNGER] = 1 / (1 + encountered / self.max_intake)  # Southwell (13)
+        intake, upkeep, search = self.max_intake, self.upkeep, 1.0
+        if factors is not None:
+            intake, upkeep = intake * factors.intake[:, None], self.upkeep_under(factors)
+            search = factors.search[:, None]
+        fields[Field.HUNGER] = 1 / (1 + encountered / intake)  # Southwell (13)
+        fields[Field.SEARCH] = search * fields[Field.HUNGER]
         fields[Field.SWITCHING] = switching
         assimilated = self.efficiency * fields[Field.HUNGER] * encountered
-        surplus = assimilated - self.upkeep
+        surplus = assimilated - upkeep
         short = self._matures & (surplus < 0)
-        np.divide(assimilated, self.upkeep, out=fields[Field.UPKEEP_PAID], where=short)
+        np.divide(assimilated, upkeep, out=fields[Field.UPKEEP_PAID], where=short)
         fields[Field.DEFICIT] = np.maximum(-surplus, 0) * switching
         fields[Field.SURPLUS] = np.maximum(surplus, 0)
         return fields

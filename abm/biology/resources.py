@@ -1,7 +1,7 @@
 """Plankton and other resources: densities that are grazed down and regrow.
 
-A resource never rises above its *ceiling*, the greater of its capacity and its density at time 0.
-Its *level* is its density over that ceiling. Densities here are per unit volume and log weight.
+A resource's *ceiling* is the greater of its capacity and its density at time 0, and its *level* is
+its density over that. Only forcing takes it above 1. Densities are per unit volume and log weight.
 """
 
 import math

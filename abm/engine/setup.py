@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from abm.biology.environment import Climate, Environment
 from abm.engine.exact.channels import ChannelBounds
 from abm.engine.fields.fields import Fields
 from abm.engine.leaping.tables import Tabulator
@@ -19,9 +20,12 @@ class Setup:
         self.plan = Plan(scenario)
         self.fields = Fields(self.plan)
         self.bounds = ChannelBounds(self.plan, self.fields.grid)
-        self.first_fields, self.first_channels = self.fields.neutral(), self.bounds.channels()
+        self.climate = Climate(scenario, self.plan.biology)
+        self.first_fields = self.fields.neutral(Environment(self.climate).at(0.0))
+        self.first_channels = self.bounds.channels()
         # Whether the first step is the same in every realisation, so that they start within it.
         self.is_begun = scenario.run.method == "exact" and not self.fields.follow_population
+        self.is_begun &= not self.climate.series
         levels = np.ones((len(self.fields.resources.ceiling), 2))
         self.bounds.update(self.first_channels.all, self.first_fields, levels)
 

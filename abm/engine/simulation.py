@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from abm.arrays import Floats, Integers
+from abm.arrays import Floats, Integers, Records
+from abm.biology import steering
+from abm.biology.environment import Environment
+from abm.biology.factors import Factors
 from abm.engine.exact import loop
 from abm.engine.fields import step_size
 from abm.engine.fields.forecast import Forecast
@@ -50,15 +53,18 @@ class Simulation(Workspace):
         self._fields, self._bounds, self._budget = setup.fields, setup.bounds, setup.plan.budget
         self._may_leap, self._stalls = scenario.run.method == "tau-leap", 0
         self._forecast = Forecast(setup.fields, levels)
+        self.environment = Environment(setup.climate, seed, realisation)
         if saved is not None:
-            self.state = checkpoint.restored(self.state, self._forecast.arrays(), saved)
+            if "efforts" in saved:
+                steering.ready(self.environment)
+            self.state = checkpoint.restored(self.state, self._arrays(), saved)
         else:
             if self._budget:
                 resample(self._budget, self)
                 self.state.ledger[:] = 0
             self.reserve(0, 0)
             if setup.is_begun:
-                self.status["step_end"] = min(self.plan.biology.times[1:2], default=math.inf)
+                self.status["step_end"] = self.environment.next_change(0.0)
             for bit, cohort in enumerate(scenario.cohort):
                 tags.open_cohort(self, bit, cohort.events)
         self.time = float(self.status["time"])
@@ -66,7 +72,31 @@ class Simulation(Workspace):
 
     def checkpoint(self) -> dict[str, np.ndarray]:
         """Views of the arrays from which a new simulation goes on. The log is not among them."""
-        return checkpoint.saved(self.state, self._forecast.arrays())
+        return checkpoint.saved(self.state, self._arrays())
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """What a checkpoint holds besides the state."""
+        arrays, environment = self._forecast.arrays(), self.environment
+        if environment.scales is not None and environment.efforts is not None:
+            arrays |= {f"scale_{name}": part for name, part in environment.scales._asdict().items()}
+            arrays["efforts"] = environment.efforts
+        return arrays
+
+    def change(self, key: str, value: float, species: str | None = None) -> None:
+        """From now on, give another value to a number that can be forced."""
+        steering.change(self.environment, key, value, species)
+        self.status["step_end"] = self.time
+
+    def scale(self, key: str, factor: float, species: str | None = None) -> None:
+        """From now on, multiply the scenario's value of a setting that can be forced."""
+        steering.scale(self.environment, key, factor, species)
+        self.status["step_end"] = self.time
+
+    def take_forcing(self) -> Records:
+        """Rows of the table `forcing`, for the changes since they were last taken."""
+        rows = self.environment.rows(self.status["reported_until"], self.time)
+        self.status["reported_until"] = self.time
+        return rows
 
     def census(self) -> Floats:
         """The sums of `abm.engine.population.census`, by species and recorded bin."""
@@ -96,7 +126,10 @@ class Simulation(Workspace):
         """The events in unit time at present, and how many of them leaping would cost."""
         scenario, fields = self.plan.scenario, self.state.fields
         estimate = self._fields.refresh(
-            fields, self.state.levels, self._fields.number(self.state, self.blocks), self.time
+            fields,
+            self.state.levels,
+            self._fields.number(self.state, self.blocks),
+            self.environment.at(self.time),
         )
         outcome = self._setup.tabulator.tabulate(self.state, estimate)
         rate = outcome.events + (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
@@ -149,10 +182,11 @@ class Simulation(Workspace):
 
     def _begin_step(self, until: float) -> bool:
         """Refresh the fields. Then take a whole leap and return True, or get ready for events."""
-        status, fields, now, times = self.status, self._fields, self.time, self.plan.biology.times
-        latest, step, outcome = times[times > now].min(initial=math.inf), math.inf, None
+        status, fields, now = self.status, self._fields, self.time
+        factors, latest = self.environment.at(now), self.environment.next_change(now)
+        step, outcome = math.inf, None
         if fields.follow_population or self._may_leap:
-            estimate = self._forecast.refresh(self)
+            estimate = self._forecast.refresh(self, factors)
             if self._may_leap:
                 outcome = self._setup.tabulator.tabulate(self.state, estimate)
                 # Where a leap would not pay, its sums also have too few terms for two moments.
@@ -163,7 +197,7 @@ class Simulation(Workspace):
                 latest = min(latest, until)
                 step = (latest - now) / np.ceil((latest - now) / outcome.step)
                 if now == 0 and fields.resources.regrow:  # they may start far from their balance
-                    estimate = self._forecast.refresh(self, step)
+                    estimate = self._forecast.refresh(self, factors, step)
                     outcome = self._setup.tabulator.tabulate(self.state, estimate)
             else:
                 fields.thin_eggs(self.state.fields, estimate)
@@ -171,16 +205,25 @@ class Simulation(Workspace):
                 if outcome and not fields.follow_population:
                     step *= min(max(QUIET_EVENTS / (outcome.events * step + 1), 1), 10)
         else:
-            fields.set_time(self.state.fields, now)
+            fields.set_factors(self.state.fields, factors)
+            self.state.levels[:] = factors.capacity[:, None]
         end = max(now + step, math.nextafter(now, math.inf))
         status["step_end"] = latest if now + step * (1 + 1e-9) >= latest else end
         status["stale_bounds"] = status["pending"] = True
         if not status["leaping"] or self.state.constants[0]["has_sources"]:
-            levels = fields.resources.spans(self.state.levels)
-            self._bounds.update(self.state.channels.all, self.state.fields, levels)
+            self._update_bounds(factors)
         if outcome and status["leaping"]:
-            leap(self, fields, outcome, status["step_end"])
+            leap(self, fields, outcome, factors, status["step_end"])
         return bool(status["leaping"])
+
+    def _update_bounds(self, factors: Factors) -> None:
+        state, recruiting = self.state, 1.0
+        if self.plan.scenario.recruitment:
+            shares = np.cumsum(self.plan.shares * factors.recruitment[:-1])
+            if recruiting := float(shares[-1]):
+                state.recruit_shares[:] = shares / recruiting
+        levels = self._fields.resources.spans(state.levels)
+        self._bounds.update(state.channels.all, state.fields, levels, recruiting)
 
     def _leap_cost(self) -> float:
         return LEAP_COST + ORGANISM_COST * self.status["alive"]

@@ -55,5 +55,9 @@ class Death(Process):
         if hungry:
             reserve, exponent = hungry.reserve, hungry.exponent
             yield Rate(
-                Effect.REMOVE, "starved", lambda x: np.exp(-exponent * x) / reserve, Field.DEFICIT
+                Effect.REMOVE,
+                "starved",
+                lambda x: np.exp(-exponent * x) / reserve,
+                Field.DEFICIT,
+                scaled=False,
             )

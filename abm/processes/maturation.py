@@ -24,16 +24,34 @@ class Maturation(Process):
     exponent: Annotated[Exponent, Field(ge=0)] = 1 / 3
     asymptotic_ratio: Annotated[Weight, Field(ge=1)] = 4.0
     allocation: Curve | None = None
+    mature: Curve | None = None
 
     def parameters(self) -> dict[str, Any]:
         built_in = STEP if self.shape == "step" else SMOOTH
         return {
             "maturation_shape": TABLE if self.allocation else built_in,
             "allocation_table": self.allocation or (0, 0),
+            "ogive_shape": TABLE if self.mature else built_in,
+            "ogive_table": self.mature or (0, 0),
             "maturation_steepness": self.steepness,
             "maturation_exponent": self.exponent,
             "log_asymptotic_ratio": math.log(self.asymptotic_ratio),
         }
+
+
+@kernel
+def _ogive(species: Record, shape: int, z: Real) -> Real:
+    if shape == SMOOTH:
+        return 1 / (1 + np.exp(np.minimum(-species["maturation_steepness"] * z, 700.0)))
+    return 1.0 * (z >= 0)
+
+
+@kernel
+def mature_share(species: Record, points: Floats, z: Real) -> Real:
+    """The maturity ogive at z = ln(w/w*). Without [maturation] it is a step at w*."""
+    if species["ogive_shape"] == TABLE:
+        return interpolate(species["ogive_table"], points, z)
+    return _ogive(species, species["ogive_shape"], z)
 
 
 @kernel
@@ -44,10 +62,7 @@ def allocation(species: Record, points: Floats, z: Real) -> Real:
         return 0.0 * z
     if shape == TABLE:
         return interpolate(species["allocation_table"], points, z)
-    if shape == STEP:
-        mature = 1.0 * (z >= 0)
-    else:
-        mature = 1 / (1 + np.exp(np.minimum(-species["maturation_steepness"] * z, 700.0)))
+    mature = _ogive(species, shape, z)
     to_go = np.minimum(z - species["log_asymptotic_ratio"], 0.0)
     return np.maximum(mature * np.exp(species["maturation_exponent"] * to_go), 1.0 * (to_go >= 0))
 

@@ -1,7 +1,7 @@
 """Predation: Datta, Delius & Law (2010), with the satiation of Southwell (2017).
 
 One organism eats another at the rate search_rate(w) × kernel(w/w′) × interaction / volume, times
-the predator's field HUNGER and the prey's field SWITCHING.
+the predator's field SEARCH and the prey's field SWITCHING.
 """
 
 import math

@@ -32,6 +32,7 @@ class Field(IntEnum):
     UPKEEP_PAID = 3  # the share of upkeep that food covers, if there is [maturation]
     DEFICIT = 4  # upkeep less assimilation if that is positive, times N̂^χ
     SURPLUS = 5  # assimilation less upkeep if that is positive
+    SEARCH = 6  # HUNGER, times the present factor on the search rate
 
 
 class Allocation(IntEnum):
@@ -54,6 +55,7 @@ class Rate(NamedTuple):
         (0.0,),
         (1.0,),
     )  # times, and factors from each
+    scaled: bool = True  # whether a forcing or a trait of its process multiplies it
     # The organism's own factor comes from its maturity weight w*.
     relative: bool = False
     maturity_exponent: float = 0.0

@@ -10,7 +10,7 @@ import pydantic
 from abm.arrays import Real, Record
 from abm.jit import kernel
 from abm.processes.process import Allocation, Effect, Field, Process, Rate, Taxon
-from abm.settings.section import Exponent, Limit, NonNegative, Weight, Whole
+from abm.settings.section import Exponent, Limit, NonNegative, Positive, Season, Weight, Whole
 
 
 class Reproduction(Process):
@@ -21,6 +21,8 @@ class Reproduction(Process):
     egg_exponent: Exponent = 0.0
     clutch_size: Annotated[Whole, pydantic.Field(ge=1, le=10**9)] = 1
     max_recruitment: Limit = None
+    season: Season | None = None
+    period: Positive = 1.0
 
     def rates(self, species: Taxon) -> Iterator[Rate]:
         # ε / (2 w_e) eggs for each unit of energy: half of it is spent by males.

@@ -11,7 +11,7 @@ from abm.errors import InputError, suggestion
 from abm.processes.fishing import by_name
 from abm.scenario.community import REPLACES
 from abm.scenario.initial import CHOICES
-from abm.settings.section import Section, brief, choice, keys_at, read_number
+from abm.settings.section import Section, brief, choice, dotted, keys_at, read_number
 from abm.settings.section import within as found_at
 
 # Setting one key of a group displaces the others, which could not stand beside it.
@@ -19,9 +19,12 @@ _RIVALS = [
     {"count", "density", "coefficient", "spectrum", "fraction"},
     {"weights", "weight", "organisms", "file"},
     {"time", "born"},
+    {"q10", "activation_energy"},
 ]
-_LISTS = ("resource", "reservoir", "species", "gear", "initial", "cohort")
-_BY_SPECIES = ("interaction", "species", "gears")  # below the top, tables whose keys are names
+_LISTS = ("resource", "reservoir", "species", "gear", "initial", "cohort", "forcing", "trait")
+# Below the top, tables whose keys are names.
+_BY_NAME = ("interaction", "species", "gears", "rates", "traits")
+_WHOLE = ("initial", "temperature")  # sections that a file fills, but does not replace
 
 Place = tuple[str | int, ...]  # a dotted key in parts, with an entry of a list by its position
 
@@ -83,7 +86,10 @@ def displaces(later: Place, earlier: Place) -> bool:
     *within, last = later
     if len(earlier) < len(later) or list(earlier[: len(within)]) != within:
         return False
-    return earlier[len(within)] in {last, *(_displaced_by(str(last)) if within else ())}
+    return earlier[len(within)] in {
+        last,
+        *(_displaced_by(str(last)) if within not in ([], ["model"]) else ()),
+    }
 
 
 class _Change:
@@ -97,13 +103,15 @@ class _Change:
         if within == ("gear", "species"):
             return self._made_in_catches(section, path)
         table = _table(section, within[-1] if within else "", self.key)
-        named = len(within) > 1 and within[-1] in _BY_SPECIES  # a name may hold dots itself
+        table = dotted(table) if within == ("trait", "rates") else table
+        named = len(within) > 1 and within[-1] in _BY_NAME  # a name may hold dots itself
+        named |= within == ("model",)  # whose keys are the user's, and have no rivals
         head, _, rest = (path, "", "") if named else path.partition(".")
         if head in CHOICES and (folder := found_at(table, ["results", "source"])):
             table["results"] = folder  # to be read again
         if self.value is None and head not in table:
             self._check_spelling([*within, *path.split(".")])
-        elif rest == "file" and (within or head != "initial") and self.value is not None:
+        elif rest == "file" and (within or head not in _WHOLE) and self.value is not None:
             table[head] = {"file": self.value}
         elif rest:
             table[head] = self.made_in(table.get(head), rest, (*within, head))
@@ -143,6 +151,8 @@ class _Change:
 
 def _displaced_by(key: str) -> set[str]:
     rivals = {rival for group in _RIVALS if key in group for rival in group}
+    if key == "file":
+        rivals |= {"times", "factors", "values", "source"}
     if key in ("file", "organisms"):
         rivals |= {"count", "density", "spectrum", "exponent", "relative"}
     return rivals | {"exponent"} if key == "spectrum" else rivals
@@ -191,15 +201,8 @@ def _entries(entries: Sequence[Any], path: str, key: str) -> tuple[list[int], st
     return positions, path[len(longest) + 1 :] if fits else path
 
 
-def _flat(sweep: Any, prefix: str = "") -> Any:
-    """Undo the tables that TOML makes of dotted keys."""
-    if not isinstance(sweep, Mapping):
-        return sweep
-    flat: dict[str, Any] = {}
-    for key, values in sweep.items():
-        inner = isinstance(values, Mapping) and values
-        flat.update(_flat(values, f"{prefix}{key}.") if inner else {f"{prefix}{key}": values})
-    return flat
+def _flat(sweep: Any) -> Any:
+    return dotted(sweep) if isinstance(sweep, Mapping) else sweep
 
 
 def swept(sweep: Any) -> Any:

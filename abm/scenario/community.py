@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from abm.processes.fishing import Selection
 from abm.processes.kernels import Kernel
+from abm.scenario.forcing import Celsius
+from abm.scenario.traits import Spread
 from abm.settings.curves import Curve, NumberOrCurve, PositiveOrCurve
 from abm.settings.section import (
     Exponent,
@@ -15,9 +17,9 @@ from abm.settings.section import (
     NonNegative,
     Positive,
     Range,
+    Season,
     Section,
     Weight,
-    Whole,
 )
 
 
@@ -26,7 +28,13 @@ class Species(Section):
 
     name: Name
     maturity_weight: Weight | None = None
+    maturity_weights: Range | None = None
+    maturity_sd: Spread | None = None
+    heritability: Fraction | None = None
+    mutation: Spread | None = None
     max_weight: Weight | None = None
+    temp_min: Celsius | None = None
+    temp_max: Celsius | None = None
     length_coefficient: Positive | None = None
     length_exponent: Positive | None = None
     search_rate: NumberOrCurve | None = None
@@ -46,9 +54,11 @@ class Species(Section):
     maturation_steepness: Positive | None = None
     maturation_exponent: Annotated[Exponent, Field(ge=0)] | None = None
     allocation: Curve | None = None
+    mature: Curve | None = None
     reproduction_efficiency: NonNegative | None = None
     egg_weight: Weight | None = None
     max_recruitment: Limit = None
+    season: Season | None = None
     catchability: NonNegative | None = None
     selectivity: Selection | None = None
     biomass_observed: NonNegative | None = None
@@ -74,6 +84,8 @@ REPLACES = {
     "maturation_steepness": "maturation.steepness",
     "maturation_exponent": "maturation.exponent",
     "allocation": "maturation.allocation",
+    "mature": "maturation.mature",
+    "season": "reproduction.season",
     "reproduction_efficiency": "reproduction.efficiency",
     "egg_weight": "reproduction.egg_weight",
     "max_recruitment": "reproduction.max_recruitment",
@@ -82,14 +94,6 @@ REPLACES = {
 }
 # A species' keys that may be curves over its weight.
 RATE_CURVES = ("search_rate", "external_encounter", "max_intake", "respiration_rate", "death_rate")
-
-
-class Traits(Section):
-    """Maturity weights from a continuous power law, recorded and solved in `classes` classes."""
-
-    maturity_weights: Range
-    exponent: Exponent = 1.0
-    classes: Annotated[Whole, Field(ge=1, le=200)] = 10
 
 
 class Recruitment(Section):

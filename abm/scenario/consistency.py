@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from abm.errors import suggestion
-from abm.scenario import gears
+from abm.scenario import changing, gears, varying
 from abm.scenario.community import RATE_CURVES, REPLACES
 from abm.scenario.sections import PLANKTON, Sections
 from abm.settings.curves import Table
@@ -23,7 +23,8 @@ ROUNDING = 1 + 1e-12
 
 def check(scenario: Sections) -> None:
     """Raise a ValueError for the first thing that does not fit with the rest."""
-    for faults in (_names, _needs, gears.faults, _species, _ranges, _curves, _sizes):
+    own = _names, _needs, gears.faults, _species, _ranges, _curves, _sizes
+    for faults in (*own, changing.faults, varying.faults):
         for fault in faults(scenario):
             raise ValueError(fault)
 
@@ -31,15 +32,18 @@ def check(scenario: Sections) -> None:
 def _names(scenario: Sections) -> Iterator[str]:
     if scenario.species and scenario.traits:
         yield "species and traits both give the maturity weights: keep one"
-    for key in ("species", "resource", "gear", "cohort"):
+    for key in ("species", "resource", "gear", "cohort", "trait", "forcing"):
         for name, times in Counter(entry.name for entry in getattr(scenario, key)).items():
-            if times > 1:
+            if times > 1 and name:
                 yield f"{key} has {times} entries named {name!r}"
     if scenario.plankton and any(one.name == PLANKTON for one in scenario.resource):
         yield f"resource has an entry named {PLANKTON!r}, which is the name of [plankton]"
     names = [species.name for species in scenario.all_species()]
     mentions = [("recruitment.species", scenario.lookup("recruitment.species"))]
     mentions += [(f"cohort.{cohort.name}.species", cohort.species) for cohort in scenario.cohort]
+    mentions += [(f"forcing.{k}.species", one.species) for k, one in enumerate(scenario.forcing)]
+    for trait in scenario.trait:
+        mentions += [(f"trait.{trait.name}.species", name) for name in trait.species or ()]
     for species in scenario.species:
         mentions += [(f"species.{species.name}.interaction", n) for n in species.interaction or ()]
     for one in scenario.resource:
@@ -87,10 +91,17 @@ def _needs(scenario: Sections) -> Iterator[str]:
             yield "initial.species is given both as a setting and as a column: give one"
         if listed and listed.maturity_weight and not scenario.traits:
             own = {species.name: species.maturity_weight for species in everyone}
+            bounds = {species.name: species.maturity_weights for species in everyone}
             for given, extremes in listed.extremes().items():
                 name = given or initial.species or everyone[0].name
                 for weight in extremes.maturity_weights:
-                    if not math.isclose(own[name] or 0, weight, rel_tol=1e-6):
+                    if span := bounds[name]:
+                        if not span[0] <= weight <= span[1]:
+                            yield (
+                                f"initial: a maturity_weight of {weight:g} is outside "
+                                f"species.{name}.maturity_weights"
+                            )
+                    elif not math.isclose(own[name] or 0, weight, rel_tol=1e-6):
                         yield f"initial: a maturity_weight of {weight:g} is not that of {name}"
         if listed and len(everyone) > 1 and not (listed.species or initial.species):
             if not scenario.traits:
@@ -118,9 +129,9 @@ def _species(scenario: Sections) -> Iterator[str]:
                     f"predation.efficiency_sd must be below {most:.4g}, "
                     f"for efficiencies within [0, 1] to have the mean {mean:g}"
                 )
-        allocation = scenario.setting(species, "allocation")
-        if isinstance(allocation, Table) and max(allocation.values) > 1:
-            yield f"maturation.allocation reaches {max(allocation.values):g}, but is a share of 1"
+        for key in ("allocation", "mature"):
+            if isinstance(curve := scenario.setting(species, key), Table) and max(curve.values) > 1:
+                yield f"maturation.{key} reaches {max(curve.values):g}, but is a share of 1"
 
 
 def _ranges(scenario: Sections) -> Iterator[str]:
@@ -142,7 +153,10 @@ def _ranges(scenario: Sections) -> Iterator[str]:
             half = (most / least) ** (0.5 / scenario.traits.classes)
         chosen = [species for species in everyone if name in (None, species.name)]
         return [
-            (s.name, (s.maturity_weight or 1) * end) for s in chosen for end in (1 / half, half)
+            (s.name, end)
+            for s in chosen
+            for end in s.maturity_weights
+            or [(s.maturity_weight or 1) * h for h in (1 / half, half)]
         ]
 
     for dwarf in (name for name, top in tops.items() if top <= low):

@@ -47,9 +47,10 @@ def tabulated_sections(scenario: Sections) -> dict[str, Any]:
         one = sampled(one, "selectivity", (low, high), where)
         if by_species and one.allocation is None:
             one = one.model_copy(update={"allocation": shared})
+        one = sampled(one, "mature", (1e-3, 1e3), where)
         species.append(_with_allocation(one, [one.maturity_weight], (low, high), where))
 
-    maturation = scenario.maturation
+    maturation = sampled(scenario.maturation, "mature", (1e-3, 1e3), "maturation")
     if maturation is not None and by_species:
         maturation = maturation.model_copy(update={"allocation": None})
     maturities = scenario.lookup("traits.maturity_weights") or [

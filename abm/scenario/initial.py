@@ -26,8 +26,9 @@ _Weights = tuple[Annotated[float, Field(gt=0, allow_inf_nan=False)], ...]
 
 def _check_lengths(section: Section, *keys: str) -> None:
     rows = len(getattr(section, "weight", ()))
-    for key in keys:
-        if (column := getattr(section, key)) is not None and len(column) != rows:
+    columns = {key: getattr(section, key) for key in keys} | (getattr(section, "traits", {}) or {})
+    for key, column in columns.items():
+        if column is not None and len(column) != rows:
             raise ValueError(f"has {rows} weights but {len(column)} of {key}")
 
 
@@ -46,6 +47,7 @@ class Organisms(Section):
     maturity_weight: tuple[Weight, ...] | None = None
     birth_time: tuple[Annotated[Number, Field(le=0)], ...] | None = None
     multiplicity: tuple[Annotated[Whole, Field(ge=1, le=10**30)], ...] | None = None
+    traits: dict[Name, tuple[Weight | None, ...]] | None = None
     source: str | None = None
 
     @model_validator(mode="after")
@@ -83,6 +85,7 @@ class Snapshot(Section):
     spread: _Amounts | None = None
     maturity_weight: _Weights | None = None
     birth_time: tuple[Annotated[float, Field(le=0, allow_inf_nan=False)], ...] | None = None
+    traits: dict[Name, tuple[Annotated[float, Field(gt=0)] | None, ...]] | None = None
     resources: dict[Name, Table] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -124,6 +127,7 @@ class Initial(Choices):
     density: NonNegative | None = None
     spectrum: Curve | None = None
     species: Name | None = None
+    traits: dict[Name, Weight] | None = None
     relative: Flag = False
     steady: Flag | None = None
     results: Stored | None = None
@@ -138,6 +142,8 @@ class Initial(Choices):
             return self
         if choices := [key for key in given if key in CHOICES]:
             raise ValueError(f"has {choices[0]}, which chooses among results, but no results")
+        if self.steady and self.traits:
+            raise ValueError("is only a guess at the steady state, so takes no traits")
         if self.steady and not given:
             return self
         self.require_one("weights", "weight", "organisms")

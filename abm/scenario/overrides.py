@@ -131,6 +131,8 @@ def _why_idle_at(scenario: Sections, place: Place) -> str | None:
     of_catch = section == "species" and {"catchability", "selectivity"} & set(place[2:3])
     if scenario.gear and (section in ("fishing", "gear") or of_catch):
         return why_idle_with_gears(scenario, place)
+    if section == "species" and last in ("temp_min", "temp_max") and not scenario.temperature:
+        return "there is no [temperature]"
     if section == "species" and len(place) > 2:
         one, own = scenario.species[int(place[1])], str(place[2])
         if own == "plankton_interaction" and scenario.plankton is None:
@@ -172,10 +174,13 @@ def _why_unused_by(scenario: Sections, one: Species, key: str) -> str | None:
             return f"species.{one.name}.{own}", getattr(one, own)
         return shared, scenario.lookup(shared)
 
-    if key.startswith("maturation.") and not key.startswith("maturation.allocation"):
+    if key == "reproduction.period" and not source("reproduction.season")[1]:
+        return "there is no reproduction.season"
+    if key.startswith("maturation.") and key.split(".")[1] not in ("allocation", "mature"):
         name, allocation = source("maturation.allocation")
         if allocation is not None:
-            return f"{name} overrides it"
+            ogive = key in ("maturation.shape", "maturation.steepness")
+            return f"{name} overrides it" + ogive * ", except in spawning biomass"
         if key == "maturation.steepness" and scenario.lookup("maturation.shape") == "step":
             return 'maturation.shape is "step"'
     if key == "reproduction.egg_exponent" and one.egg_weight:

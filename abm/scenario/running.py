@@ -1,11 +1,13 @@
 """The sections that say how to run a scenario and what to record."""
 
+import json
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from abm.settings.section import (
     Flag,
@@ -17,6 +19,7 @@ from abm.settings.section import (
     Range,
     Section,
     Whole,
+    brief,
 )
 
 MOST_RECORDS = 10**7
@@ -55,6 +58,14 @@ class Output(Section):
     individuals: Flag = False
 
 
+class Units(Section):
+    """What the scenario's numbers are in. They label plots and reports, and convert nothing."""
+
+    weight: Name | None = None
+    time: Name | None = None
+    volume: Name | None = None
+
+
 class Solver(Section):
     """The numerics of the reference solvers. The engines ignore it."""
 
@@ -70,6 +81,7 @@ class Cohort(Section):
     born: Period | None = None
     weights: Range | None = None
     species: Name | None = None
+    traits: dict[Name, Range] | None = None
     fraction: Annotated[Number, Field(gt=0, le=1)] | None = None
     count: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
     events: Flag = False
@@ -83,3 +95,27 @@ class Cohort(Section):
         if self.count is not None and self.born is not None:
             raise ValueError("cannot sample a count from births still to come: give a fraction")
         return self
+
+
+def _arguments(given: Any) -> Any:
+    """Plain data by name, as `run.json` gives it back."""
+    if not isinstance(given, Mapping):
+        raise ValueError(f"must be a table of a Mesa subclass's arguments, not {brief(given)}")
+    plain = {}
+    for name, value in given.items():
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(f"has {brief(name)}, which cannot be the name of an argument")
+        try:
+            plain[name] = json.loads(
+                json.dumps(value, allow_nan=False, default=lambda v: v.tolist())
+            )
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(
+                f"has {name} = {brief(value)}, but holds only finite numbers, text, true, "
+                "false, and lists and tables of those. Make anything else an attribute of the class"
+            ) from None
+    return {name: value for name, value in plain.items() if value is not None}
+
+
+# The keyword arguments of the subclass in `abm.run(scenario, model=MyModel)`.
+Arguments = Annotated[dict[str, Any], BeforeValidator(_arguments)]

@@ -1,5 +1,6 @@
 """The sections of a scenario, and what can be looked up in them."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, get_args
@@ -27,14 +28,16 @@ from abm.scenario.community import (
     Reservoir,
     Resource,
     Species,
-    Traits,
 )
+from abm.scenario.forcing import Forcing, Series, Temperature
 from abm.scenario.initial import Initial
-from abm.scenario.running import Cohort, Output, Run, Solver
+from abm.scenario.running import Arguments, Cohort, Output, Run, Solver, Units
+from abm.scenario.traits import MATURITY, Trait, Traits
 from abm.settings.section import Positive, Range, Section, brief, choice
 
 ONLY_SPECIES = "consumer"
 PLANKTON = "plankton"  # its name among the resources
+TEMPERATURE = "temperature"  # its name among the forcings
 
 
 def _several(sections: Any) -> Any:
@@ -59,6 +62,7 @@ class Sections(Section):
 
     format: Literal[1] = 1
     description: str | None = None
+    units: Units = Field(default_factory=Units)
     volume: Annotated[Positive, Field(ge=1e-100, le=1e100)]
     weights: Range
     predation: Predation | None = None
@@ -72,16 +76,21 @@ class Sections(Section):
     reservoir: Annotated[tuple[Reservoir, ...], BeforeValidator(_several)] = ()
     species: Annotated[tuple[Species, ...], BeforeValidator(_several)] = ()
     traits: Traits | None = None
+    trait: Annotated[tuple[Trait, ...], BeforeValidator(_several)] = ()
+    inheritance: Annotated[Literal["clonal", "sexual"], BeforeValidator(choice)] = "clonal"
     maturation: Maturation | None = None
     reproduction: Reproduction | None = None
     switching: Switching | None = None
     fishing: Fishing | None = None
     gear: Annotated[tuple[Gear, ...], BeforeValidator(_several)] = ()
+    forcing: Annotated[tuple[Forcing, ...], BeforeValidator(_several)] = ()
+    temperature: Temperature | None = None
     initial: Annotated[tuple[Initial, ...], BeforeValidator(_starts)] = ()
     cohort: Annotated[tuple[Cohort, ...], BeforeValidator(_several)] = ()
     run: Run
     output: Output = Field(default_factory=Output)
     solver: Solver = Field(default_factory=Solver)
+    model: Arguments = Field(default_factory=dict)
     sweep: Annotated[
         dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]], BeforeValidator(swept)
     ] = Field(default_factory=dict)
@@ -104,6 +113,28 @@ class Sections(Section):
         own = {name: theta for name, theta in thetas.items() if theta is not None}
         plankton = Resource.model_construct(**dict(self.plankton), name=PLANKTON, interaction=own)
         return {PLANKTON: plankton} | found
+
+    def all_series(self) -> dict[str, Series]:
+        """Each forcing and then the temperature, by its name in the table `forcing`."""
+        found: dict[str, Series] = {}
+        for one in self.forcing:
+            name = first = one.name or one.setting + (f" ({one.species})" if one.species else "")
+            for number in itertools.count(2):
+                if name not in found:
+                    break
+                name = f"{first} {number}"
+            found[name] = one
+        return found | ({TEMPERATURE: self.temperature} if self.temperature else {})
+
+    def has_seasons(self) -> bool:
+        """Whether any species stores its eggs for a season."""
+        return any(self.setting(one, "season") for one in self.all_species())
+
+    def trait_names(self) -> list[str]:
+        """What is recorded in the table `traits`: w* if it can evolve, then each named trait."""
+        varies = any(one.maturity_weights for one in self.species)
+        varies |= self.traits is not None and (self.traits.mutation is not None or bool(self.trait))
+        return [MATURITY] * varies + [trait.name for trait in self.trait]
 
     def spectra_given(self) -> dict[str, Prescribed]:
         """The resources and then the reservoirs, by the key of each's settings."""

@@ -100,6 +100,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Weight = Annotated[Positive, AfterValidator(_weighable)]
 Range = Annotated[tuple[Weight, Weight], BeforeValidator(_pair), AfterValidator(_rising)]
 Period = Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_pair), AfterValidator(_rising)]
+Season = Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_pair)]  # it may wrap round
 Name = Annotated[str, AfterValidator(_named)]
 Flag = Annotated[bool, Field(strict=True)]
 # No limit is held as None rather than inf, which JSON cannot store.
@@ -200,6 +201,15 @@ def within(value: Any, path: Iterable[str | int]) -> Any:
         else:
             value = value[part] if isinstance(part, int) else getattr(value, part, None)
     return value
+
+
+def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Undo the tables that TOML makes of dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = isinstance(value, Mapping) and value
+        flat.update(dotted(value, f"{prefix}{key}.") if inner else {f"{prefix}{key}": value})
+    return flat
 
 
 def with_value(section: Any, path: str, value: Any) -> Any:

@@ -78,11 +78,17 @@ class ChannelBounds:
         own = self._channels.copy(), *tables, slacks, *workspace, self._pools.copy()
         return Channels._make([*own, *fixed])
 
-    def update(self, channels: Records, fields: Floats, levels: Floats) -> None:
-        """Set the bounds to hold under these fields, and the least and greatest `levels`."""
+    def update(
+        self, channels: Records, fields: Floats, levels: Floats, recruiting: float = 1.0
+    ) -> None:
+        """Set the bounds to hold under these fields, and the least and greatest `levels`.
+
+        `recruiting` is the present factor on recruitment.
+        """
         spans = np.empty((len(fields), len(self._classes), 2))
         _span_fields(fields, self._present, self._at_size, self._nodes, spans)
         _scale(channels, self._rates, spans, levels)
+        channels[-1]["bound"] *= recruiting
 
     def _recruiting(self) -> Listing:
         rate = (self._scenario.lookup("recruitment.rate") or 0.0) * self._scenario.volume
@@ -128,7 +134,7 @@ def _span_fields(
 ) -> None:
     """The least and the greatest of each field over each class."""
     for which in range(len(spans)):
-        if which < names.MULTIPLIERS and which not in (names.HUNGER, names.SWITCHING):
+        if which < names.MULTIPLIERS and which not in (names.SEARCH, names.SWITCHING):
             continue
         present = at_size if which == names.SWITCHING else in_class  # prey are pooled by size
         for size_class in range(spans.shape[1]):
@@ -148,7 +154,7 @@ def _scale(channels: Records, rates: Floats, spans: Floats, levels: Floats) -> N
         least, most = rates[place, 0], rates[place, 1]
         if channel["kind"] != RECRUITMENT:
             is_alone = channel["kind"] == ALONE
-            which = names.MULTIPLIERS + channel["target"] if is_alone else names.HUNGER
+            which = names.MULTIPLIERS + channel["target"] if is_alone else names.SEARCH
             channel["field_bound"] = spans[which, channel["actor"], 1]
             least *= spans[which, channel["actor"], 0]
             most *= spans[which, channel["actor"], 1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats, Records
+from abm.biology.factors import Factors
 from abm.biology.rates import GridRates
 from abm.engine.fields.grid import Convolution, Grid
 from abm.engine.fields.resources import Resources
@@ -40,6 +41,7 @@ class StepEstimate(NamedTuple):
     rates: Floats  # [rate, species, node]: those of `Biology.rates`, before eggs are thinned
     egg_survival: Floats  # [species]
     grazing: Floats  # [resource, node]: its death rate
+    loss: Floats  # to respiration in unit time, as a share of the weight and before 1 − ψ
 
 
 class Fields:
@@ -86,18 +88,17 @@ class Fields:
         if biology.prescribed["is_source"].any():
             self.arrivals[:-1, eaters[0, 0] + 1] = True
 
-    def neutral(self) -> Floats:
-        """The fields at time 0, in a sea where no rate depends on the population."""
+    def neutral(self, factors: Factors) -> Floats:
+        """The fields in a sea where no rate depends on the population."""
         fields = np.zeros((names.MULTIPLIERS + len(self._biology.rates), *self.search.shape))
         fields[: len(Field)] = 1.0
-        self.set_time(fields, 0.0)
+        self.set_factors(fields, factors)
         return fields
 
-    def set_time(self, fields: Floats, time: float) -> None:
-        """Set what multiplies each rate's curve, from the other fields and the rates' histories."""
-        fields[names.MULTIPLIERS :] = self.on_grid.multipliers(
-            fields, self.on_grid.history_at(time)
-        )
+    def set_factors(self, fields: Floats, factors: Factors) -> None:
+        """Set what multiplies each rate's curve, from the other fields and the present factors."""
+        fields[Field.SEARCH] = fields[Field.HUNGER] * factors.search[:, None]
+        fields[names.MULTIPLIERS :] = self.on_grid.multipliers(fields, factors.rates)
 
     def number(self, state: State, blocks: Blocks) -> Floats:
         """Organisms in unit volume by [species, node], each shared between its two nodes."""
@@ -112,7 +113,9 @@ class Fields:
         )
         return parts.sum(axis=0) / self._scenario.volume
 
-    def refresh(self, fields: Floats, levels: Floats, number: Floats, time: float) -> StepEstimate:
+    def refresh(
+        self, fields: Floats, levels: Floats, number: Floats, factors: Factors
+    ) -> StepEstimate:
         """Set the fields for this population, and these levels of the resources.
 
         A forecast can put a node below 0. Only sums are cut off at 0, since cutting off the nodes
@@ -127,25 +130,26 @@ class Fields:
         prey = number * switching * weight
         food = prescribed + interaction @ prey
 
-        encountered = self.search * np.maximum(self.kernel.of_prey(food), 0)
+        search = self.search * factors.search[:, None]
+        encountered = search * np.maximum(self.kernel.of_prey(food), 0)
         if on_grid.external is not None:
-            encountered += on_grid.external[1]
-        fields[: len(Field)] = on_grid.fields(encountered, switching)
-        self.set_time(fields, time)
+            encountered += on_grid.external_under(factors)[1]
+        fields[: len(Field)] = on_grid.fields(encountered, switching, factors)
+        fields[names.MULTIPLIERS :] = on_grid.multipliers(fields, factors.rates)
         rates, hunger = on_grid.curves * fields[names.MULTIPLIERS :], fields[Field.HUNGER]
         eggs = on_grid.total(rates, Effect.LAY) * species["clutch_size"][:, None]
         laid = np.maximum((number * eggs).sum(axis=1), 0)
-        survival = egg_survival(laid, species["max_recruitment"])[:, None]
+        survival = egg_survival(laid, species["max_recruitment"] * factors.max_recruitment)[:, None]
 
         hunters = number.copy()
         hunters[-1] = self.fixed_predators
-        pressure = np.maximum(self.kernel.of_predators(hunters * self.search * hunger), 0)
+        pressure = np.maximum(self.kernel.of_predators(hunters * search * hunger), 0)
         fields[names.EATEN] = interaction.T @ pressure * switching
         deaths = fields[names.EATEN] + on_grid.total(rates, Effect.REMOVE)
 
         meals, loss = (
             hunger * encountered / weight,
-            on_grid.upkeep * fields[Field.UPKEEP_PAID] / weight,
+            on_grid.upkeep_under(factors) * fields[Field.UPKEEP_PAID] / weight,
         )
         return StepEstimate(
             number=number,
@@ -153,12 +157,13 @@ class Fields:
             deaths=deaths,
             turnover=deaths + on_grid.total(rates, Effect.SPAWN) + eggs * survival,
             meals=meals,
-            reach=self.search * hunger / weight,
+            reach=search * hunger / weight,
             prescribed=prescribed,
             prey=prey,
             rates=rates,
             egg_survival=survival,
             grazing=np.dot(tastes[:-1].T, pressure[:-1]),
+            loss=loss,
         )
 
     def thin_eggs(self, fields: Floats, estimate: StepEstimate) -> None:

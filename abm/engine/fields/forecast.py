@@ -7,6 +7,7 @@ order. So they are worked out for the step's middle, from the trend of the last 
 import numpy as np
 
 from abm.arrays import Floats
+from abm.biology.factors import Factors
 from abm.engine.fields.fields import Fields, StepEstimate
 from abm.engine.population.workspace import Workspace
 
@@ -18,12 +19,13 @@ class Forecast:
         self._fields = fields
         self._number = np.zeros(fields.search.shape)
         self._levels, self._grazing = levels.copy(), np.zeros(levels.shape)
+        self._factors = np.ones((2, len(levels)))  # on capacity and regrowth, in the present step
         # When the fields were last refreshed, and again if `_number` can give a trend.
         self._times = np.array([0.0, np.nan])
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Everything that a checkpoint must hold."""
-        names = ("_number", "_levels", "_grazing", "_times")
+        names = ("_number", "_levels", "_grazing", "_factors", "_times")
         return {f"forecast_{name.lstrip('_')}": getattr(self, name) for name in names}
 
     def forget_trend(self) -> None:
@@ -32,9 +34,10 @@ class Forecast:
 
     def levels_at(self, time: float) -> Floats:
         """The resources' levels, at a time within the present step."""
-        return self._fields.resources.grazed(self._levels, self._grazing, time - self._times[0])
+        elapsed = time - self._times[0]
+        return self._fields.resources.grazed(self._levels, self._grazing, self._factors, elapsed)
 
-    def refresh(self, space: Workspace, first_step: float = 0.0) -> StepEstimate:
+    def refresh(self, space: Workspace, factors: Factors, first_step: float = 0.0) -> StepEstimate:
         """Set the fields for the coming step, taking it to be as long as the last, if any."""
         fields, state, now = self._fields, space.state, space.status["time"]
         number = expected = fields.number(space.state, space.blocks)
@@ -42,8 +45,11 @@ class Forecast:
         if now > self._times[1]:
             expected = number + (number - self._number) / 2
         self._levels[:] = self.levels_at(now)
-        state.levels[:] = fields.resources.grazed(self._levels, self._grazing, step / 2)
+        self._factors[:] = factors.capacity, factors.regrowth
+        state.levels[:] = fields.resources.grazed(
+            self._levels, self._grazing, self._factors, step / 2
+        )
         self._number[:], self._times[:] = number, now
-        estimate = fields.refresh(state.fields, state.levels, expected, now)
+        estimate = fields.refresh(state.fields, state.levels, expected, factors)
         self._grazing[:] = estimate.grazing
         return estimate._replace(number=number)

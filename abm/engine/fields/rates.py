@@ -7,7 +7,7 @@ from abm.biology.parameters import Biology, curve_at
 from abm.biology.prescribed import density
 from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `curve_at`)
 from abm.engine.numerics.random import Stream, beta, normal, uniform
-from abm.engine.population.state import HUNGER, MULTIPLIERS, SWITCHING, State
+from abm.engine.population.state import MULTIPLIERS, SEARCH, SWITCHING, State
 from abm.jit import kernel, routine, signed, unsigned
 from abm.processes.kernels import preference
 from abm.processes.maturation import kept_for_growth
@@ -70,7 +70,7 @@ def resource_rate(
         node, share = locate(fields, constants, prey_x)
         below, above = state.levels[source, node], state.levels[source, node + unsigned(1)]
         rate *= biology.tastes[eater, source] * (below + share * (above - below))
-    return rate * field(fields, HUNGER, eater, locate(fields, constants, x))
+    return rate * field(fields, SEARCH, eater, locate(fields, constants, x))
 
 
 @kernel
@@ -80,7 +80,7 @@ def predation_rate(state: State, eater: int, weight: float, prey: int, prey_weig
     species, x, prey_x = biology.species[eater], math.log(weight), math.log(prey_weight)
     rate = search_rate(species, biology.points, x) * preference(species, biology.points, x - prey_x)
     rate *= biology.interaction[eater, prey] * field(
-        fields, HUNGER, eater, locate(fields, constants, x)
+        fields, SEARCH, eater, locate(fields, constants, x)
     )
     return rate * field(fields, SWITCHING, prey, locate(fields, constants, prey_x))
 

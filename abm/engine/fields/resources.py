@@ -46,16 +46,19 @@ class Resources:
             )
         return self._starts[turn].copy()
 
-    def grazed(self, levels: Floats, grazing: Floats, elapsed: float) -> Floats:
-        """The levels after being eaten and regrowing."""
+    def grazed(self, levels: Floats, grazing: Floats, factors: Floats, elapsed: float) -> Floats:
+        """The levels after being eaten and regrowing, under factors on capacity and regrowth."""
+        full = self._full * factors[0, :, None]
         if not self.regrow:
-            return levels
-        rates = self._regrowth, grazing * self._is_grazed
-        return resources.regrown(levels, self._full, *rates, elapsed).clip(0, 1)
+            return full
+        rates = self._regrowth * factors[1, :, None], grazing * self._is_grazed
+        later = np.maximum(resources.regrown(levels, full, *rates, elapsed), 0)
+        return np.where(self._is_grazed, later, full)
 
     def spans(self, levels: Floats) -> Floats:
         """The least and the greatest level of each, as [resource, those two]."""
         held = self.ceiling > 0
+        most = levels.max(axis=1, where=held, initial=0)
         return np.column_stack(
-            [levels.min(axis=1, where=held, initial=1), levels.max(axis=1, where=held, initial=0)]
+            [np.minimum(levels.min(axis=1, where=held, initial=np.inf), most), most]
         )

@@ -19,7 +19,7 @@ from abm.engine.numerics import vector
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import Stream, branch, uniform
 from abm.engine.population import rows as bookkeeping
-from abm.engine.population.state import HUNGER, State, record
+from abm.engine.population.state import SEARCH, State, record
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, signed, unsigned
 from abm.processes.maturation import kept_for_growth
@@ -67,7 +67,7 @@ def settle(space: Workspace, fields: Fields, tables: Tables, notes: Records, unt
             np.zeros(cells + 1, np.int64),
             state.by_size.members,
             np.ones(cells + 1),
-            fields.search * state.fields[HUNGER],
+            fields.search * state.fields[SEARCH],
             fields.fixed_predators * space.plan.scenario.volume,
             fields.kernel.kernels,
             len(grid.x) if fields.fixed_predators.any() else highest,

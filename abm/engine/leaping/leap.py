@@ -3,6 +3,7 @@
 import numpy as np
 
 from abm.arrays import Floats, Integers
+from abm.biology.factors import Factors
 from abm.engine.exact import loop
 from abm.engine.fields.fields import Fields
 from abm.engine.leaping.fates import settle
@@ -21,14 +22,16 @@ from abm.tables import COUNT, MASS, NOBODY, Cause
 DISPLACED = int(Cause.DISPLACED)
 
 
-def leap(space: Workspace, fields: Fields, outcome: Outcome, until: float) -> None:
+def leap(
+    space: Workspace, fields: Fields, outcome: Outcome, factors: Factors, until: float
+) -> None:
     """Take everybody, and those who arrive on the way, to the time `until`."""
     plan, status, tables = space.plan, space.status, outcome.tables
     if plan.biology.prescribed["is_source"].any():
         _from_sources(space, until)
     notes = [latest := live(space, tables, until)]
     generator = generator_from(space.state.random)
-    newcomers = Newcomers(space, generator, until)
+    newcomers = Newcomers(space, generator, factors, until)
     groups = [newcomers.recruits(), *newcomers.from_notes(latest, outcome.egg_growth)]
     while len(rows := np.concatenate([newcomers.admit(group) for group in groups])):
         notes.append(latest := live(space, tables, until, rows))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from abm.arrays import Floats, Integers, Record, Records
+from abm.biology.factors import Factors
 from abm.biology.power_law import power_law_quantile
 from abm.engine.numerics.random import Stream, exponential, uniform
 from abm.engine.population.rows import (
@@ -38,9 +39,12 @@ _TALLY = record(floats="sum total size reached made share phase")
 class Newcomers:
     """Draws and admits the newcomers of one leap."""
 
-    def __init__(self, space: Workspace, generator: np.random.Generator, until: float) -> None:
+    def __init__(
+        self, space: Workspace, generator: np.random.Generator, factors: Factors, until: float
+    ) -> None:
         self._space, self._generator, self._plan = space, generator, space.plan
         self._start, self._duration = space.status["time"], until - space.status["time"]
+        self._factors = factors
         self._survival: Floats | None = None
 
     def recruits(self) -> Records:
@@ -48,9 +52,8 @@ class Newcomers:
         plan, generator = self._plan, self._generator
         if not (recruitment := plan.scenario.recruitment):
             return _NONE
-        totals = self._poisson(
-            recruitment.rate * plan.scenario.volume * self._duration * plan.shares
-        )
+        shares = plan.shares * self._factors.recruitment[:-1]
+        totals = self._poisson(recruitment.rate * plan.scenario.volume * self._duration * shares)
         quota = np.inf
         if budget := plan.budget:
             cells = budget.most_for(plan.recruit_weights) / budget.each
@@ -96,7 +99,9 @@ class Newcomers:
         _sum_amounts(state, notes, SPAWNING, laid := np.zeros(len(species)))
         if self._survival is None:  # any later notes are of a few who were born in this leap
             rate = laid * species["clutch_size"] / (self._duration * plan.scenario.volume)
-            self._survival = egg_survival(rate, species["max_recruitment"])
+            self._survival = egg_survival(
+                rate, species["max_recruitment"] * self._factors.max_recruitment[:-1]
+            )
         clutches, quota = self._poisson(laid * self._survival), np.full(len(species), np.inf)
         state.events[:] += clutches
         if plan.budget:  # enough agents to fill the cells that the eggs grow through

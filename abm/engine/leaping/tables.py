@@ -18,7 +18,7 @@ from abm.engine.population.state import EATEN, MULTIPLIERS, State
 from abm.processes.curves import interpolate
 from abm.processes.maturation import allocation
 from abm.processes.predation import EXTERNAL_MEAL
-from abm.processes.process import Effect, Field
+from abm.processes.process import Effect
 
 # The columns of `Tables.rates`, each in unit time. The first four are shares of the weight, or of
 # its square, and are still to be multiplied by 1 − ψ.
@@ -136,7 +136,7 @@ class Tabulator:
             found = fields.kernel.of_prey(plan.biology.interaction @ (estimate.prey - real))
             consumed = np.vecdot(estimate.number * fields.weight, estimate.reach * found)
         if self._sums_respiration:
-            rates[..., LOSS] = on_grid.upkeep * state.fields[Field.UPKEEP_PAID] / fields.weight
+            rates[..., LOSS] = estimate.loss
         bounds = (self._bounds * state.fields[MULTIPLIERS:]).reshape(len(self._bounds), large.size)
         bounds = (self._sums @ bounds).reshape(3, *large.shape)
         rates[..., JUMPS], rates[..., DEATHS] = large + bounds[0], state.fields[EATEN] + bounds[1]

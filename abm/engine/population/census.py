@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats, Integers
+from abm.biology.parameters import Biology
+from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `mature_share`)
 from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.engine.numerics.intervals import Intervals, interval_of, intervals_of
 from abm.engine.population.state import Population, State
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, routine, unsigned
+from abm.processes.maturation import mature_share
 from abm.tables import CAUSES, COUNT, MASS
 
-AGENTS, SQUARES, EXCESS = range(2, 5)  # the last two are Σ mw² and Σ m(m − 1)w²
+AGENTS, SQUARES, EXCESS, SPAWNERS = range(2, 6)  # Σ 1, Σ mw², Σ m(m − 1)w² and mature biomass
+SUMS = 6
 MOST_CELLS = 2**14  # in the censuses of one stretch
 
 
@@ -29,7 +33,7 @@ class Censuses(NamedTuple):
 
 
 def _blank(times: Floats, species: int, bins: Intervals) -> Censuses:
-    shapes = (species, len(bins.edges) - 1, 5), (species, CAUSES, 2), (species,)
+    shapes = (species, len(bins.edges) - 1, SUMS), (species, CAUSES, 2), (species,)
     sums, ledgers, events = (np.zeros((len(times), *shape)) for shape in shapes)
     return Censuses(times, sums, ledgers, events, np.zeros(1, np.int64), bins)
 
@@ -57,16 +61,21 @@ def take_census(state: State, censuses: Censuses) -> bool:
     rows = state.status[0]["rows"]
     if rows >= ROWS_IN_A_BLOCK or censuses.taken[0] == len(censuses.times):
         return False
-    _take(state.population, rows, state.ledger, state.events, censuses)
+    _take(state.population, state.biology, rows, state.ledger, state.events, censuses)
     return True
 
 
 @routine
 def _take(
-    population: Population, rows: int, ledger: Floats, events: Floats, censuses: Censuses
+    population: Population,
+    biology: Biology,
+    rows: int,
+    ledger: Floats,
+    events: Floats,
+    censuses: Censuses,
 ) -> None:
     turn = censuses.taken[0]
-    _add_up(population, censuses.bins, 0, rows, censuses.sums[turn])
+    _add_up(population, biology, censuses.bins, 0, rows, censuses.sums[turn])
     for species in range(len(events)):
         censuses.events[turn, species] = events[species]
         for cause in range(ledger.shape[1]):
@@ -76,28 +85,35 @@ def _take(
 
 
 def census(space: Workspace) -> Floats:
-    """Sums by [species, bin, COUNT, MASS, AGENTS, SQUARES or EXCESS]."""
+    """Sums by [species, bin, COUNT, MASS, AGENTS, SQUARES, EXCESS or SPAWNERS]."""
     plan, blocks, population = space.plan, space.blocks, space.state.population
     spans = blocks.spans(space.status["rows"])
-    shape = (len(plan.species_names), len(plan.bin_edges) - 1, 5)
+    shape = (len(plan.species_names), len(plan.bin_edges) - 1, SUMS)
     if len(spans) == 1 or shape[0] * shape[1] > 10**5:
         sums = np.zeros(shape)
-        _count(population, plan.bins, 0, spans[-1][1], sums)
+        _count(population, plan.biology, plan.bins, 0, spans[-1][1], sums)
         return sums
     parts = np.zeros((len(spans), *shape))
     blocks.each(
-        spans, lambda block, start, stop: _count(population, plan.bins, start, stop, parts[block])
+        spans,
+        lambda block, start, stop: _count(
+            population, plan.biology, plan.bins, start, stop, parts[block]
+        ),
     )
     return parts.sum(axis=0)
 
 
 @entry
-def _count(population: Population, bins: Intervals, start: int, stop: int, sums: Floats) -> None:
-    _add_up(population, bins, start, stop, sums)
+def _count(
+    population: Population, biology: Biology, bins: Intervals, start: int, stop: int, sums: Floats
+) -> None:
+    _add_up(population, biology, bins, start, stop, sums)
 
 
 @kernel
-def _add_up(population: Population, bins: Intervals, start: int, stop: int, sums: Floats) -> None:
+def _add_up(
+    population: Population, biology: Biology, bins: Intervals, start: int, stop: int, sums: Floats
+) -> None:
     for row in range(unsigned(start), unsigned(stop)):
         weight = population.weight[row]
         if weight > 0:
@@ -108,3 +124,7 @@ def _add_up(population: Population, bins: Intervals, start: int, stop: int, sums
             sums[species, size_class, AGENTS] += 1
             sums[species, size_class, SQUARES] += many * weight * weight
             sums[species, size_class, EXCESS] += many * (many - 1) * weight * weight
+            if weight >= biology.species[species]["immature_below"]:
+                z = math.log(weight / population.origin[row]["maturity_weight"])
+                mature = mature_share(biology.species[species], biology.points, z)
+                sums[species, size_class, SPAWNERS] += many * weight * mature

@@ -8,7 +8,7 @@ import numpy as np
 from abm.engine.population.state import POPULATION_TYPES, Population, State
 from abm.errors import InputError
 
-ENGINE = 5  # raise it whenever the state, or what the engine does with it, changes
+ENGINE = 6  # raise it whenever the state, or what the engine does with it, changes
 Arrays = dict[str, np.ndarray]
 
 
@@ -16,7 +16,16 @@ def _in_place(state: State) -> Arrays:
     """The arrays that change, but never in size."""
     arrays = {
         name: getattr(state, name)
-        for name in ("status", "random", "lanes", "fields", "levels", "ledger", "events")
+        for name in (
+            "status",
+            "random",
+            "lanes",
+            "fields",
+            "levels",
+            "ledger",
+            "events",
+            "recruit_shares",
+        )
     }
     arrays |= {
         name: getattr(state.channels, name)

@@ -57,7 +57,7 @@ def first_state(
     now = status[0]
     now["rows"] = now["alive"] = now["next_id"] = rows
     now["stale_index"] = now["pending"] = True
-    now["tagged_until"] = -np.inf
+    now["tagged_until"] = now["reported_until"] = -np.inf
     if scenario.nursery:
         weight, rule = population.weight, constants[0]
         nursed = (weight >= rule["nursery_low"]) & (weight < rule["nursery_high"])
@@ -74,7 +74,7 @@ def first_state(
         Channels._make([*map(_copy, channels[:-3]), *channels[-3:]]),
         plan.biology,
         plan.arrivals,
-        plan.recruit_shares,
+        plan.recruit_shares.copy(),
         fields.copy(),
         levels,
         np.zeros((species, CAUSES, 2)),

@@ -23,7 +23,7 @@ HEADROOM = 8
 
 STATUS = record(
     floats="""
-        time last_proposal mean_wait total_rate step_end tagged_until
+        time last_proposal mean_wait total_rate step_end tagged_until reported_until
         nursery_size cell_capacity
         brood brood_weight brood_maturity
     """,
@@ -123,8 +123,8 @@ class Channels(NamedTuple):
 
 # The rows of `State.fields`, which is [row, species, node]. Each `Field` comes first, and EATEN is
 # the death rate by predation. From MULTIPLIERS on there is a row for each of `Biology.rates`: its
-# field, times its history's present factor.
-HUNGER, SWITCHING = int(Field.HUNGER), int(Field.SWITCHING)
+# field, times its present factor.
+HUNGER, SWITCHING, SEARCH = int(Field.HUNGER), int(Field.SWITCHING), int(Field.SEARCH)
 EATEN, MULTIPLIERS = len(Field), len(Field) + 1
 SPAWN, SHRINK, REMOVE, LAY, FEED = map(int, Effect)
 
