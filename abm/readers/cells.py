@@ -5,9 +5,11 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from abm.settings.section import read_number
+from abm.settings.section import brief, read_number
 
 _ABSENT = {"", "na", "n/a", "#n/a", "<na>", "nan", "null"}
+# A true minus, and the full-width signs of East Asian keyboards.
+_WIDE = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _PLAIN = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234: thousands or decimals
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
@@ -17,7 +19,10 @@ def tidy(cell: Any) -> str:
     """A cell as text, without stray or invisible spaces."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         cell = int(cell)
-    text = "" if cell is None else str(cell)
+    try:
+        text = "" if cell is None else str(cell)
+    except ValueError:  # a whole number of thousands of digits
+        text = brief(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\ufeff]", "", text))
     return " ".join(text.split())
@@ -30,12 +35,12 @@ def is_absent(cell: Any) -> bool:
 
 def squashed(name: str) -> str:
     """A name's letters and digits, which survive R's way of mending names."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def doubtful_mark(cell: Any) -> str | None:
     """The mark in a number such as 1,234, which means different things in different countries."""
-    match = _EITHER.fullmatch(tidy(cell).replace("−", "-")) if isinstance(cell, str) else None
+    match = _EITHER.fullmatch(tidy(cell).translate(_WIDE)) if isinstance(cell, str) else None
     return match[1] if match else None
 
 
@@ -51,7 +56,7 @@ def number(cell: Any) -> float | None:
             return read_number(cell)
         except ValueError:
             return None
-    text = tidy(cell).replace("−", "-")
+    text = tidy(cell).translate(_WIDE)
     if not _EITHER.fullmatch(text) and (grouped := _GROUPED.fullmatch(text)):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")

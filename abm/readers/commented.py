@@ -1,8 +1,10 @@
 """Writes TOML with a comment beside each value, and changes it without losing the comments."""
 
+import contextlib
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +16,8 @@ from abm.scenario.scenario import Scenario
 
 _NOTE_COLUMN = 35
 _PATHS = ("file", "effort", "results")  # keys whose text names a file or a folder
+# Looks a table up afresh. What tomlkit gives for one that is in pieces goes stale with each change.
+_Place = Callable[[], Any]
 
 
 class Line(NamedTuple):
@@ -81,9 +85,14 @@ def edited(
     before = tomllib.loads(text)
     changes = {key: placed(moved(value, key, Path()), key) for key, value in changes.items()}
     after = _plain(changed(moved(before, "", old), changes, Scenario), result.to_dict())
-    document = tomlkit.parse(text)
-    _update(document, before, after, note, top=True)
-    return tomlkit.dumps(document)
+    # tomlkit has lost changes to a table that is in pieces, so its work is checked.
+    with contextlib.suppress(tomlkit.exceptions.TOMLKitError, LookupError, ValueError):
+        document = tomlkit.parse(text)
+        _update(lambda: document, before, after, note, top=True)
+        if tomllib.loads(written := tomlkit.dumps(document)) == after:
+            return written
+    warnings.warn("The changed scenario is written without its comments.", stacklevel=2)
+    return tomli_w.dumps(after)
 
 
 def _seen_from(new: Path, old: Path, name: str) -> str:
@@ -110,22 +119,22 @@ def _plain(value: Any, stored: Any) -> Any:
     return value if isinstance(value, str | int | float) else stored
 
 
-def _update(table: Any, before: Any, after: Any, note: str, top: bool = False) -> None:
+def _update(table: _Place, before: Any, after: Any, note: str, top: bool = False) -> None:
     """Make a table of a document, which holds `before`, hold `after`."""
     import tomlkit
     from tomlkit.items import AoT, InlineTable
 
     for key in before.keys() - after.keys():
-        del table[key]
+        del table()[key]
     for key, value in after.items():
         if key in before and before[key] == value:
             continue
-        was, item = before.get(key), table.get(key)
+        was, item = before.get(key), table().get(key)
         if isinstance(was, dict) and isinstance(value, dict) and not isinstance(item, InlineTable):
-            _update(item, was, value, note)
+            _update(_inner(table, key), was, value, note)
         elif isinstance(item, AoT) and isinstance(value, list) and _names(value) == _names(was):
-            for entry, old, new in zip(item, was, value, strict=True):
-                _update(entry, old, new, note)
+            for k, (entry, old, new) in enumerate(zip(item, was, value, strict=True)):
+                _update(_inner(_inner(table, key), k), old, new, note)
                 if old != new and entry.trivia.comment:  # it said where the values came from
                     entry.trivia.comment = f"# {note}"
         elif isinstance(item, AoT) and isinstance(value, list) and (gone := _gone(was, value)):
@@ -136,16 +145,20 @@ def _update(table: Any, before: Any, after: Any, note: str, top: bool = False) -
             if top and sections and all(isinstance(section, dict) for section in sections):
                 heading = f"[[{key}]]" if isinstance(value, list) else f"[{key}]"
                 text = "".join(_section(heading, section, note) for section in sections)
-                table.pop(key, None)
-                table[key] = tomlkit.parse(text)[key]
+                table().pop(key, None)
+                table()[key] = tomlkit.parse(text)[key]
                 continue
             if isinstance(was, dict | list) and not isinstance(item, InlineTable | list):
-                del table[key]
+                del table()[key]
             written = toml(value, exact=True)
-            table[key] = tomlkit.value(written)
-            if (line := _item(table, key)) is not None:
+            table()[key] = tomlkit.value(written)
+            if (line := _item(table(), key)) is not None:
                 gap = max(_NOTE_COLUMN - len(f"{toml_key(key)} = {written}"), 0) + 2
                 line.trivia.comment_ws, line.trivia.comment = " " * gap, f"# {note}"
+
+
+def _inner(table: _Place, key: str | int) -> _Place:
+    return lambda: table()[key]
 
 
 def _item(table: Any, key: str) -> Any:

@@ -26,8 +26,10 @@ _Rows = list[tuple[int, Sequence[Any]]]  # the rows that hold something, each wi
 
 HEADER_WITHIN = 30  # rows, not counting empty ones
 MOST_COLUMNS = 2000
+EXCEL_ROWS = 2**20
 MOST_CELLS = 10_000_000
-_NOTE = re.compile("#(?![A-Z/0]+[!?]|N/A|[0-9])")  # #N/A and #REF! are cells, and #1 may be
+# #N/A and #REF! are cells, and #1 may be. Backticks are around a table that was copied from a page.
+_NOTE = re.compile("#(?![A-Z/0]+[!?]|N/A|[0-9])|```")
 _ROW_NAMES = re.compile(r"unnamed: 0|\.\.\.1", re.I)  # as pandas and readr head them
 
 
@@ -36,8 +38,13 @@ def is_frame(value: Any) -> bool:
     return isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
 
 
-def read_sheet(source: Any, expected: Iterable[str], what: str, folder: Path = Path()) -> Sheet:
-    """The table in a file or a DataFrame. Its header is the row with the most `expected` names."""
+def read_sheet(
+    source: Any, expected: Iterable[str], what: str, folder: Path = Path(), bare: bool = False
+) -> Sheet:
+    """The table in a file or a DataFrame. Its header is the row with the most `expected` names.
+
+    A table that may be `bare`, and has no header, gets its columns' numbers for one.
+    """
     if is_frame(source):
         return _from_frame(source, f"the {what} DataFrame")
     if not isinstance(source, str | os.PathLike):
@@ -45,10 +52,10 @@ def read_sheet(source: Any, expected: Iterable[str], what: str, folder: Path = P
     path = folder / os.path.expanduser(source)  # noqa: PTH111 (Path's raises for an unknown user)
     data, names = read_bytes(path), {cells.squashed(name) for name in expected} - {""}
     if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(data, path.name, names)
+        return _from_workbook(data, path.name, names, bare)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path.name}: is an old or locked Excel file. Save it as xlsx or CSV.")
-    return _from_text(decode(data, path.name), path.name, names)
+    return _from_text(decode(data, path.name), path.name, names, bare)
 
 
 def _from_frame(frame: "pd.DataFrame", name: str) -> Sheet:
@@ -64,9 +71,9 @@ def _from_frame(frame: "pd.DataFrame", name: str) -> Sheet:
     return _sheet(name, header, list(_occupied(zip(frame.index, rows, strict=True), name)))
 
 
-def _from_text(text: str, name: str, expected: set[str]) -> Sheet:
+def _from_text(text: str, name: str, expected: set[str], bare: bool) -> Sheet:
     separators: Iterable[str] = "\t;,| "
-    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's hint
         separators, text = declared[1], text[declared.end() - 1 :]
 
     def fit(separator: str) -> tuple[int, int, bool]:
@@ -82,7 +89,7 @@ def _from_text(text: str, name: str, expected: set[str]) -> Sheet:
         return score, 0 if split_up else numbers, bool(top) and len(top[start][1]) > 1
 
     separator = max(separators, key=fit)
-    header, body = _cut(list(_split(text, separator, name)), expected)
+    header, body = _cut(list(_split(text, separator, name)), expected, bare)
     width = max((k + 1 for k, heading in enumerate(header) if heading), default=0)
     if "#" in text:
         body = _without_notes(text.split("\n"), body, width, separator, name)
@@ -157,7 +164,7 @@ def _refuse_swallowed_rows(row: list[str], separator: str) -> None:
                 raise ValueError("a quotation mark is not closed")
 
 
-def _from_workbook(data: bytes, name: str, expected: set[str]) -> Sheet:
+def _from_workbook(data: bytes, name: str, expected: set[str], bare: bool) -> Sheet:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
@@ -175,7 +182,7 @@ def _from_workbook(data: bytes, name: str, expected: set[str]) -> Sheet:
             f"{name}: the table could be on any of the sheets {', '.join(best)}. "
             "Save the one that you mean as a file of its own."
         )
-    return _sheet(name, *_cut(pages[best[0]] if best else [], expected))
+    return _sheet(name, *_cut(pages[best[0]] if best else [], expected, bare))
 
 
 def _pages(data: bytes, name: str) -> Iterator[tuple[str, _Rows]]:
@@ -196,7 +203,9 @@ def _pages(data: bytes, name: str) -> Iterator[tuple[str, _Rows]]:
             ]
             for pair in zip(values.rows, formulas.values, strict=True)
         )
-        yield values.title, list(_occupied(enumerate(rows, 1), name))
+        yield values.title, list(_occupied(enumerate(itertools.islice(rows, EXCEL_ROWS), 1), name))
+        if next(rows, None) is not None:
+            raise ValueError(f"it has a row past row {EXCEL_ROWS:,}")
 
 
 def _filled(row: Sequence[Any]) -> bool:
@@ -219,17 +228,53 @@ def _find_header(rows: _Rows, expected: set[str]) -> tuple[int, int]:
     """The header's position, and how many of the expected names it has."""
     top = [row[:MOST_COLUMNS] for _, row in rows[:HEADER_WITHIN]]
     scores = [len(expected & {cells.squashed(cells.tidy(cell)) for cell in row}) for row in top]
-    if any(scores):
-        return scores.index(max(scores)), max(scores)
-    counts = [sum(cells.number(cell) is not None for cell in row) for row in top]
-    first_data = next((k for k, count in enumerate(counts) if count >= min(max(counts), 2)), 0)
-    return max(first_data - 1, 0), 0
+    score = max(scores, default=0)
+    if score:
+        start = scores.index(score)
+        if scores[start + 1 : start + 2] != [score]:  # else the names may run down a column
+            return start, score
+    else:
+        counts = [sum(cells.number(cell) is not None for cell in row) for row in top]
+        start = next((k for k, count in enumerate(counts) if count >= min(max(counts), 2)), 0)
+        if start and not _is_title(top[start - 1], top[start]):
+            start -= 1
+    # A row with a faulty cell must not pass for the header, nor those above it for a title.
+    while start and _is_data(top[start], expected) and not _is_title(*top[start - 1 : start + 1]):
+        start -= 1
+    return start, score
 
 
-def _cut(rows: _Rows, expected: set[str]) -> tuple[list[str], _Rows]:
+def _is_data(row: Sequence[Any], expected: set[str]) -> bool:
+    """Whether at least half of its cells are numbers or NA, which are not among the names."""
+    texts = [text for text in map(cells.tidy, row) if text]
+    values = [text for text in texts if not (_is_word(text) or cells.squashed(text) in expected)]
+    return 2 * len(values) >= len(texts)
+
+
+def _is_title(row: Sequence[Any], below: Sequence[Any]) -> bool:
+    """Whether it is too short to head the row below."""
+    own, others = ([cell for cell in each if cells.tidy(cell)] for each in (row, below))
+    corner = not cells.tidy(row[0]) or 1 < len(row) == len(below) - 1  # above the rows' names
+    return len(own) < len(others) - corner and all(map(_is_word, own))
+
+
+def _cut(rows: _Rows, expected: set[str], bare: bool) -> tuple[list[str], _Rows]:
     """The header and the rows below it. Whatever is above is a title."""
+    if not rows:
+        return [], []
     start, _ = _find_header(rows, expected)
-    return [cells.tidy(cell) for cell in rows[start][1]] if rows else [], rows[start + 1 :]
+    header, body = [cells.tidy(cell) for cell in rows[start][1]], rows[start + 1 :]
+    given = [heading for heading in header if heading]
+    if bare and _is_data(header, expected) and not (len(given) == len(body) and is_count(given)):
+        body = rows[start:]
+        used = {k for _, row in body for k, cell in enumerate(row) if cells.tidy(cell)}
+        header = [str(k + 1) if k in used else "" for k in range(max(used) + 1)]
+    return header, body
+
+
+def is_count(texts: list[str]) -> bool:
+    """Whether they count up from 0 or 1, as R and pandas number what has no names."""
+    return any(texts == [str(first + k) for k in range(len(texts))] for first in (0, 1))
 
 
 def _is_word(cell: Any) -> bool:

@@ -79,7 +79,15 @@ class Sheet:
 
     def fault(self, row: int | None, column: int | None, problem: str) -> InputError:
         """An error that says where it lies."""
+        if row == 0 and self.starts_with_units:
+            problem += " If this row holds units, remove it or start it with #."
         return InputError(f"{self.place(row, column)}: {problem}")
+
+    @cached_property
+    def starts_with_units(self) -> bool:
+        """Whether the first row has no number, though the second does."""
+        numeric = [any(cells.number(cell) is not None for cell in row) for row in self.rows[:2]]
+        return numeric == [False, True]
 
     def is_empty(self, column: int) -> bool:
         """Whether no row has a value in the column."""

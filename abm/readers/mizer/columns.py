@@ -67,6 +67,24 @@ def read_row(sheet: Sheet, columns: dict[str, int], row: int, name: str) -> Para
     return one
 
 
+class GearNames:
+    """Spells each gear of a table as it was first spelt, whatever its letter case."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._table = sheet.name
+        self._first: dict[str, str] = {}
+        self._alike: dict[str, str] = {}
+
+    def spelling(self, gear: str) -> str:
+        """The gear's name. One that is another's but for its punctuation gets a warning."""
+        if gear.casefold() not in self._first:
+            other = self._alike.setdefault(cells.squashed(gear), gear)
+            if other != gear:
+                message = f"{self._table}: {other} and {gear} are taken for two gears."
+                warnings.warn(f"{message} If they are one, spell them alike.", stacklevel=2)
+        return self._first.setdefault(gear.casefold(), gear)
+
+
 def warn_of_shapeless(sheet: Sheet, rows: Iterable[Parameters], keys: Iterable[str]) -> None:
     """Say once which columns describe a shape that their rows do not name."""
     rows = list(rows)

@@ -5,7 +5,7 @@ import warnings
 from abm.errors import suggestion
 from abm.readers import cells
 from abm.readers.formats import TableLike, read_sheet
-from abm.readers.mizer.columns import GEAR_NUMBERS, read_row, warn_of_shapeless
+from abm.readers.mizer.columns import GEAR_NUMBERS, GearNames, read_row, warn_of_shapeless
 from abm.readers.mizer.defaults import MisfitError, Parameters, fill_gear
 from abm.readers.sheets import Faults
 
@@ -16,8 +16,7 @@ def read_gears(source: TableLike, everyone: list[Parameters]) -> list[Parameters
     """Each row, filled in, under its species' name. Without a gear's name, that is the species'."""
     sheet = read_sheet(source, _KNOWN, "gears")
     names = [one.name for one in everyone]
-    known = cells.Names(names)
-    gears: dict[str, str] = {}  # each as it is first spelt
+    known, gears = cells.Names(names), GearNames(sheet)
     rows: dict[tuple[str, str], Parameters] = {}
     with Faults() as faults:
         columns = sheet.columns(_KNOWN, faults=faults)
@@ -29,7 +28,7 @@ def read_gears(source: TableLike, everyone: list[Parameters]) -> list[Parameters
             with faults.noted():
                 one = read_row(sheet, columns, row, name or text)
                 one.offer("gear", one.name)
-                gear = one.values["gear"] = gears.setdefault(one["gear"].casefold(), one["gear"])
+                gear = one.values["gear"] = gears.spelling(one["gear"])
                 if rows.setdefault((gear, one.name), one) is not one:
                     raise sheet.fault(row, None, f"is a second row for {gear} and {one.name}.")
                 try:

@@ -3,8 +3,10 @@
 import re
 import warnings
 
+import numpy as np
+
 from abm.readers import cells
-from abm.readers.formats import TableLike, read_sheet
+from abm.readers.formats import TableLike, is_count, read_sheet
 from abm.readers.sheets import NON_NEGATIVE, Faults, Sheet
 from abm.settings.section import brief
 
@@ -12,7 +14,11 @@ from abm.settings.section import brief
 def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str, float]]:
     """θ[predator][prey] for the species `names`, matched by name if the matrix has names."""
     known = cells.Names(names)
-    sheet = _named(read_sheet(source, names, "interaction"), names, known)
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        import pandas as pd
+
+        source = pd.DataFrame(source)
+    sheet = _named(read_sheet(source, names, "interaction", bare=True), names, known)
     label = _row_names(sheet, known)
     columns = sheet.species_columns(known, label)
     matrix, prey = list(columns), list(columns.values())
@@ -39,31 +45,33 @@ def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str,
 
 
 def _named(sheet: Sheet, names: list[str], known: cells.Names) -> Sheet:
-    """A matrix that names nobody, under the species' names in their own order."""
-    headings = [heading for heading in sheet.header if heading]
-    plain = 2 * sum(cells.number(heading) is not None for heading in headings) > len(sheet.header)
-    if any(map(known.find, headings)) or _row_names(sheet, known) is not None:
+    """A matrix whose columns are only numbered, under the names that its rows have or imply."""
+    if any(map(known.find, sheet.header)):
         return sheet
-    # R and pandas number the columns of a matrix that has no names.
-    numbers = [re.sub("^[VX]", "", heading) for heading in headings]
-    if len(sheet.rows) == len(headings) and any(
-        numbers == [str(first + k) for k in range(len(numbers))] for first in (0, 1)
-    ):
-        rows = [[c for c, h in zip(row, sheet.header, strict=True) if h] for row in sheet.rows]
-        labels = sheet.labels
-    elif plain:
-        rows, labels = [sheet.header, *map(list, sheet.rows)], [1, *sheet.labels]
+    label = _row_names(sheet, known)
+    columns = [k for k, heading in enumerate(sheet.header) if heading and k != label]
+    if not all(re.fullmatch(r"([VX]|\.\.\.)?[0-9]+", sheet.header[k]) for k in columns):
+        return sheet
+    numbered = label is None and len(columns) == len(sheet.rows) + 1 == len(names) + 1
+    if numbered and is_count([cells.tidy(row[columns[0]]) for row in sheet.rows]):
+        del columns[0]
+    if label is None:
+        prey, order = names, "its rows (predators) and columns (prey) are taken in the order of"
+        lack, order = "names no species", f"{order} the species table"
     else:
-        return sheet
-    if not len(rows) == len(rows[0]) == len(names):
-        problem = f"names no species, and has {len(rows)} rows of {len(rows[0])} numbers"
-        raise sheet.fault(None, None, f"{problem} for {len(names)} species. Give it their names.")
-    warnings.warn(
-        f"{sheet.name}: names no species, so its rows (predators) and columns (prey) are taken "
-        f"in the order of the species table: {', '.join(names)}.",
-        stacklevel=2,
-    )
-    return Sheet(sheet.name, names, list(rows), labels, sheet.separator)
+        prey, lack = sheet.texts(label), "names no prey"
+        order = "its columns are taken in the order of its rows"
+    if not len(sheet.rows) == len(columns) == len(prey):
+        raise sheet.fault(
+            None,
+            None,
+            f"{lack}, and has {len(sheet.rows)} rows of {len(columns)} numbers for {len(prey)} "
+            f"species ({brief(', '.join(prey))}). Give each species a row and a column, in that "
+            "order. Or name the prey in a first row, and the predators in a first column.",
+        )
+    warnings.warn(f"{sheet.name}: {lack}, so {order}: {', '.join(prey)}.", stacklevel=2)
+    rows = [[row[k] for k in columns] for row in sheet.rows]
+    return Sheet(sheet.name, prey, list(rows), sheet.labels, sheet.separator)
 
 
 def _row_names(sheet: Sheet, known: cells.Names) -> int | None:

@@ -5,7 +5,7 @@ import warnings
 
 from abm.readers import cells
 from abm.readers.formats import TableLike, read_sheet
-from abm.readers.mizer.columns import NUMBERS, UNSUPPORTED, read_row, warn_of_shapeless
+from abm.readers.mizer.columns import NUMBERS, UNSUPPORTED, GearNames, read_row, warn_of_shapeless
 from abm.readers.mizer.defaults import SHAPES, USUAL_SEA, MisfitError, Parameters, Sea, fill
 from abm.readers.sheets import Faults, Sheet
 from abm.scenario.consistency import MOST_SPECIES
@@ -50,6 +50,9 @@ def gather_species(source: TableLike, sea: Sea, faults: Faults) -> list[Paramete
             everyone[row] = read_row(sheet, columns, row, name)
             if any(key in columns for key in _LARGEST):
                 _fill(everyone[row], sea, sheet, columns, row)
+    gears = GearNames(sheet)
+    for one in (one for one in everyone if "gear" in one):
+        one.values["gear"] = gears.spelling(one["gear"])
     warn_of_shapeless(sheet, everyone, SHAPES)
     for notice in dict.fromkeys(notice for one in everyone for notice in one.notices):
         cases = [f"{one.name} {one.notices[notice]}" for one in everyone if notice in one.notices]

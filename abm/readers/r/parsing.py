@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType
 from rdata.parser._ascii import ParserASCII
 from rdata.parser._parser import BYTECODE_SPECIAL_SET, Parser, get_altrep_name
@@ -22,6 +23,7 @@ from rdata.parser._xdr import ParserXDR
 from abm.errors import InputError
 from abm.readers.r.values import RValue
 from abm.readers.text import read_bytes
+from abm.settings.section import brief
 
 MOST_UNPACKED_BYTES = 200_000_000
 MOST_OBJECTS = 1_000_000  # each word of a vector of words is one
@@ -39,6 +41,7 @@ _SAVE_ALONE = 'Save the model alone, with saveRDS(params, "model.rds").'
 _WEAK_REFERENCE, _RAW, _ATTRIBUTED_LIST, _ATTRIBUTED_CALL = 23, 24, 239, 240
 _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 248, 250, 252
 _HAS_ATTRIBUTES = 1 << 9
+_SEQUENCES = (b"compact_intseq", b"compact_realseq")
 _BYTE_CODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
 
 
@@ -66,16 +69,20 @@ def read_r(path: Path) -> dict[str, RValue]:
     except (EOFError, OSError, zlib.error, lzma.LZMAError, struct.error):
         raise InputError(f"{path}: is damaged or cut short. Copy or save it again.") from None
     except Exception as error:  # rdata has no error of its own
-        problem = f"is damaged, or holds something that cannot be read ({error!r})"
+        problem = f"is damaged, or holds something that cannot be read ({brief(error)})"
         raise InputError(f"{path}: {problem}. {_SAVE_ALONE}") from None
 
 
-def _unpacked(data: bytes) -> bytes:
+def _unpacked(data: bytes) -> bytes | bytearray:
     for mark, packing in _PACKINGS.items():
         if data.startswith(mark):
+            if packing is lzma:  # its first bytes say how much memory to set aside
+                lzma.LZMADecompressor(memlimit=MOST_UNPACKED_BYTES).decompress(data, 1)
+            unpacked = bytearray()
             with packing.open(io.BytesIO(data)) as file:
-                unpacked = file.read(MOST_UNPACKED_BYTES + 1)
-            _check_size(len(unpacked))
+                while piece := file.read(2**20):
+                    unpacked += piece
+                    _check_size(len(unpacked))
             return unpacked
     return data
 
@@ -125,7 +132,7 @@ class _Workspace(Parser):
         flags = self.parse_int()
         kind = flags & 0xFF
         if kind in (_RAW, _WEAK_REFERENCE):
-            nothing = RObject(_no_info(), None, None)
+            nothing = RObject(_info(), None, None)
             if kind == _RAW:
                 self.skip_bytes(self.parse_int())
             else:
@@ -142,18 +149,34 @@ class _Workspace(Parser):
         # Each piece of byte code numbers its repeats afresh.
         return super().parse_R_object(references)
 
+    def _parse_bytecode(self, reference_list: Any, bytecode_rep_list: Any = None) -> Any:
+        if bytecode_rep_list is None:
+            self.put_back.append(repeats := self.parse_int())
+            self._set_aside(8 * max(repeats, 0))
+        return super()._parse_bytecode(reference_list, bytecode_rep_list)
+
+    def _set_aside(self, size: float) -> None:
+        self.size += size
+        _check_size(self.size)
+
     def expand_altrep_to_object(self, info: RObject, state: RObject) -> tuple[RObjectInfo, Any]:
         name = get_altrep_name(info)
-        if name.startswith(b"compact_"):  # such as 1:1e9, in a few bytes
-            self.size += 40 * abs(state.value[0])
-            _check_size(self.size)
+        if name in _SEQUENCES:  # such as 1:1e9, in a few bytes
+            length, start, step = state.value.tolist()
+            if not (length >= 0 and abs(step) == 1):
+                raise ValueError("a sequence of no length or step")
+            self._set_aside(40 * length)
+            values = start + step * np.arange(int(length))
+            if name == b"compact_intseq":
+                return _info(RObjectType.INT), values.astype(np.int32)
+            return _info(RObjectType.REAL), values
         if name in (b"wrap_list", b"deferred_string"):  # the latter are numbers used as words
             return DEFAULT_ALTREP_MAP[b"wrap_real"](state)
-        return DEFAULT_ALTREP_MAP[name](state) if name in DEFAULT_ALTREP_MAP else (_no_info(), None)
+        return DEFAULT_ALTREP_MAP[name](state) if name in DEFAULT_ALTREP_MAP else (_info(), None)
 
 
-def _no_info() -> RObjectInfo:
-    return RObjectInfo(RObjectType.NIL, False, False, False, 0, 0)
+def _info(kind: RObjectType = RObjectType.NIL) -> RObjectInfo:
+    return RObjectInfo(kind, False, False, False, 0, 0)
 
 
 class _Binary(_Workspace, ParserXDR):
@@ -168,6 +191,11 @@ class _Binary(_Workspace, ParserXDR):
 
 
 class _Text(_Workspace, ParserASCII):
+    def _parse_array_values(self, dtype: Any, length: int) -> Any:
+        if length > self.size:  # each value takes a line
+            raise EOFError
+        return super()._parse_array_values(dtype, length)
+
     def skip_bytes(self, count: int) -> None:
         for _ in range(count):
             if not self.file.readline():

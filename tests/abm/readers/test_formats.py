@@ -64,6 +64,8 @@ FORMS = {
     "empty rows": "\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "notes": "# species,weight,rate\n" + CLEAN + "# the end\n",
+    "copied from a page": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace("1250.5", "１２５０．５"),
     "another order": "rate,species,weight\n0.25,SéaCod,1250.5\n#N/A,Dab,3",
 }
 
@@ -98,6 +100,12 @@ def test_a_workbook_with_two_such_sheets_is_refused(tmp_path):
 def test_a_formula_with_no_result_does_not_pass_for_an_empty_cell(tmp_path):
     with pytest.raises(InputError, match="row 2, column rate: '=B2/2' is not a number"):
         rows_of(workbook(tmp_path / "t.xlsx", fish=[KNOWN, ["Dab", 3, "=B2/2"]]))
+
+
+def test_a_row_past_excels_last_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("abm.readers.formats.EXCEL_ROWS", 2)
+    with pytest.raises(InputError, match="has a row past row 2"):
+        rows_of(workbook(tmp_path / "t.xlsx", fish=[KNOWN, *ROWS]))
 
 
 def test_a_dataframe_gives_the_same_rows():
@@ -138,6 +146,7 @@ def test_the_table_settles_what_a_mark_means(saved, text, weights):
         ("Cod,1,1\nDab,1", "row 3: has 2 of the header's 3 cells"),
         ("Cod,1,1\n#1 stock,1", "row 3: has 2 of the header's 3 cells"),
         ('Cod,1,"1\nDab,2,2', "row 2: cannot be read: a quotation mark is not closed"),
+        (",g,1/yr\nCod,1,1", "If this row holds units, remove it"),
         ("", "needs a header and at least one row"),
     ],
 )

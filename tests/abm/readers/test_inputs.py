@@ -140,6 +140,7 @@ def test_one_snapshot_of_stored_individuals_starts_a_run_with_their_ages(sea):
         ("fish", "species\nCod", "needs a column weight"),
         ("curve", "1,0.5\n50,0.5\n100,0.5", "needs a header"),
         ("curve", "at,value\n1,0.5\n1,0.2", "row 3, column at: 1 is repeated from row 2"),
+        ("curve", "grams,mu\n<1,0.5\n1,1\n100,1", "row 2, column grams: '<1' is not a number"),
         ("curve", "at,value,sd\n1,1,1\n100,1,1", "needs two columns"),
         ("curve", "at,value\n1,0.5\n50,0.2", "is needed from 1 to 100"),
         ("effort", "Cod,Norway pout\n1,1", "needs the years in its first column"),

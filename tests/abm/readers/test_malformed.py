@@ -1,8 +1,6 @@
 """Whatever is read, the outcome is a scenario that can be stored, or an InputError."""
 
-import contextlib
 import datetime
-import json
 import math
 
 import pandas as pd
@@ -12,10 +10,10 @@ from hypothesis import strategies as st
 
 from abm.errors import InputError
 from abm.readers import load_scenario, presets, scenario_from_species
-from abm.readers.files import parse_change, preset_text
+from abm.readers.files import parse_change
 from abm.readers.mizer.species import NUMBERS
-from abm.scenario import Scenario
 from abm.settings.section import Section
+from tests.support.fuzzing import outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
@@ -48,35 +46,11 @@ values = st.recursive(
     max_leaves=5,
 )
 SCRAPS = [*'\n\r\t,;"#=[]{}. -e0\0é\ufeff', "NA", "1e999", "1,234", "sep=", "9" * 5000, "[" * 2000]
-edits = st.lists(
-    st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(["", *SCRAPS])), max_size=3
-)
-PAIR = pd.DataFrame({"species": ["A", "B"], "w_inf": [100, 10]})
-
-
-def sea_with(key):
-    return lambda source: scenario_from_species(PAIR).replace({key: {"file": source}})
-
-
-READERS = {
-    "scenario": (preset_text("example-sea"), load_scenario),
-    "species": ("species,w_inf,l_mat,k_vb\nA,100,9,0.5\nB,10,NA,1\n", scenario_from_species),
-    "matrix": (",A,B\nA,1,0.5\nB,0,1\n", lambda source: scenario_from_species(PAIR, source)),
-    "effort": ("year,A,B\n1990,1,0.5\n1991,0,1\n", sea_with("fishing.effort")),
-    "organisms": ("species,weight,time\nA,1,0.5\nB,2,0.5\n", sea_with("initial")),
-    "curve": ("at,values\n1,0\n10,0.5\n", sea_with("predation.kernel")),
-}
 
 
 def is_stored_or_refused(read):
-    try:
-        scenario = read()
-    except InputError as error:
-        assert str(error)
-        return
-    assert Scenario(**json.loads(json.dumps(scenario.to_dict(), allow_nan=False))) == scenario
-    with contextlib.suppress(InputError):
-        assert scenario.points()
+    if not isinstance(scenario := outcome(read), InputError):
+        assert outcome(scenario.points)
 
 
 def dotted(settings, prefix=""):
@@ -84,11 +58,6 @@ def dotted(settings, prefix=""):
         yield f"{prefix}{key}"
         if isinstance(value, dict) or (isinstance(value, list) and isinstance(value[0], dict)):
             yield from dotted(value, f"{prefix}{key}.")
-
-
-@pytest.fixture(scope="module")
-def path(tmp_path_factory):
-    return tmp_path_factory.mktemp("malformed") / "file"
 
 
 @settings(quick, max_examples=200)
@@ -106,25 +75,6 @@ def test_any_value_for_any_setting(name, data):
 def test_any_text_as_a_change_or_a_name(text):
     is_stored_or_refused(lambda: load_scenario("ocean", dict([parse_change(text)])))
     is_stored_or_refused(lambda: load_scenario(text))
-
-
-@pytest.mark.parametrize("kind", READERS)
-@quick
-@given(edits, st.sampled_from(["utf-8", "utf-16-le"]))
-def test_any_damage_to_a_file(path, kind, edits, encoding):
-    text, read = READERS[kind]
-    for share, length, scrap in edits:
-        start = int(share * len(text))
-        text = text[:start] + scrap + text[start + length :]
-    path.write_bytes(text.encode(encoding))
-    is_stored_or_refused(lambda: read(path))
-
-
-@quick
-@given(st.sampled_from(list(READERS)), st.sampled_from([b"", b"PK\3\4", b"\xff\xfe"]), st.binary())
-def test_any_bytes_as_a_file(path, kind, start, rest):
-    path.write_bytes(start + rest)
-    is_stored_or_refused(lambda: READERS[kind][1](path))
 
 
 @settings(quick, max_examples=100)

@@ -180,7 +180,10 @@ def test_a_doubt_about_a_column_is_said_once(column):
         "1,0,0\n2,3,0\n4,5,0.5",
         "1;0;0\n2;3;0\n4;5;0,5",
         '"","V1","V2","V3"\n"1",1,0,0\n"2",2,3,0\n"3",4,5,0.5',
+        "Overlaps\n1,0,0\n2,3,0\n4,5,0.5",
+        "0,1,0,0\n1,2,3,0\n2,4,5,0.5",
         pd.DataFrame([[1, 0, 0], [2, 3, 0], [4, 5, 0.5]]),
+        np.array([[1, 0, 0], [2, 3, 0], [4, 5, 0.5]]),
     ],
 )
 def test_a_matrix_without_names_goes_by_the_species_order(saved, matrix):
@@ -188,6 +191,21 @@ def test_a_matrix_without_names_goes_by_the_species_order(saved, matrix):
         sea = scenario_from_species(RIVER, saved(matrix) if isinstance(matrix, str) else matrix)
     found = [list(one.interaction.values()) for one in sea.species]
     assert found == [[1, 0, 0], [2, 3, 0], [4, 5, 0.5]]
+
+
+@pytest.mark.parametrize("header", ["", ",V1,V2,V3\n"])
+def test_a_matrix_that_names_only_its_rows_has_its_columns_in_their_order(saved, header):
+    with pytest.warns(UserWarning, match="in the order of its rows: Zander, Barbel, Minnow"):
+        matrix = saved(f"{header}Zander,0.5,5,4\nBarbel,0,3,2\nMinnow,0,0,1")
+        sea = scenario_from_species(RIVER, matrix)
+    found = [list(one.interaction.values()) for one in sea.species]
+    assert found == [[1, 0, 0], [2, 3, 0], [4, 5, 0.5]]
+
+
+def test_a_gear_is_one_in_any_letter_case_and_a_near_twin_is_warned_of():
+    with pytest.warns(UserWarning, match="Net and Net. are taken for two gears"):
+        sea = scenario_from_species(RIVER.assign(gear=["Net", "NET", "Net."]))
+    assert [list(gear.species) for gear in sea.gear] == [["Minnow", "Barbel"], ["Zander"]]
 
 
 def test_a_matrix_without_names_must_be_of_the_right_size(saved):

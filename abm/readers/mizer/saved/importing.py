@@ -103,9 +103,10 @@ class SavedModel:
             )
         named = [f"The model is {self.model.name}."] if self.model.name else []
         advice = f"{self._grid()} {self._calibrating(scenario, file, folder)}"
-        # At this level they are seen in Python too, where no handler is set.
-        for notice in (*named, *self._start(), *self._remarks(), *self._room(scenario), advice):
-            log.warning("%s", notice)
+        with self._converting():
+            notices = [*named, *self._start(), *self._remarks(), *self._room(scenario), advice]
+        for notice in notices:
+            log.warning("%s", notice)  # at this level Python shows it, where no handler is set
 
     def _start(self) -> Iterator[str]:
         if self.model.sim is not None:
@@ -133,7 +134,7 @@ class SavedModel:
         adults = (model.numbers() * mature).sum(axis=1)
         rarest = int(np.argmin(np.where(adults > 0, adults, np.inf)))
         if 0 < adults[rarest] * scenario.volume < FEW_ADULTS:
-            enough = 10.0 ** math.ceil(math.log10(ENOUGH_ADULTS / adults[rarest]))
+            enough = 10.0 ** np.ceil(np.log10(ENOUGH_ADULTS / adults[rarest]))
             yield (
                 f"A volume of {scenario.volume:g} starts with "
                 f"{adults[rarest] * scenario.volume:.2g} adults of {model.names[rarest]}. The "

@@ -1,6 +1,7 @@
 """What mizer projects with, checked and in one form for every version of its objects."""
 
 import math
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from abm.arrays import Floats
 from abm.errors import InputError
 from abm.readers.mizer.saved.finding import Found
 from abm.readers.r import RValue
+from abm.scenario.consistency import MOST_SPECIES
 
 _FORMER_NAMES = {
     "R_max": "r_max",
@@ -18,6 +20,7 @@ _FORMER_NAMES = {
     "constant_reproduction": "constant_recruitment",
 }
 _SLOPES = ("intake_max", "search_vol")
+MOST_SIZES = 100_000
 FOURIER_NOISE = 1e-12  # of a kernel's peak
 
 
@@ -77,8 +80,15 @@ class Model:
         self.names = [row.word("species") for row in self.species]
         if not self.names:
             raise InputError("species_params names no species.")
+        if len(self.names) > MOST_SPECIES:
+            raise InputError(f"has over {MOST_SPECIES} species, which is the limit.")
+        _refuse_repeats("species_params", self.names)
         self.w, self.w_full = self._grid("w"), self._grid("w_full")
         self.step = math.log(self.w[1] / self.w[0])
+        if not np.allclose(np.diff(np.log(self.w)), self.step, rtol=1e-3, atol=0):
+            raise InputError("w does not rise in equal ratios, as mizer's grid does.")
+        if self.step * MOST_SIZES < math.log(self.w[-1] / self.w_full[0]):
+            raise InputError(f"w has steps so small that w_full would take over {MOST_SIZES:,}.")
         self._by_size = (len(self.names), len(self.w))
         self.stores_start = self.sim is not None or bool(self.params["initial_n"])
         self._gear_table = rows(self.params["gear_params"], "gear")
@@ -153,9 +163,9 @@ class Model:
         stored, transform = self.params["pred_kernel"], self.params["ft_pred_kernel_e"]
         if stored.numbers().ndim == 3 and (stored.attribute("comment") or len(transform) < 2):
             return self._full_kernels()
-        if transform.numbers().shape != (len(self.names), len(self.w_full)):
+        if transform.complex_numbers().shape != (len(self.names), len(self.w_full)):
             raise InputError("has no feeding kernel, in pred_kernel or in ft_pred_kernel_e.")
-        kernels = np.fft.ifft(transform.numbers()).real
+        kernels = np.fft.ifft(transform.complex_numbers()).real
         kernels[abs(kernels) < FOURIER_NOISE * kernels.max(axis=1, keepdims=True)] = 0
         return self.w_full / self.w_full[0], _checked("the kernel", kernels, kernels.shape), []
 
@@ -186,6 +196,7 @@ class Model:
         names = self.params["catchability"].labels(0) or self.params["selectivity"].labels(0)
         if not names:
             raise InputError("catchability does not name its gears.")
+        _refuse_repeats("catchability", names)
         catchability = self.array("catchability", len(names), len(self.names))
         selectivity = self.array("selectivity", len(names), *self._by_size)
         if self.sim is None:
@@ -252,6 +263,12 @@ class Model:
                 _checked("MR's interaction", eaten, (len(self.names), len(described))).T,
             )
         )
+
+
+def _refuse_repeats(slot: str, names: list[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{slot} has {count} rows named {name!r}: give each its own name.")
 
 
 def _checked(name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
