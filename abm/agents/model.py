@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import mesa
@@ -20,7 +20,7 @@ from abm.errors import InputError, suggestion
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
 from abm.scenario.consistency import MOST_COHORTS
-from abm.tables import TABLES, to_arrow
+from abm.tables import TABLES, labels_of, to_arrow
 
 
 class SizeSpectrumModel(mesa.Model):
@@ -156,8 +156,10 @@ class SizeSpectrumModel(mesa.Model):
         return self._frame(self._realisation.table(name))
 
     def _frame(self, rows: Records) -> pd.DataFrame:
-        resources = [one.name for one in self.settings.all_resources().values()]
-        return to_arrow(rows, self.roster.species_names, self.cohort_names, resources).to_pandas()
+        return to_arrow(rows, self._labels()).to_pandas()
+
+    def _labels(self) -> dict[str, Sequence[str]]:
+        return {**labels_of(self.settings), "cohort": list(self.cohort_names)}
 
     def _complete(self) -> None:
         self.roster.complete(lambda weight: self.organism_class(self, weight))

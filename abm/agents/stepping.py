@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.arrays import Records
 from abm.realisation import Realisation
-from abm.tables import TABLES
+from abm.tables import TABLES, row_type
 
 
 class SteppedRealisation(Realisation):
@@ -14,7 +14,7 @@ class SteppedRealisation(Realisation):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._tables = {name: [np.zeros(0, kind)] for name, kind in TABLES.items()}
+        self._tables: dict[str, list[Records]] = {name: [] for name in TABLES}
 
     def __getstate__(self) -> dict[str, Any]:
         self._gather()
@@ -45,7 +45,9 @@ class SteppedRealisation(Realisation):
         """The rows recorded so far."""
         self._record_if_due()
         self._gather()
-        return np.concatenate(self._tables[name])
+        if parts := self._tables[name]:
+            return np.concatenate(parts)
+        return np.zeros(0, row_type(name, self.simulation.plan.scenario))
 
     def _gather(self) -> None:
         for name, rows in self.take().items():

@@ -70,7 +70,8 @@ def _warm_up(settings: bytes) -> None:
     """Load all that a task needs, so that no work waits on this process's start."""
     from abm.realisation import prepare
     from abm.store.parts import Encoder
+    from abm.tables import recorded
 
     scenario = scenario_of(settings)
     prepare(scenario)
-    Encoder(scenario, {}, ["totals"]).finish()
+    Encoder(scenario, {}, recorded(scenario)).finish()

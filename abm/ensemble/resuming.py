@@ -36,7 +36,9 @@ def reopen(
     last_versions = [info["versions"], *info.get("resumed_with", [])][-1]
     _check_versions(folder, "resumed" if "resumed_with" in info else "started", last_versions)
     tables = stored_tables(info)
-    new_tables = [name for name in recorded_tables(points) if name not in tables]
+    new_tables = {
+        name: kind for name, kind in recorded_tables(points).items() if name not in tables
+    }
 
     def can_continue(point: int, position: Position) -> bool:
         fault: str | None = f"Its rows lack the table {', '.join(new_tables)}."
@@ -58,7 +60,7 @@ def reopen(
     if scenario.solver != stored.solver:
         log.warning("The new [solver] is stored. `jumpgrowth compare` uses it in its next report.")
     if backlog.count:
-        info |= {"finished": False, "tables": tables + new_tables}
+        info |= {"finished": False, "tables": [*tables, *new_tables]}
         if versions() != last_versions:
             info["resumed_with"] = [*info.get("resumed_with", []), versions()]
         if new_tables and kept:

@@ -13,6 +13,8 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from abm.ensemble import task
 from abm.ensemble.backlog import Backlog
 from abm.ensemble.cluster import ClusterWorkers, connected
@@ -117,7 +119,7 @@ def _fill(
         backlog = reopen(writer, earlier, scenario, points)
     else:
         backlog = Backlog(wanted)
-        writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), tables)
+        writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), list(tables))
     if backlog.count:
         done = sum(wanted) - backlog.count
         with (
@@ -171,7 +173,7 @@ def _affordable(points: Sequence[Scenario], wanted: int) -> int:
 
 
 def _describer(
-    scenario: Scenario, points: Sequence[Scenario], tables: list[str]
+    scenario: Scenario, points: Sequence[Scenario], tables: dict[str, np.dtype]
 ) -> Callable[[Span, Checkpoint | None, int], task.Task]:
     swept = swept_columns(scenario)
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from abm.scenario import Scenario
@@ -30,7 +31,7 @@ class Task:
     span: Span
     settings: bytes  # of the point's scenario, pickled
     swept: dict[str, pa.Scalar]
-    tables: list[str]
+    tables: dict[str, np.dtype]
     checkpoint: Checkpoint | None = None  # if the span starts within a realisation
     threads: int = 1
     task_seconds: float = TASK_SECONDS

@@ -14,7 +14,7 @@ from abm.arrays import Records
 from abm.errors import InputError
 from abm.files import Content, with_retries
 from abm.scenario import Scenario
-from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, TABLES, to_arrow
+from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER, TABLES, labels_of, recorded, to_arrow
 
 GROUP_BYTES = 2**23  # of rows in a row group, which is the most that is ever held undecoded
 FILE_BYTES = 2**24  # a file is closed once it has grown past this
@@ -52,15 +52,13 @@ class Span(NamedTuple):
         return cls(point, Position(*numbers[:2]), Position(*numbers[2:]))
 
 
-def recorded_tables(scenarios: Iterable[Scenario]) -> list[str]:
-    """The tables that an ensemble of any of these scenarios fills."""
-    wanted = {"totals", "spectra"}
+def recorded_tables(scenarios: Iterable[Scenario]) -> dict[str, np.dtype]:
+    """The tables that an ensemble of any of these scenarios fills, with the columns of them all."""
+    columns: dict[str, dict[str, Any]] = {name: {} for name in TABLES}
     for scenario in scenarios:
-        regrowing = any(one.regrowth for one in scenario.all_resources().values())
-        wanted |= {"resources"} if regrowing else set()
-        wanted |= {"individuals"} if scenario.output.individuals else set()
-        wanted |= {"cohorts", "events"} if scenario.cohort else set()
-    return [name for name in TABLES if name in wanted]
+        for name, kind in recorded(scenario).items():
+            columns[name] |= {column: kind[column] for column in kind.names or ()}
+    return {name: np.dtype(list(own.items())) for name, own in columns.items() if own}
 
 
 def parquet_writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
@@ -77,6 +75,11 @@ def parquet_writer(sink: Any, schema: pa.Schema) -> pq.ParquetWriter:
         write_statistics=[name for name in schema.names if name in filtered_on],
         write_page_checksum=True,
     )
+
+
+def row_bytes(schema: pa.Schema) -> int:
+    """Roughly the size of one row in memory."""
+    return 8 * len(schema)
 
 
 @contextlib.contextmanager
@@ -112,7 +115,7 @@ def with_all_columns(name: str, table: pa.Table) -> pa.Table:
         field.name: pa.repeat(
             pa.scalar(0 if field.name in ledger else None, field.type), len(table)
         )
-        for field in to_arrow(np.zeros(0, TABLES[name]), [], []).schema
+        for field in to_arrow(np.zeros(0, TABLES[name]), {}).schema
     }
     return pa.table(columns | dict(zip(table.column_names, table.columns, strict=True)))
 
@@ -130,26 +133,37 @@ def rewritten(name: str, paths: Sequence[Path], span: Span) -> Content:
         first, last = np.searchsorted(table["realisation"].to_numpy(), limits)
         with parquet_writer(sink, table.schema) as writer:
             if first < last:
-                writer.write_table(table[first:last], GROUP_BYTES // TABLES[name].itemsize)
+                writer.write_table(table[first:last], GROUP_BYTES // row_bytes(table.schema))
         out.write(sink.getvalue())
 
     return write
+
+
+def _widened(name: str, rows: Records, kind: np.dtype) -> Records:
+    """The rows as `kind`, with NaN in the further columns that they lack."""
+    standard, given = TABLES[name].descr, rows.dtype.descr
+    if given[: len(standard)] != standard or not set(given) <= set(kind.descr):
+        raise TypeError(f"rows of {name} must have the type that abm.tables.recorded gives")
+    if rows.dtype == kind:
+        return rows
+    wide = np.empty(rows.shape, kind)
+    for column in kind.names or ():
+        wide[column] = rows[column] if column in (rows.dtype.names or ()) else np.nan
+    return wide
 
 
 class Encoder:
     """Turns the records of one point of a sweep into a Parquet file a table, held in memory.
 
     `swept` gives the columns that are the same in every row. Each of `tables` gets a file even if
-    it gets no rows.
+    it gets no rows, and has the columns of its type: null where the rows lack one, as they do if
+    only other points of a sweep have some trait.
     """
 
     def __init__(
-        self, scenario: Scenario, swept: Mapping[str, pa.Scalar], tables: Iterable[str] = ()
+        self, scenario: Scenario, swept: Mapping[str, pa.Scalar], tables: Mapping[str, np.dtype]
     ) -> None:
-        self._species = [species.name for species in scenario.all_species()]
-        self._cohorts = [cohort.name for cohort in scenario.cohort]
-        self._resources = [one.name for one in scenario.all_resources().values()]
-        self._swept = swept
+        self._labels, self._swept, self._types = labels_of(scenario), swept, dict(tables)
         # As bytes, because numpy is slow to join many small arrays of records.
         self._waiting = {name: bytearray() for name in tables}
         self._files: dict[str, tuple[pa.BufferOutputStream, pq.ParquetWriter]] = {}
@@ -158,8 +172,7 @@ class Encoder:
     def add(self, tables: Mapping[str, Records]) -> None:
         """Append records to their tables."""
         for name, rows in tables.items():
-            if rows.dtype != TABLES[name]:
-                raise TypeError(f"rows of {name} must have the type abm.tables.TABLES[{name!r}]")
+            rows = _widened(name, rows, self._types.setdefault(name, rows.dtype))
             waiting, flat = self._waiting.setdefault(name, bytearray()), rows.reshape(-1)
             step = GROUP_BYTES // rows.itemsize
             for first in range(0, len(flat), step):
@@ -177,9 +190,9 @@ class Encoder:
         return {name: sink.getvalue() for name, (sink, _) in self._files.items()}
 
     def _encode(self, name: str) -> None:
-        rows = np.frombuffer(self._waiting[name], TABLES[name])
+        rows = np.frombuffer(self._waiting[name], self._types[name])
         self._waiting[name] = bytearray()
-        table = to_arrow(rows, self._species, self._cohorts, self._resources)
+        table = to_arrow(rows, self._labels)
         for column, value in self._swept.items():
             table = table.append_column(column, pa.repeat(value, len(rows)))
         if name not in self._files:

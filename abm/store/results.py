@@ -31,6 +31,8 @@ _ASKED_FOR_BY = {
     "resources": "a [plankton] or a [[resource]] with regrowth",
     "cohorts": "a [[cohort]]",
     "events": "a [[cohort]]",
+    "forcing": "a [[forcing]] or a [temperature]",
+    "traits": "a trait that varies within a species",
 }
 
 

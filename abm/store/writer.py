@@ -29,6 +29,7 @@ from abm.store.parts import (
     reading,
     recorded_tables,
     rewritten,
+    row_bytes,
 )
 from abm.store.results import Results
 from abm.store.sweeps import swept_columns
@@ -125,26 +126,26 @@ class Writer:
         return bool(self.info) and self._waiting is None
 
     def _small_neighbours(self, name: str) -> Iterator[list[Span]]:
-        most = 4 * GROUP_BYTES // TABLES[name].itemsize
+        most = 4 * GROUP_BYTES
         group: list[Span] = []
         total = 0
         for span, path in table_files(self.folder, name).items():
-            rows = most if path in self._full else _rows(path)
-            if rows > most // 2:
+            size = most if path in self._full else _bytes_in_memory(path)
+            if size > most // 2:
                 self._full.add(path)
                 continue
             follows = group and (group[-1].point, group[-1].end) == (span.point, span.start)
-            if not follows or total + rows > most:
+            if not follows or total + size > most:
                 yield group
                 group, total = [], 0
             group.append(span)
-            total += rows
+            total += size
         yield group
 
 
-def _rows(path: Path) -> int:
+def _bytes_in_memory(path: Path) -> int:
     with reading(path) as file:
-        return file.metadata.num_rows
+        return file.metadata.num_rows * row_bytes(file.schema_arrow)
 
 
 @contextlib.contextmanager
@@ -245,9 +246,10 @@ def write_results(
     with writing(folder, overwrite=overwrite) as writer:
         chunks = iter(chunks)
         chunk = next(chunks, None)
-        tables = [n for n in recorded_tables(scenarios) if n in ("totals", "spectra", "resources")]
-        tables = list(dict.fromkeys([*tables, *(chunk[1] if chunk else ())]))
-        writer.begin(scenario, source, tables)
+        kinds = recorded_tables(scenarios)
+        names = [name for name in kinds if name in ("totals", "spectra", "resources")]
+        tables = {n: kinds.get(n, TABLES[n]) for n in (*names, *(chunk[1] if chunk else ()))}
+        writer.begin(scenario, source, list(tables))
         for point, one in enumerate(scenarios):
             for segment in itertools.count():
                 span = Span(point, Position(0, segment), Position(0, segment + 1))
