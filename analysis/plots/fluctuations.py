@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from analysis.plots import style
+from analysis.statistics.units import labelled, moment, units_of
 
 if TYPE_CHECKING:
     from analysis.statistics.comparison import Comparison
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
 
 def distance(comparisons: Sequence["Comparison"], *, ax: Axes | None = None) -> Axes:
     """How far the mean spectrum is from each solver's over time, beside the sampling noise."""
-    ax = style.axes(ax, "time", "distance between spectra")
+    units = units_of(*(one.solution for one in comparisons))
+    ax = style.axes(ax, labelled("time", "time", units), "distance between spectra")
     entries: list[tuple[Any, str]] = []
     for one in comparisons:
         table = one.distance
@@ -40,8 +42,9 @@ def variances(
     columns = ["mean", "variance", "theory_mean", "theory_variance"]
     rows = bins[bins["time"] == time].groupby(["weight_low", "weight_high"], as_index=False)
     rows = rows[columns].sum(min_count=1).query("mean >= 1 and variance > 0")
-    ax = style.axes(ax, "weight", "variance / mean count", log="xy")
-    style.title(ax, f"time {time:g}")
+    units = units_of(comparison.solution)
+    ax = style.axes(ax, labelled("weight", "weight", units), "variance / mean count", log="xy")
+    style.title(ax, moment(time, units))
     if rows.empty:
         return style.say_empty(ax, "no variance")
     weight = style.centres(rows)[0]

@@ -11,12 +11,15 @@ from abm.readers import load_scenario
 from abm.scenario import ScenarioLike
 from analysis.plots import style
 from analysis.statistics.sources import need
+from analysis.statistics.units import Units, labelled
 
 
-def feeding_level(rates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def feeding_level(
+    rates: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None
+) -> Axes:
     """Each species' feeding level, the share of its greatest intake that it gets, by weight."""
     need(rates, ["species", "weight", "feeding_level"])
-    ax = style.axes(ax, "weight", "feeding level", log="x")
+    ax = style.axes(ax, labelled("weight", "weight", units), "feeding level", log="x")
     palette, entries = style.colours(list(rates["species"].unique())), []
     for name, rows in rates.groupby("species", sort=False):
         entries.append((ax.plot(rows["weight"], rows["feeding_level"], c=palette[name])[0], name))
@@ -35,7 +38,8 @@ def growth_curves(
     """
     need(rates, ["species", "weight", "growth_rate"])
     scenario = load_scenario(scenario)
-    ax = style.axes(ax, "age", "weight", log="y")
+    units = scenario.units
+    ax = style.axes(ax, labelled("age", "time", units), labelled("weight", "weight", units), "y")
     names = [one.name for one in scenario.all_species()]
     palette, entries, matured, curves = style.colours(names), [], [], []
     for name, species in zip(names, biology_of(scenario).species, strict=False):

@@ -13,6 +13,7 @@ from abm.errors import InputError
 from analysis.plots import style
 from analysis.statistics.sources import Source, one_point
 from analysis.statistics.summary import summarise
+from analysis.statistics.units import Units, dimension_of, labelled, moment, units_of
 
 if TYPE_CHECKING:
     from analysis.reference.solving import Solution
@@ -27,6 +28,7 @@ def spectrum(
     time: float | None = None,
     species: str | None = None,
     value: str = "count",
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The mean spectrum with the band that holds 90% of realisations, against any solutions.
@@ -36,8 +38,7 @@ def spectrum(
     data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, species, value, (0.05, 0.95))
-    ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
-    style.title(ax, f"time {time:g}")
+    ax = _axes(ax, value, time, units_of(units, data, *solutions))
     curves = [(s.solver, _at(s.spectra, time, species, value)) for s in solutions if _has(s, time)]
     if not any((table["mean"] > 0).any() for table in [found, *(table for _, table in curves)]):
         return style.say_empty(ax)
@@ -65,14 +66,14 @@ def species_spectra(
     *,
     time: float | None = None,
     value: str = "biomass",
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each species' mean spectrum under the community's. With a solution, that is the lines."""
     data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, None, value, by=["species"])
-    ax = style.axes(ax, "weight", f"{value} per unit of log weight", log="xy")
-    style.title(ax, f"time {time:g}")
+    ax = _axes(ax, value, time, units_of(units, data, solution))
     if not (found["mean"] > 0).any():
         return style.say_empty(ax)
     solution = solution if solution and _has(solution, time) else None
@@ -103,6 +104,7 @@ def heat_map(
     baseline: pd.DataFrame | None = None,
     limit: float | None = None,
     colour_bar: bool = True,
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One realisation's spectrum over time, relative to each bin's mean, which shows up waves.
@@ -116,7 +118,8 @@ def heat_map(
         raise InputError(f"There is no realisation {realisation} to plot.")
     base = counts if baseline is None else _by_time_and_bin(one_point(baseline), None)
     usual = base.mean()
-    ax = style.axes(ax, "weight", "time", log="x")
+    units = units_of(units, data)
+    ax = style.axes(ax, labelled("weight", "weight", units), labelled("time", "time", units), "x")
     held = np.flatnonzero(usual >= min(0.2, 0.01 * usual.max()))
     if not usual.max() > 0:
         return style.say_empty(ax)
@@ -143,7 +146,12 @@ def heat_map(
 
 
 def trait_surface(
-    source: Source, *, time: float | None = None, value: str = "biomass", ax: Axes | None = None
+    source: Source,
+    *,
+    time: float | None = None,
+    value: str = "biomass",
+    units: Units | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The mean spectrum over weight w and maturity weight w*, a row for each maturity weight."""
     data = one_point(source)
@@ -151,8 +159,10 @@ def trait_surface(
     found = _at(data, time, None, value, by=["maturity_weight"]).dropna(subset="maturity_weight")
     if found.empty:
         raise InputError("A trait surface needs species with a maturity_weight.")
-    ax = style.axes(ax, "weight", "maturity weight", log="xy")
-    style.title(ax, f"time {time:g}")
+    units = units_of(units, data)
+    ax = _axes(ax, value, time, units)
+    shade = ax.get_ylabel()
+    ax.set_ylabel(labelled("maturity weight", "weight", units))
     found["mean"] /= style.centres(found)[1]
     surface = found.pivot_table("mean", "maturity_weight", _BINS)
     if not (top := surface.to_numpy().max()) > 0:
@@ -166,9 +176,16 @@ def trait_surface(
     values = style.positive(surface)
     norm = LogNorm(min(max(np.nanmin(values), 1e-6 * top), top / 10), top)
     mesh = ax.pcolormesh(edges, rows, values, cmap="viridis", norm=norm, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=f"{value} per unit of log weight")
+    ax.figure.colorbar(mesh, ax=ax, label=shade)
     ax.plot(rows, rows, color="white", lw=1, ls="--", scalex=False, scaley=False)
     ax.grid(False)
+    return ax
+
+
+def _axes(ax: Axes | None, value: str, time: float, units: Units) -> Axes:
+    density = f"{labelled(value, dimension_of(value), units)} per unit of log weight"
+    ax = style.axes(ax, labelled("weight", "weight", units), density, log="xy")
+    style.title(ax, moment(time, units))
     return ax
 
 

@@ -24,7 +24,7 @@ _SOLVERS = {
     "langevin": ("#8c6d1f", ":"),
 }
 _DISTINCT = ["#1f6fb2", "#d9541e", "#2a8a5c", "#8a4fb0", "#c99a06", "#17a2b8", "#c2417f"]
-MOST_LABELS = 14
+MOST_LABELS = 20
 
 
 def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:

@@ -13,6 +13,7 @@ from analysis.plots import style
 from analysis.statistics.moments import added
 from analysis.statistics.sources import Source, need, one_point, parts
 from analysis.statistics.summary import summarise
+from analysis.statistics.units import Units, dimension_of, labelled, units_of
 
 if TYPE_CHECKING:
     from analysis.reference.solving import Solution
@@ -27,6 +28,7 @@ def totals(
     *,
     value: str = "count",
     species: str | None = None,
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A total over time, with the band that holds 90% of realisations, against any solutions."""
@@ -35,8 +37,10 @@ def totals(
         data, filters = style.select(data, species=species)
         return summarise(data, "totals", value, by=[], quantiles=quantiles, filters=filters)
 
-    found = series(one_point(source), 0.05, 0.95)
-    ax = style.axes(ax, "time", value if species is None else f"{value} of {species}")
+    data = one_point(source)
+    found, units = series(data, 0.05, 0.95), units_of(units, data, *solutions)
+    name = value if species is None else f"{value} of {species}"
+    ax = style.axes(ax, labelled("time", "time", units), labelled(name, dimension_of(value), units))
     several = found["realisations"].max() > 1
     (line,) = ax.plot(found["time"], found["mean"], color=style.ENSEMBLE, lw=2)
     entries: list[tuple[Any, str]] = [(line, "mean" if several else "this run")]
@@ -57,14 +61,19 @@ def species_totals(
     solution: "Solution | None" = None,
     *,
     value: str = "biomass",
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each species' mean total over time. With a solution, that is the lines.
 
     The value "yield" is shown as the catch in unit time.
     """
-    ax = style.axes(ax, "time", "yield in unit time" if value == "yield" else value, log="y")
     sources = [(one_point(source), "." if solution else "-")]
+    units = units_of(units, sources[0][0], solution)
+    name = labelled(value, dimension_of(value), units)
+    if value == "yield":
+        name = labelled("yield in unit time", "weight/time", units)
+    ax = style.axes(ax, labelled("time", "time", units), name, log="y")
     highest, lowest = 0.0, np.inf
     for data, marks in sources + ([(solution.totals, "-")] if solution else []):
         if value == "yield":
@@ -113,6 +122,7 @@ def cohort_growth(
     *,
     cohort: str | None = None,
     value: str = "weight",
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A cohort's mean "weight" or "length", with a band of one standard deviation.
@@ -124,7 +134,8 @@ def cohort_growth(
     if solutions and (clock, value) != ("time", "weight"):
         raise InputError('Tracers have no ages: use size_at_age(by="time") and weights.')
     rows, cohort = _of_cohort(sizes, cohort)
-    ax = style.axes(ax, clock, value)
+    units = units_of(units, *solutions)
+    ax = style.axes(ax, labelled(clock, "time", units), labelled(value, dimension_of(value), units))
     entries = _curves(
         ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd", "." if solutions else ".-"
     )
@@ -147,12 +158,13 @@ def cohort_count(
     solutions: Sequence["Solution"] = (),
     *,
     cohort: str | None = None,
+    units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A cohort's living members over time, from `size_at_age(by="time")`, against tracers."""
     need(sizes, ["time", "organisms"])
     rows, cohort = _of_cohort(sizes, cohort)
-    ax = style.axes(ax, "time", "members alive")
+    ax = style.axes(ax, labelled("time", "time", units_of(units, *solutions)), "members alive")
     entries = _curves(
         ax, rows, "time", "organisms", 0 * rows["organisms"], "mean", "." if solutions else ".-"
     )
@@ -170,12 +182,16 @@ def cohort_count(
 
 
 def survival_curve(
-    curves: pd.DataFrame, *, cohort: str | None = None, ax: Axes | None = None
+    curves: pd.DataFrame,
+    *,
+    cohort: str | None = None,
+    units: Units | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A cohort's curve from `survival`, with a band of two standard errors."""
     need(curves, ["elapsed", "survival", "survival_error"])
     rows, _ = _of_cohort(curves, cohort)
-    ax = style.axes(ax, "time since tagging", "survival")
+    ax = style.axes(ax, labelled("time since tagging", "time", units), "survival")
     half_width = 2 * rows["survival_error"]
     label = "± 2 standard errors" if half_width.any() else "this run"
     style.legend(ax, _curves(ax, rows, "elapsed", "survival", half_width, label))

@@ -62,11 +62,22 @@ class Agreement:
         n = self.realisations
         if n < FEWEST_TO_FORESEE:
             return self.fewest
-        sizes = _SIZES[max(n + 1, self.fewest) <= _SIZES].astype(float)
-        freedom = self.freedom(sizes)[:, None]
+        sizes, freedom = self._larger()
         distinct, which = np.unique(levels, return_inverse=True)
         span = stats.t.isf(LEVEL, freedom) + stats.t.isf(distinct / 2, freedom)[:, which]
         caution = np.sqrt((n - 1) / stats.chi2.isf(SURENESS, n - 1))
         widest = (caution * span * self.errors(sizes)).max(axis=1)
         enough = sizes[widest + self.allowance <= self.tolerance]
         return int(enough[0]) if enough.size else None
+
+    def hoped(self) -> int | None:
+        """The realisations in all that show agreement four times in five, if it is perfect."""
+        sizes, freedom = self._larger()
+        margin = self.tolerance / self.errors(sizes) - stats.t.isf(LEVEL, freedom)
+        enough = sizes[2 * stats.norm.sf(margin).sum(axis=1) <= 0.2]
+        return int(enough[0]) if enough.size else None
+
+    def _larger(self) -> tuple[Floats, Floats]:
+        """The sizes of ensemble to consider, and their degrees of freedom as a column."""
+        sizes = _SIZES[max(self.realisations + 1, self.fewest) <= _SIZES].astype(float)
+        return sizes, self.freedom(sizes)[:, None]

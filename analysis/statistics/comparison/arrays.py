@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from abm.arrays import Floats
 from abm.scenario import Scenario
 from abm.store import Results
-from analysis.statistics.comparison.verdict import spans
+from analysis.statistics.comparison.verdict import figures, spans
 from analysis.statistics.sources import parts
+from analysis.statistics.units import suffix
 
 COUNT, BIOMASS = range(2)
 
@@ -29,6 +30,13 @@ def realisations(
         values = part.loc[rows == np.prod(shape[:3]), ["count", "biomass"]].to_numpy(float)
         if len(values):
             yield values.reshape(-1, *shape)
+
+
+def between(scenario: Scenario, band: slice) -> str:
+    """A band of bins in words."""
+    low, high = scenario.bin_edges()[[band.start, band.stop]]
+    unit = suffix("weight", scenario.units)
+    return f"between weights {figures(low, 3)} and {figures(high, 3)}{unit}"
 
 
 def weight_bands(counts: Floats, pieces: int) -> list[slice]:

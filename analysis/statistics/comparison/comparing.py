@@ -27,6 +27,7 @@ from analysis.statistics.comparison.variances import judge_variances
 from analysis.statistics.comparison.verdict import Verdict, percent, too_few
 from analysis.statistics.sources import Folder, is_sampled, last_times, one_point, opened
 from analysis.statistics.summary import summarise
+from analysis.statistics.units import Units, moment
 
 MOST_WORK = 4e6  # for linear noise, in linearisations × cells², which is a matter of seconds
 MOST_KEPT = 30_000_000  # of its covariances
@@ -90,7 +91,7 @@ def compare(
     check_tolerance(tolerance)
     results = one_point(opened(results))
     times, last, notes = common_records(results)
-    scenario = _until(results.scenario, times)
+    notes, scenario = model_notes(results) + notes, _until(results.scenario, times)
     if solver == "langevin":
         wanted = min(max(scenario.run.realisations, FEWEST_REALISATIONS), MOST_LANGEVIN)
         # The next seed, so that a Langevin run is not held against itself.
@@ -150,8 +151,21 @@ def compare(
         theory_variance=expected.ravel(),
     )
     distance = _distance(times, sample, theory)
-    size = _size(sample, theory, distance) + (_divergence(distance) if means.differs else "")
+    size = _size(sample, theory, distance)
+    size += _divergence(distance, scenario.units) if means.differs else ""
     return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
+
+
+def model_notes(results: Results) -> tuple[str, ...]:
+    """The warning that a run with a Mesa model of the user's own needs, if this is one."""
+    if "model" not in results.info:
+        return ()
+    note = (
+        f"This run was made with the Mesa model {results.info['model']['name']}, whose rules no "
+        "solver knows. A "
+        "solver has the scenario alone, so a difference may be just what that model does."
+    )
+    return (note,)
 
 
 def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
@@ -169,7 +183,8 @@ def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
     reached, notes = ends.index[ends >= times[-1]], []
     if times[-1] < run.duration:
         why = "a realisation passed run.max_organisms" if stopped else "the run is unfinished"
-        notes.append(f"The comparison ends at time {times[-1]:g} of {run.duration:g}: {why}.")
+        end = moment(times[-1], results.scenario.units)
+        notes.append(f"The comparison ends at {end} of {run.duration:g}: {why}.")
     if len(reached) < run.realisations and results.source not in DETERMINISTIC:
         notes.append(f"The run is unfinished: {len(reached)} of {run.realisations} realisations.")
     return times, int(reached.max()), tuple(notes)
@@ -241,13 +256,13 @@ def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
     return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
 
 
-def _divergence(distance: pd.DataFrame) -> str:
+def _divergence(distance: pd.DataFrame, units: Units) -> str:
     """When the spectra part for good, which may be well before a test can be sure of it."""
     apart = (distance["distance"] > 2 * distance["noise"]).to_numpy()
     lasting = distance["time"][np.logical_and.accumulate(apart[::-1])[::-1]]
     if len(lasting) < 2:
         return ""
-    return f" They are over twice that far apart from time {lasting.iloc[0]:g} on."
+    return f" They are over twice that far apart from {moment(lasting.iloc[0], units)} on."
 
 
 def _size(sample: Sample, theory: Sample, distance: pd.DataFrame) -> str:
@@ -267,7 +282,7 @@ def _size(sample: Sample, theory: Sample, distance: pd.DataFrame) -> str:
     text = f"Totals over the run, relative to the solver's: {', '.join(gaps)}. " * bool(gaps)
     text += (
         f"The spectra are {percent(distance['distance'].mean())} apart on average, and at most "
-        f"{percent(worst['distance'])} (time {worst['time']:g})"
+        f"{percent(worst['distance'])} ({moment(worst['time'], sample.averages.units)})"
     )
     if sample.size > 1:
         text += f"; sampling alone would give about {percent(distance['noise'].mean())}"

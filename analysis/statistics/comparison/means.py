@@ -14,9 +14,9 @@ from analysis.statistics.comparison.agreement import (
     MOST_LANGEVIN,
     Agreement,
 )
-from analysis.statistics.comparison.arrays import COUNT, Mask, weight_bands
+from analysis.statistics.comparison.arrays import COUNT, Mask, between, weight_bands
 from analysis.statistics.comparison.shape import ShapeTest
-from analysis.statistics.comparison.verdict import Verdict, decide, score, spans, too_few
+from analysis.statistics.comparison.verdict import Verdict, decide, listed, score, spans, too_few
 from analysis.statistics.moments import Moments
 
 ALLOWANCE = 0.003  # the solver's own relative error, which is no finding about the ensemble
@@ -37,19 +37,24 @@ class Averages:
     """
 
     def __init__(self, scenario: Scenario, times: Floats, expected: Floats) -> None:
-        edges, names = scenario.bin_edges(), [one.name for one in scenario.all_species()]
+        self.units, names = scenario.units, [one.name for one in scenario.all_species()]
         self._bands = weight_bands(expected[..., COUNT].sum(axis=1).max(axis=0), BANDS)
         owners = [f" of {name}" for name in names] + [""] if len(names) > 1 else [""]
         kinds = ["the total count{}", "the total biomass{}"] + [
-            f"the count{{}} between weights {edges[band.start]:.3g} and {edges[band.stop]:.3g}"
-            for band in self._bands
+            f"the count{{}} {between(scenario, band)}" for band in self._bands
         ]
         divisions = sorted({min(pieces, len(times)) for pieces in WINDOWS})
         self._windows = [span for pieces in divisions for span in spans(len(times), pieces)]
         levels = np.repeat(np.arange(len(divisions)), divisions)
         self.table = pd.DataFrame(
             [
-                (kind.format(owner), times[w][0], times[w][-1], len(times[w]), 2 * level + (k > 1))
+                (
+                    kind.replace("{}", owner, 1),
+                    times[w][0],
+                    times[w][-1],
+                    len(times[w]),
+                    2 * level + (k > 1),
+                )
                 for w, level in zip(self._windows, levels, strict=True)
                 for owner in owners
                 for k, kind in enumerate(kinds)
@@ -173,10 +178,9 @@ class MeansTest:
         )
         tests = pd.concat([tests[testable | main], *self._shapes(error, organisms)])
 
-        verdict = decide(tests, "means", f"the {solver} solver's", agreement)
+        verdict = decide(tests, "means", f"the {solver} solver's", agreement, sample.averages.units)
         if rare and verdict.outcome == "agrees":
-            names = ", ".join(rare[:5]) + f" and {len(rare) - 5} more" * (len(rare) > 5)
-            text = f"That leaves out {names} while the solver has less than one organism."
+            text = f"That leaves out {listed(rare)} while the solver has less than one organism."
             verdict = replace(verdict, text=f"{verdict.text} {text}")
         if not verdict.differs and (not testable.any() or self._blind(tests, error, least)):
             return replace(verdict, differs=None)

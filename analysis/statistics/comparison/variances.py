@@ -10,10 +10,11 @@ from scipy import stats
 from abm.arrays import Floats
 from abm.scenario import Scenario
 from analysis.statistics.comparison.agreement import MOST_LANGEVIN, Agreement
-from analysis.statistics.comparison.arrays import COUNT, Mask, weight_bands
+from analysis.statistics.comparison.arrays import COUNT, Mask, between, weight_bands
 from analysis.statistics.comparison.means import ENOUGH, Sample
 from analysis.statistics.comparison.verdict import Verdict, decide, percent, score, spans
 from analysis.statistics.moments import Moments
+from analysis.statistics.units import moment
 
 ALLOWANCE = 0.05  # the theories' own relative error, on their coarser grids
 TOLERANCE = 0.25  # within which variances agree, which is 12% in a standard deviation
@@ -70,14 +71,14 @@ def judge_variances(
 
     agreement = Agreement("they are on average", TOLERANCE, ALLOWANCE, sample.size, errors, noisy)
     tests.loc[0, "within"] = agreement.bounds(found, np.maximum(error, least), expected)[0]
-    verdict = decide(tests, "variances", f"those of {name}", agreement)
+    verdict = decide(tests, "variances", f"those of {name}", agreement, scenario.units)
     overall = (
         f" Over the bins with {ENOUGH} or more organisms, the ensemble's are on average "
         f"{found[0]:.0%} ± {percent(error[0])} of the theory's."
     )
     if np.isnan(scale[-1]).all():
         end = times[~np.isnan(scale).all(axis=(1, 2))][-1]
-        overall += f" To save time they were compared only up to time {end:g}."
+        overall += f" To save time they were compared only up to {moment(end, scenario.units)}."
     return replace(verdict, text=verdict.text + overall)
 
 
@@ -86,11 +87,11 @@ def _groups(
 ) -> tuple[pd.DataFrame, Floats]:
     """All the usable cells, those of each window and those of each band: [group, cell]."""
     when, _, where = np.nonzero(usable)
-    edges, what = scenario.bin_edges(), "the ratio of variances"
+    what = "the ratio of variances"
     chosen = [(what, 0, when >= 0)]
     chosen += [(what, 1, (when >= s.start) & (when < s.stop)) for s in spans(when[-1] + 1, PIECES)]
     for band in weight_bands((counts * usable).max(axis=(0, 1)), PIECES):
-        label = f"{what} between weights {edges[band.start]:.3g} and {edges[band.stop]:.3g}"
+        label = f"{what} {between(scenario, band)}"
         chosen.append((label, 1, (where >= band.start) & (where < band.stop)))
     chosen = [group for group in chosen if group[2].any()]
     rows = [(label, *times[when[cells][[0, -1]]], family) for label, family, cells in chosen]

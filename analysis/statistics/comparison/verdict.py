@@ -7,6 +7,7 @@ correlation.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
@@ -17,6 +18,7 @@ from scipy import special
 
 from abm.arrays import Floats, Real
 from analysis.statistics.comparison.agreement import FEWEST_TO_FORESEE, LEVEL, Agreement
+from analysis.statistics.units import Units, moment, suffix
 
 Outcome = Literal["agrees", "differs", "cannot tell", "no verdict"]
 
@@ -83,7 +85,9 @@ def score(found: Floats, error: Floats, expected: Floats, least: Real, allowance
         return np.where(gap > 0, gap / np.maximum(error * stretch, least), 0.0)
 
 
-def decide(tests: pd.DataFrame, subject: str, reference: str, agreement: Agreement) -> Verdict:
+def decide(
+    tests: pd.DataFrame, subject: str, reference: str, agreement: Agreement, units: Units
+) -> Verdict:
     """The verdict on a table of tests, whose p values are then made to allow for each other.
 
     Each `family` has an equal share of the risk, so that a few broad tests are not drowned by many
@@ -114,7 +118,8 @@ def decide(tests: pd.DataFrame, subject: str, reference: str, agreement: Agreeme
         odds = "p < 1e-9" if p_value < 1e-9 else f"p = {p_value:.1g}"
         text = (
             f"The {subject} differ from {reference} by more than {allowed} ({odds}). "
-            f"The difference shows by time {since:g}. It is clearest in {_describe(chief)}."
+            f"The difference shows by {moment(since, units)}. "
+            f"It is clearest in {_describe(chief, units)}."
         )
         text += f" {close}" * (enough and within <= agreement.tolerance)
         by = float(chief["difference"])
@@ -126,7 +131,7 @@ def decide(tests: pd.DataFrame, subject: str, reference: str, agreement: Agreeme
     if not main.any():
         return replace(verdict, text=f"{text}, but there are too few organisms to show agreement.")
     needed = agreement.needed(LEVEL / rivals[main])
-    text += f", but {_doubt(tests, agreement)}. {_advice(needed, agreement)}"
+    text += f", but {_doubt(tests, agreement, units)}. {_advice(needed, agreement)}"
     more = needed and needed - agreement.realisations
     return replace(verdict, text=text, outcome="cannot tell", more=more)
 
@@ -141,7 +146,7 @@ def _chief(shown: pd.DataFrame) -> pd.Series:
     return others.loc[others["p_value"].idxmin()]
 
 
-def _doubt(tests: pd.DataFrame, agreement: Agreement) -> str:
+def _doubt(tests: pd.DataFrame, agreement: Agreement, units: Units) -> str:
     worst = tests.loc[tests["within"].idxmax()]
     text = (
         f"{agreement.realisations:,} realisations are too few to show agreement within "
@@ -150,7 +155,7 @@ def _doubt(tests: pd.DataFrame, agreement: Agreement) -> str:
     if worst.within <= agreement.tolerance:
         return text
     size = at_most(worst.within) if worst.within < 1 else "100% or more"
-    return f"{text}: {worst.what} {_when(worst)} could be off by {size}"
+    return f"{text}: {worst.what} {_when(worst, units)} could be off by {size}"
 
 
 def _advice(needed: int | None, agreement: Agreement) -> str:
@@ -160,7 +165,16 @@ def _advice(needed: int | None, agreement: Agreement) -> str:
     how = f"(--resume --set run.realisations={needed})"
     if agreement.realisations < FEWEST_TO_FORESEE:
         return f"It takes at least {needed} in all {how}, and they will show how many settle it."
-    return f"{needed:,} in all should settle it either way {how}."
+    text = f"{needed:,} in all should settle it either way {how}."
+    if (hoped := agreement.hoped()) and 2 * hoped < needed:
+        text += f" If the two truly agree, {hoped:,} will probably do."
+    return text
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """As "Cod, Sprat and Dab", or the first few and how many more."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def at_most(share: float) -> str:
@@ -185,16 +199,18 @@ def figures(value: float, digits: int = 4) -> str:
     return f"{rounded:,.0f}" if 10 ** (digits - 1) <= rounded < 1e9 else f"{rounded:.{digits}g}"
 
 
-def _when(test: pd.Series) -> str:
+def _when(test: pd.Series, units: Units) -> str:
     if test.end > test.start:
-        return f"from time {test.start:g} to {test.end:g}"
-    return f"at time {test.start:g}"
+        return f"from {moment(test.start, units, test.end)}"
+    return f"at {moment(test.start, units)}"
 
 
-def _describe(test: pd.Series) -> str:
+def _describe(test: pd.Series, units: Units) -> str:
+    what = f"{test.what} {_when(test, units)}"
     if np.isnan(test.found):
-        return f"{test.what} {_when(test)}: {percent(test.difference)} in the root mean square"
+        return f"{what}: {percent(test.difference)} in the root mean square"
     sizes = f"{figures(test.found)} ± {figures(test.error, 2)} against {figures(test.expected)}"
+    sizes += suffix("weight", units) * test.what.startswith("the total biomass")
     if test.expected > 0.01 * test.found:
         sizes += f" ({percent(test.difference, '+')})"
-    return f"{test.what} {_when(test)}: {sizes}"
+    return f"{what}: {sizes}"

@@ -8,6 +8,7 @@ from pytest import approx
 from abm.errors import InputError
 from analysis import plots, solve
 from analysis.report.page import new_figure
+from analysis.statistics.units import Units
 from tests.support.made_up import scenario_of, tables_of
 
 NAMES = ["<b>", r"$\x$", "_a"]
@@ -89,6 +90,17 @@ def test_a_solution_with_other_records_is_not_passed_off_as_drawn(ax, plot):
     with pytest.warns(UserWarning, match=r"no record at time 0\.25"):
         plot(table("spectra"), [solution] if plot is plots.spectrum else solution, time=0.25, ax=ax)
     assert "jump-growth" not in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_axes_carry_the_units_that_the_scenario_names_and_no_others(ax):
+    solution = solve(scenario_of(1, death={"rate": 1}, units={"weight": "kg", "time": "day"}))
+    plots.spectrum(solution.spectra, [solution], time=0.5, value="biomass", ax=ax)
+    assert (ax.get_xlabel(), ax.get_title("left")) == ("weight (kg)", "day 0.5")
+    assert ax.get_ylabel() == "biomass (kg) per unit of log weight"
+    plots.species_totals(solution.totals, solution, value="yield", ax=ax)
+    assert ax.get_ylabel() == "yield in unit time (kg/day)"
+    plots.species_totals(solution.totals, value="yield", units=Units(weight="kg"), ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "yield in unit time")
 
 
 def test_sizes_from_few_agents_are_marked(ax):

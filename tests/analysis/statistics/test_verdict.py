@@ -1,5 +1,7 @@
 """Error rates and power, on made-up ensembles whose true means and variances are known."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -192,6 +194,17 @@ def test_it_asks_for_no_more_than_a_few_times_what_the_true_scatter_needs():
     asked = np.median([16 + means(shared(random, 16)).more for _ in range(9)])
     least = (2 * stats.norm.isf(0.01) * 0.2 / 0.05) ** 2  # for one quantity and one test
     assert least < asked < 4 * least
+
+
+def test_the_smaller_number_that_it_offers_mostly_shows_a_true_agreement():
+    random, agreed = np.random.default_rng(14), 0
+    for _ in range(20):
+        counts = shared(random, 16)
+        hoped = re.search(r"([\d,]+) will probably do", means(counts).text)[1].replace(",", "")
+        agreed += (
+            means(np.concatenate([counts, shared(random, int(hoped) - 16)])).outcome == "agrees"
+        )
+    assert agreed >= stats.binom.ppf(0.001, 20, 0.8)
 
 
 def test_more_realisations_are_not_asked_for_if_the_theory_is_too_noisy():
