@@ -53,7 +53,11 @@ class Realisation:
                 if time.monotonic() > deadline or recorder.waiting_bytes() > STRETCH_BYTES:
                     return
         except Halted as reason:
-            self.stopped = f"Realisation {self._number} stopped: {reason}"
+            self.note_halt(reason)
+
+    def note_halt(self, reason: Halted) -> None:
+        """Record why the engine cannot go on."""
+        self.stopped = f"Realisation {self._number} stopped: {reason}"
 
     def take(self) -> dict[str, Records]:
         """The rows recorded since the last call, by table."""

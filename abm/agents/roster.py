@@ -8,6 +8,7 @@ from typing import Any
 import mesa
 import numpy as np
 
+from abm.arrays import Floats, Integers
 from abm.biology.start import trait_class
 from abm.engine.simulation import Simulation
 from abm.errors import InputError, suggestion
@@ -34,6 +35,20 @@ class Roster:
     def population(self) -> Any:
         """The engine's arrays as they are now."""
         return self._simulation.state.population
+
+    @property
+    def time(self) -> float:
+        """The time that the organisms have reached."""
+        return self._simulation.time
+
+    def living(self, species: str | None) -> Integers:
+        """The rows of all the organisms, or of a species', in order of identity."""
+        population = self.population
+        wanted = population.weight > 0
+        if species is not None:
+            wanted &= population.species == self._place_of(species)
+        rows = np.flatnonzero(wanted)
+        return rows[np.argsort(population.identity[rows])]
 
     def complete(self, make: Callable[[float], Any]) -> None:
         """Give an agent to every organism that has none, oldest first."""
@@ -77,10 +92,31 @@ class Roster:
         species = int(self.population.species[row])
         self._edit(Cause.REWEIGHED, row, species, self._checked(weight, species), math.nan)
 
+    def reweigh_all(self, rows: Integers, weights: Floats) -> None:
+        """Set the weights of many, or of none if one is out of range."""
+        plan, species = self._simulation.plan, self.population.species[rows]
+        low, high = plan.scenario.weights[0], plan.biology.species["max_weight"][species]
+        for place in np.flatnonzero(~((low <= weights) & (weights < high)))[:1]:
+            self._checked(float(weights[place]), int(species[place]))
+        differs = weights != self.population.weight[rows]
+        self._edit_all(Cause.REWEIGHED, rows[differs], weights[differs])
+
     def remove(self, row: int) -> None:
         """Remove an organism and its agent."""
         self._dismiss(row)
         self._edit(Cause.REMOVED, row, 0, math.nan, math.nan)
+
+    def remove_all(self, rows: Integers) -> None:
+        """Remove many organisms, and those of their agents that have been made."""
+        self._edit_all(Cause.REMOVED, rows, np.full(len(rows), np.nan))
+
+    def _edit_all(self, cause: int, rows: Integers, weights: Floats) -> None:
+        simulation, identities = self._simulation, self.population.identity[rows].tolist()
+        for row, identity, weight in zip(rows.tolist(), identities, weights.tolist(), strict=True):
+            population = self.population
+            if population.identity[row] == identity and population.weight[row]:  # not displaced
+                simulation.edit(cause, row, int(population.species[row]), weight, math.nan)
+        self.prune()
 
     def _known(self) -> np.ndarray:
         rows = len(self.population.weight)  # a copy of a model may have fewer spare ones
@@ -117,6 +153,11 @@ class Roster:
             )
         return float(weight)
 
+    def _place_of(self, species: str) -> int:
+        if species not in (names := self.species_names):
+            raise InputError(f"{species!r} is no species. {suggestion(str(species), names)}")
+        return names.index(species)
+
     def _traits(self, species: str | None, maturity: float | None) -> tuple[int, float]:
         plan, names = self._simulation.plan, self.species_names
         if maturity is not None:
@@ -130,7 +171,5 @@ class Roster:
             return int(trait_class(plan.biology, np.array(maturity))), float(maturity)
         if species is None and len(names) > 1:
             raise InputError(f"Say which species the organism is: one of {', '.join(names)}.")
-        if species is not None and species not in names:
-            raise InputError(f"{species!r} is no species. {suggestion(str(species), names)}")
-        which = names.index(species) if species else 0
+        which = 0 if species is None else self._place_of(species)
         return which, float(plan.biology.species["maturity_weight"][which])

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from abm.ensemble.subclass import Sent
 from abm.ensemble.task import Task, perform, scenario_of
 
 REPORT_SECONDS = 0.1
@@ -59,19 +60,25 @@ def serve() -> None:
             error.add_note(f"In a worker process:\n{traceback.format_exc()}")
             say("error", error)
 
-    warnings.showwarning = lambda message, *_, **__: say("warning", message)
-    answer(_warm_up, receive())
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        is_built_in = type(message).__module__ == "builtins"  # a user's own kind may not pickle
+        say("warning", message if is_built_in else UserWarning(str(message)))
+
+    warnings.showwarning = warn
+    answer(_warm_up, *receive())
     threading.Thread(target=listen, daemon=True).start()
     while True:
         answer(perform, tasks.get(), carry_on)
 
 
-def _warm_up(settings: bytes) -> None:
+def _warm_up(settings: bytes, model: Sent | None) -> None:
     """Load all that a task needs, so that no work waits on this process's start."""
     from abm.realisation import prepare
     from abm.store.parts import Encoder
     from abm.tables import recorded
 
     scenario = scenario_of(settings)
+    if model:
+        model.load()
     prepare(scenario)
     Encoder(scenario, {}, recorded(scenario)).finish()

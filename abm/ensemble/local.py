@@ -17,6 +17,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from abm.ensemble.subclass import Subclass
 from abm.ensemble.task import Output, Task, perform
 from abm.ensemble.workers import WorkerDiedError, Workers
 
@@ -34,11 +35,13 @@ def local_cores() -> int:
 
 
 class LocalWorkers(Workers):
-    """`count` workers that share `cores` cores. Processes warm up on the scenario in `settings`."""
+    """`count` workers that share `cores` cores. Processes warm up on `settings` and `model`."""
 
-    def __init__(self, count: int, cores: int, settings: bytes) -> None:
+    def __init__(
+        self, count: int, cores: int, settings: bytes, model: Subclass | None = None
+    ) -> None:
         super().__init__()
-        self._count, self._cores, self._settings = count, cores, settings
+        self._count, self._cores, self._first = count, cores, (settings, model)
         self._idle: list[_Inbox] = []
         self._inboxes: list[_Inbox] = []
         self._children: list[_Child] = []
@@ -119,7 +122,7 @@ class LocalWorkers(Workers):
                     child = _Child()
                     self._children.append(child)
                 with contextlib.closing(child):
-                    child.warm_up(self._settings)
+                    child.warm_up(*self._first)
                     self._idle.append(inbox)
                     self._serve(inbox, child.perform)
             except Exception as error:
@@ -145,8 +148,8 @@ class _Child:
         )
         self._sending = threading.Lock()
 
-    def warm_up(self, settings: bytes) -> None:
-        self._ask(settings, lambda done: True)
+    def warm_up(self, settings: bytes, model: Subclass | None) -> None:
+        self._ask((settings, model), lambda done: True)
 
     def perform(self, task: Task, carry_on: Callable[[float], bool]) -> Output:
         return self._ask(task, carry_on)

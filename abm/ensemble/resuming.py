@@ -24,13 +24,67 @@ log = logging.getLogger("jumpgrowth")
 _FREE = ("description", "solver", "run.realisations")  # no row that is stored depends on these
 
 
+def check_same_model(folder: Path, info: dict[str, Any], model: dict[str, Any] | None) -> None:
+    """Refuse a folder that a solver made, or another model, or this one before it was edited."""
+    if info["source"] not in ENSEMBLES:
+        raise InputError(f"{folder} holds the {info['source']} solver's results, not an ensemble.")
+    stored = info.get("model")
+    then, now = (one and one["name"] for one in (stored, model))
+    if then != now:
+        cure = f"with --model FILE.py:{then} (model={then} in Python)" if then else "without one"
+        then, now = (f"the model {name}" if name else "no model" for name in (then, now))
+        raise InputError(
+            f"{folder} was run with {then}, and this run has {now}. Resume {cure}, or choose "
+            "another folder."
+        )
+    # After an exception the model has to be edited, and that must not cost what was finished.
+    if stored and model and "failed" not in stored and (edits := _edits(stored, model, "code")):
+        raise InputError(
+            f"{folder} was run with another version of {now}, which differs in {', '.join(edits)}. "
+            "Resume with the model as it was, or choose another folder."
+        )
+
+
+def _edits(stored: dict[str, Any], model: dict[str, Any], part: str) -> list[str]:
+    if stored.get("python") != model["python"]:  # whose compiled code differs anyway
+        return []
+    before, after = stored.get(part, {}), model[part]
+    return [name for name in {**before, **after} if before.get(name) != after.get(name)]
+
+
+def _resumed_model(
+    folder: Path, stored: dict[str, Any], model: dict[str, Any], kept: int
+) -> dict[str, Any]:
+    """What `run.json` is to say of the model, with a warning of any way in which it may differ."""
+    edits = list(dict.fromkeys(_edits(stored, model, "code") + _edits(stored, model, "data")))
+    history = list(stored.get("edits", []))
+    if edits and kept:
+        history.append({"changed": edits, "realisations_before": kept})
+        warnings.warn(
+            f"{model['name']} has changed in {', '.join(edits)} since it made the {kept} "
+            f"realisations in {folder}, which are kept. If that would have changed them, run them "
+            "all again with --overwrite (overwrite=True in Python).",
+            stacklevel=5,
+        )
+    for key, doubt in (
+        ("python", "edits to the model go unnoticed"),
+        ("mesa", "new rows may differ"),
+    ):
+        if stored.get(key) != model[key]:
+            change = f"{key.title()} {stored.get(key)}, and this is {model[key]}"
+            warnings.warn(f"{folder} was run with {change}: {doubt}.", stacklevel=5)
+    return model | ({"edits": history} if history else {})
+
+
 def reopen(
-    writer: Writer, info: dict[str, Any], scenario: Scenario, points: Sequence[Scenario]
+    writer: Writer,
+    info: dict[str, Any],
+    scenario: Scenario,
+    points: Sequence[Scenario],
+    model: dict[str, Any] | None,
 ) -> Backlog:
     """Prepare `writer` to go on with the run that `info` describes, and return the work left."""
     folder = writer.folder
-    if info["source"] not in ENSEMBLES:
-        raise InputError(f"{folder} holds the {info['source']} solver's results, not an ensemble.")
     stored = stored_scenario(folder, info)
     _check_scenario(folder, stored, scenario)
     last_versions = [info["versions"], *info.get("resumed_with", [])][-1]
@@ -57,6 +111,9 @@ def reopen(
     )
     stopped = [entry for entry in info["stopped"] if not without([_span(entry)], kept)]
     info = {**info, "scenario": scenario.to_dict(), "stopped": stopped, "tables": tables}
+    if model:
+        resumed = _resumed_model(folder, info["model"], model, sum(wanted) - backlog.count)
+        info["model"] = resumed if backlog.count else info["model"]
     if scenario.solver != stored.solver:
         log.warning("The new [solver] is stored. `jumpgrowth compare` uses it in its next report.")
     if backlog.count:
@@ -101,7 +158,8 @@ def _fault(writer: Writer, scenario: Scenario, point: int, position: Position) -
 
 def _check_scenario(folder: Path, stored: Scenario, scenario: Scenario) -> None:
     """Refuse anything that would make the tables differ from those of an undisturbed run."""
-    faults = list(_differences(stored.to_dict(), scenario.to_dict(), ""))
+    before, after = (one.to_dict() | {"model": one.model} for one in (stored, scenario))
+    faults = list(_differences(before, after, ""))
     if not faults and list(stored.sweep) != list(scenario.sweep):
         faults.append(f"sweep had its keys in the order {', '.join(stored.sweep)}")
     if scenario.run.realisations < stored.run.realisations:

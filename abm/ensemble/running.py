@@ -9,6 +9,7 @@ import pickle
 import secrets
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,11 +19,13 @@ import numpy as np
 from abm.ensemble import task
 from abm.ensemble.backlog import Backlog
 from abm.ensemble.cluster import ClusterWorkers, connected
+from abm.ensemble.failure import Failure
 from abm.ensemble.interrupts import deferred_interrupt, interruptibly
 from abm.ensemble.local import LocalWorkers, local_cores
 from abm.ensemble.progress import progress_bar
-from abm.ensemble.resuming import reopen
+from abm.ensemble.resuming import check_same_model, reopen
 from abm.ensemble.scheduler import Scheduler
+from abm.ensemble.subclass import Subclass
 from abm.ensemble.workers import Workers
 from abm.errors import InputError
 from abm.readers import load_scenario
@@ -43,6 +46,7 @@ def run(
     scenario: ScenarioLike,
     folder: str | os.PathLike[str] | None = None,
     *,
+    model: type | str | os.PathLike[str] | None = None,
     workers: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -52,6 +56,8 @@ def run(
     """Run every realisation of a scenario, a scenario file or a preset, and store the tables.
 
     Without a `folder`, the tables go to a temporary one that lasts as long as the results do.
+    `model`, a subclass of `SizeSpectrumModel` or "file.py:Class", is made for each realisation,
+    with the scenario's `[model]` as its keyword arguments, and is stepped to the end.
     `workers` is the number of local cores to use, by default all. `client`, a Dask client or a
     scheduler's address, takes the work to a cluster instead. Neither changes the tables.
     `resume` goes on with the run in `folder`, if there is one, and `overwrite` replaces it.
@@ -59,6 +65,7 @@ def run(
     """
     _check_arguments(folder, workers, resume, overwrite, client)
     scenario = load_scenario(scenario)
+    subclass = None if model is None else Subclass(model)
     with contextlib.ExitStack() as unless_finished:
         place = tempfile.mkdtemp(prefix="jumpgrowth-") if folder is None else folder
         discard = functools.partial(shutil.rmtree, place, ignore_errors=True)
@@ -68,7 +75,8 @@ def run(
             writing(place, overwrite=overwrite, resume=resume) as writer,
             contextlib.nullcontext() if client is None else connected(client) as cluster,
         ):
-            _fill(writer, scenario, resume, workers, cluster, progress)
+            writer.is_temporary = folder is None
+            _fill(writer, scenario, subclass, resume, workers, cluster, progress)
         results = Results(place)
         unless_finished.pop_all()
     if folder is None:
@@ -102,6 +110,7 @@ def _seeded(scenario: Scenario, earlier: dict[str, Any] | None) -> Scenario:
 def _fill(
     writer: Writer,
     scenario: Scenario,
+    model: Subclass | None,
     resume: bool,
     cores: int | None,
     client: Any,
@@ -115,26 +124,84 @@ def _fill(
         raise InputError("sweep removes run.seed: give every point a seed, or none of them.")
     wanted = [point.run.realisations for point in points]
     tables, methods = recorded_tables(points), {point.run.method for point in points}
+    described = model.info if model else None
     if earlier:
-        backlog = reopen(writer, earlier, scenario, points)
+        check_same_model(writer.folder, earlier, described)
+    _check_model(model, points)
+    if earlier:
+        backlog = reopen(writer, earlier, scenario, points, described)
     else:
         backlog = Backlog(wanted)
-        writer.begin(scenario, MIXED if len(methods) > 1 else methods.pop(), list(tables))
+        writer.begin(
+            scenario, MIXED if len(methods) > 1 else methods.pop(), list(tables), described
+        )
     if backlog.count:
         done = sum(wanted) - backlog.count
         with (
-            contextlib.closing(_start_workers(points, backlog.count, cores, client)) as workers,
+            contextlib.closing(
+                _start_workers(points, backlog.count, cores, client, model)
+            ) as workers,
             deferred_interrupt() as interrupted,
             progress_bar(done, sum(wanted), progress) as show,
         ):
-            scheduler = Scheduler(backlog, workers, writer, _describer(scenario, points, tables))
+            scheduler = Scheduler(
+                backlog, workers, writer, _describer(scenario, points, tables, model)
+            )
             scheduler.run(lambda more: show(done + more), interrupted)
+        if scheduler.failures:
+            raise _failed(writer, scheduler.failures, bool(earlier), bool(scenario.sweep))
     writer.merge_small_files()
     writer.finish()
+    if model:
+        _warn_of_empty_tables(writer, model.name)
+
+
+def _check_model(model: Subclass | None, points: Sequence[Scenario]) -> None:
+    """Refuse arguments that no model is there to take, and a model that cannot take them."""
+    for point in points:
+        if model:
+            model.load()._as_member(point, 0, 1)
+        elif point.model:
+            raise InputError(
+                f"model.{next(iter(point.model))} is an argument for a subclass of the Mesa model, "
+                "and there is none. Give it with --model (model= in Python), or remove [model]."
+            )
+
+
+def _failed(
+    writer: Writer, failures: Sequence[Failure], resumed: bool, swept: bool
+) -> BaseException:
+    """The earliest exception of the user's model, once the folder knows of it."""
+    failure = min(failures, key=lambda one: (one.point, one.realisation))
+    where = f" of point {failure.point}" if swept else ""
+    seed = writer.info["seed"]
+    note = f"This came from realisation {failure.realisation}{where}, with the seed {seed}."
+    if resumed or writer.has_written:
+        writer.note_failure(failure.point, failure.realisation)
+        if not writer.is_temporary:
+            note += (
+                f" The finished realisations are safe in {writer.folder}: mend the model, and go "
+                "on with --resume (resume=True in Python)."
+            )
+    return failure.error(note)
+
+
+def _warn_of_empty_tables(writer: Writer, name: str) -> None:
+    reporters = [table for table in writer.info["tables"] if table.endswith("_reporters")]
+    if reporters and not any(map(writer.has_rows, reporters)):
+        warnings.warn(
+            f"{' and '.join(reporters)} got no rows. As in any Mesa model, {name}.step must call "
+            "self.datacollector.collect(self).",
+            stacklevel=4,
+        )
 
 
 def _start_workers(
-    points: Sequence[Scenario], realisations: int, cores: int | None, client: Any
+    points: Sequence[Scenario],
+    realisations: int,
+    cores: int | None,
+    client: Any,
+    model: Subclass | None,
 ) -> Workers:
     """Workers for a run that has passed every check, with the engine compiled for them."""
     from abm.cost import advice
@@ -142,6 +209,14 @@ def _start_workers(
 
     cores = cores or local_cores()
     count = 0 if client else _affordable(points, min(cores, realisations))
+    if model and count != 1:
+        try:
+            model.pack()
+        except InputError as error:
+            if client:
+                raise
+            warnings.warn(f"{error} The run goes on with one worker.", stacklevel=4)
+            count = 1
     for point in points:
         interruptibly(functools.partial(prepare, point))
     if client:
@@ -150,7 +225,7 @@ def _start_workers(
     for number in sorted({0, len(points) - 1}):
         if hint := interruptibly(functools.partial(advice, points[number], count)):
             log.info("%s%s", f"Point {number} of the sweep: " if len(points) > 1 else "", hint)
-    return LocalWorkers(count, cores, pickle.dumps(points[0]))
+    return LocalWorkers(count, cores, pickle.dumps(points[0]), model)
 
 
 def _affordable(points: Sequence[Scenario], wanted: int) -> int:
@@ -173,7 +248,10 @@ def _affordable(points: Sequence[Scenario], wanted: int) -> int:
 
 
 def _describer(
-    scenario: Scenario, points: Sequence[Scenario], tables: dict[str, np.dtype]
+    scenario: Scenario,
+    points: Sequence[Scenario],
+    tables: dict[str, np.dtype],
+    model: Subclass | None,
 ) -> Callable[[Span, Checkpoint | None, int], task.Task]:
     swept = swept_columns(scenario)
 
@@ -184,6 +262,6 @@ def _describer(
     def describe(span: Span, checkpoint: Checkpoint | None, threads: int) -> task.Task:
         pace = task.TASK_SECONDS, task.CHECKPOINT_SECONDS
         point = settings(span.point), swept[span.point]
-        return task.Task(span, *point, tables, checkpoint, threads, *pace)
+        return task.Task(span, *point, tables, checkpoint, threads, *pace, model)
 
     return describe

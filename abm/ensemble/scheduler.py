@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from abm.ensemble.backlog import Backlog, size
+from abm.ensemble.failure import Failure
 from abm.ensemble.task import Output, Task
 from abm.ensemble.workers import WorkerDiedError, Workers
 from abm.store.checkpoints import Checkpoint
@@ -39,11 +40,12 @@ class Scheduler:
         self._deaths: Counter[tuple[int, Position]] = Counter()
         self._stored = 0
         self._has_warned = False
+        self.failures: list[Failure] = []  # of the user's model. The first ends the run
 
     def run(self, show: Callable[[float], None], interrupted: Callable[[], bool]) -> None:
         """Work until all is stored or `interrupted`, and `show` the realisations done meanwhile."""
         began, total = time.monotonic(), self._backlog.count
-        while (self._backlog.count or self._out) and not interrupted():
+        while (self._backlog.count or self._out) and not interrupted() and not self.failures:
             self._assign()
             self._receive(POLL_SECONDS, more=True)
             if self._writer.unmerged >= MERGE_EVERY:
@@ -53,6 +55,10 @@ class Scheduler:
             if elapsed >= FIRST_ESTIMATE:
                 self._workers.expect(elapsed * (total - done) / max(done, 1e-9))
         self._workers.stop()
+        if self.failures and self._out:
+            log.warning("The model raised an exception. Waiting for the other workers' rows.")
+        while self.failures and self._out and not interrupted():
+            self._receive(POLL_SECONDS, more=False)
         deadline = time.monotonic() + STOP_SECONDS
         while self._out and time.monotonic() < deadline:
             self._receive(POLL_SECONDS, more=False)
@@ -84,10 +90,13 @@ class Scheduler:
     def _store(self, offered: Span, output: Output, more: bool) -> None:
         point, start, end = output.span
         rest = offered._replace(start=end)
+        self.failures += [output.failure] if output.failure else []
         if not end.segment:
             self._backlog.put_back(rest)
-            if more and self._workers.outcomes.empty():
+            if more and not self.failures and self._workers.outcomes.empty():
                 self._assign()  # so that no worker waits for the disk
+        if start == end:  # a model gave up its first realisation
+            return
         self._writer.append(output.span, output.files, output.checkpoint, output.stopped)
         self._stored += size(output.span)
         self._begun.pop((point, start), None)
@@ -96,7 +105,10 @@ class Scheduler:
             self._backlog.put_back(rest)
         if output.stopped and not self._has_warned and (self._backlog.count or self._out):
             self._has_warned = True
-            log.warning("A realisation passed run.max_organisms and stopped. The rest go on.")
+            why = "stopped early"
+            if "model" not in self._writer.info:
+                why = "passed run.max_organisms and stopped"
+            log.warning("A realisation %s. The rest go on.", why)
 
     def _retry(self, span: Span, death: WorkerDiedError) -> None:
         self._deaths[span.point, span.start] += 1

@@ -4,6 +4,7 @@ A worker keeps nothing between tasks and writes nothing to disk. So any worker m
 a dead one costs one task at most, and a cluster needs no shared file system.
 """
 
+import gc
 import pickle
 import threading
 import time
@@ -14,14 +15,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from abm.ensemble.failure import Failure
+from abm.ensemble.subclass import Sent, Subclass
 from abm.scenario import Scenario
 from abm.store.checkpoints import Checkpoint
+from abm.store.own_tables import OwnEncoder
 from abm.store.parts import FILE_BYTES, Encoder, Position, Span
 
 TASK_SECONDS = 1.0  # after this, a task ends with the realisation in hand
 CHECKPOINT_SECONDS = 5.0  # after this, it ends at a checkpoint
 CHECKPOINT_AGENTS = 5e5  # each so many add as long again, so that checkpoints stay a small cost
 AGENT_BYTES = 100  # roughly, in a checkpoint
+COLLECT_SECONDS = 0.5  # a model that ran for so long may be large, and is freed at once
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Task:
     threads: int = 1
     task_seconds: float = TASK_SECONDS
     checkpoint_seconds: float = CHECKPOINT_SECONDS
+    model: Subclass | Sent | None = None  # the user's, to be run in place of the bare engine
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Output:
     stopped: list[dict[str, Any]]
     checkpoint: Checkpoint | None = None  # if the span ends within a realisation
     progress: float = 0.0  # of that realisation
+    failure: Failure | None = None  # of the user's model, in the realisation after the span
 
 
 _latest = threading.local()
@@ -63,6 +70,8 @@ def perform(task: Task, carry_on: Callable[[float], bool] = lambda done: True) -
     """Run a task. `carry_on` hears how many realisations are done, and can end it early."""
     from abm.realisation import Realisation
 
+    if task.model:
+        return _perform_with(task.model, task, carry_on)
     scenario, (point, start, end) = scenario_of(task.settings), task.span
     encoder = Encoder(scenario, task.swept, task.tables)
     stopped: list[dict[str, Any]] = []
@@ -96,3 +105,44 @@ def perform(task: Task, carry_on: Callable[[float], bool] = lambda done: True) -
         if is_over(done + 1, task.task_seconds, FILE_BYTES):
             return output(Position(number + 1))
     return output(end)
+
+
+class _Abandoned(BaseException):
+    """Ends the realisation in hand. It is no `Exception`, which the user's code might catch."""
+
+
+def _perform_with(model: Subclass | Sent, task: Task, carry_on: Callable[[float], bool]) -> Output:
+    """The same for a user's model. Its state is anything at all, so it has no checkpoints."""
+    kind, scenario, (point, start, end) = model.load(), scenario_of(task.settings), task.span
+    encoder, own = Encoder(scenario, task.swept, task.tables), OwnEncoder(task.swept)
+    stopped: list[dict[str, Any]] = []
+    number, failure, began = start.realisation, None, time.monotonic()
+
+    def hear(progress: float) -> None:
+        if not carry_on(number - start.realisation + progress):
+            raise _Abandoned
+
+    while number < end.realisation:
+        started = time.monotonic()
+        try:
+            member = kind._as_member(scenario, number, task.threads, task.swept)
+            member.run(hear)
+            own.add(member.own_tables())
+        except _Abandoned:
+            break
+        except BaseException as error:
+            failure = Failure(point, number, error)
+            break
+        encoder.relabel(member.labels())
+        for tables in member.records():
+            encoder.add(tables)
+        if member.stopped:
+            stopped.append({"point": point, "realisation": number, "message": member.stopped})
+        number += 1
+        del member
+        if time.monotonic() > started + COLLECT_SECONDS:
+            gc.collect()  # a Mesa model refers to itself
+        if time.monotonic() - began >= task.task_seconds or encoder.size + own.size > FILE_BYTES:
+            break
+    files = encoder.finish() | own.finish()
+    return Output(Span(point, start, Position(number)), files, stopped, failure=failure)

@@ -75,6 +75,9 @@ def read_info(folder: Path) -> dict[str, Any]:
     for key, kind in _KINDS.items():
         if not isinstance(info.get(key), kind):
             raise InputError(f"{path} is damaged: {key} is missing or of the wrong type.")
+    model = info.get("model", {"name": ""})
+    if not isinstance(model, dict) or not isinstance(model.get("name"), str):
+        raise InputError(f"{path} is damaged: model has no name.")
     return info
 
 
@@ -102,7 +105,7 @@ def stored_tables(info: dict[str, Any]) -> list[str]:
 
 
 def describe_stopped(stopped: list[dict[str, Any]], swept: bool) -> str:
-    """What to tell a user about the realisations that passed `run.max_organisms`."""
+    """What to tell a user about the realisations that stopped before `run.duration`."""
     where = f"At point {stopped[0]['point']} of the sweep: " if swept else ""
     more = f" In all, {len(stopped):,} realisations stopped early; {INFO} lists them."
     return f"{where}{stopped[0]['message']}{more if len(stopped) > 1 else ''}"

@@ -103,7 +103,7 @@ def reading(path: Path) -> Iterator[pq.ParquetFile]:
 
 def lacks_columns(name: str, schema: pa.Schema) -> bool:
     """Whether a file was written before its table gained some column."""
-    return not set(schema.names).issuperset(TABLES[name].names or ())
+    return name in TABLES and not set(schema.names).issuperset(TABLES[name].names or ())
 
 
 def with_all_columns(name: str, table: pa.Table) -> pa.Table:
@@ -168,6 +168,13 @@ class Encoder:
         self._waiting = {name: bytearray() for name in tables}
         self._files: dict[str, tuple[pa.BufferOutputStream, pq.ParquetWriter]] = {}
         self.size = 0  # the bytes encoded so far
+
+    def relabel(self, labels: Mapping[str, Sequence[str]]) -> None:
+        """Give other names to the positions in the rows that are still to come."""
+        if labels != self._labels:
+            for name in [name for name, waiting in self._waiting.items() if waiting]:
+                self._encode(name)
+            self._labels = dict(labels)
 
     def add(self, tables: Mapping[str, Records]) -> None:
         """Append records to their tables."""

@@ -10,6 +10,8 @@ import numpy as np
 from abm.arrays import Floats
 from abm.biology.power_law import exprel
 from abm.errors import InputError
+from abm.scenario import Scenario
+from abm.scenario.traits import MATURITY
 from abm.store.info import ENSEMBLES, stored_tables
 from abm.store.results import Results
 
@@ -48,11 +50,20 @@ def read_start(
     for number in numbers:
         found: dict[str, Any] = {"species": [], "weight": [], "count": []}
         if (own := organisms.get(number)) is not None:
-            found = _listed(own, now, bool(scenario.traits)) if is_listed else _binned(own)
+            found = _listed(own, now, scenario) if is_listed else _binned(own)
         foods = resources[number].groupby("resource") if number in resources else ()
         found["resources"] = {name: _density(bins, scenario.volume) for name, bins in foods}
         snapshots.append({"realisation": number, **found})
     _say(folder, now, numbers, len(agents), None if is_listed else scenario.output.bin_width)
+    if (names := scenario.trait_names()) and not is_listed:
+        cure = "Record that run with output.individuals = true."
+        if results.source not in ENSEMBLES or scenario.output.individuals:
+            cure = f"Only a list of at most {MOST_INDIVIDUALS:,} agents carries them over."
+        warnings.warn(
+            f"The organisms of {folder} are known only by bin, so their {', '.join(names)} will be "
+            f"drawn afresh, and what evolved within a species is lost. {cure}",
+            stacklevel=2,
+        )
     return {"source": folder, "volume": scenario.volume, "snapshots": snapshots}, now
 
 
@@ -83,16 +94,20 @@ def _record(results: Results, time: float | None, realisation: int | None) -> "p
     return totals[totals["time"] == now]
 
 
-def _listed(rows: "pd.DataFrame", now: float, has_traits: bool) -> dict[str, Any]:
+def _listed(rows: "pd.DataFrame", now: float, scenario: Scenario) -> dict[str, Any]:
     """The record's time becomes time 0, so that ages are kept."""
-    columns = {
-        name: rows[name] for name in ("species", "weight", *["maturity_weight"] * has_traits)
-    }
+    varies = bool(scenario.traits) or MATURITY in scenario.trait_names()
+    columns = {name: rows[name] for name in ("species", "weight", *[MATURITY] * varies)}
     columns |= {
         "count": rows["multiplicity"],
         "birth_time": (rows["birth_time"] - now).clip(upper=0),
     }
-    return {name: column.tolist() for name, column in columns.items()}
+    traits = {  # null in a species without the trait
+        trait.name: [None if math.isnan(value) else value for value in rows[trait.name].tolist()]
+        for trait in scenario.trait
+    }
+    listed = {name: column.tolist() for name, column in columns.items()}
+    return listed | ({"traits": traits} if traits else {})
 
 
 def _binned(rows: "pd.DataFrame") -> dict[str, Any]:

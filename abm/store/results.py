@@ -15,7 +15,14 @@ import pyarrow.parquet as pq
 from abm.errors import InputError, suggestion
 from abm.scenario import Scenario
 from abm.store.coverage import faults
-from abm.store.info import ENSEMBLES, MIXED, describe_stopped, read_info, stored_scenario
+from abm.store.info import (
+    ENSEMBLES,
+    MIXED,
+    describe_stopped,
+    read_info,
+    stored_scenario,
+    stored_tables,
+)
 from abm.store.journal import table_files
 from abm.store.parts import lacks_columns, naming_damage, reading, with_all_columns
 from abm.store.sweeps import points_table
@@ -62,7 +69,8 @@ class Results:
     def __repr__(self) -> str:
         point = "" if self._point is None else f", point {self._point}"
         state = "" if self.finished else ", unfinished"
-        return f"<Results in {self.folder}: {self.source}{point}{state}>"
+        model = f" with {self.model}" if self.model else ""
+        return f"<Results in {self.folder}: {self.source}{model}{point}{state}>"
 
     @property
     def finished(self) -> bool:
@@ -75,6 +83,16 @@ class Results:
         if self.info["source"] == MIXED and self._point is not None:
             return self.scenario.run.method
         return str(self.info["source"])
+
+    @property
+    def model(self) -> str | None:
+        """The name of the Mesa subclass that made the tables, if any. No solver knows its rules."""
+        return self.info["model"]["name"] if "model" in self.info else None
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the stored tables, with those of a model's DataCollector."""
+        return stored_tables(self.info)
 
     @functools.cached_property
     def scenario(self) -> Scenario:
@@ -200,8 +218,8 @@ class Results:
         import pyarrow.dataset as ds
         from pyarrow.fs import LocalFileSystem
 
-        if name not in TABLES:
-            raise InputError(f"{name} is not a table. {suggestion(str(name), TABLES)}")
+        if name not in (known := [*TABLES, *self.tables]):
+            raise InputError(f"{name} is not a table. {suggestion(str(name), known)}")
         files = table_files(self.folder, name)
         if name in self._faults and (now := faults(self.folder, read_info(self.folder)).get(name)):
             raise InputError(self._damage(now))

@@ -18,8 +18,9 @@ from abm.files import NO_ROOM, Content
 from abm.scenario import Scenario
 from abm.store import journal
 from abm.store.checkpoints import Checkpoint, StoredCheckpoint, checkpoint_path, stored_checkpoints
-from abm.store.info import ENSEMBLES, INFO, encode_info, new_info, read_info
+from abm.store.info import ENSEMBLES, INFO, encode_info, new_info, read_info, stored_tables
 from abm.store.journal import PRIVATE, table_files
+from abm.store.own_tables import can_name_a_folder, check_names, fitted
 from abm.store.parts import (
     FILE_BYTES,
     GROUP_BYTES,
@@ -49,15 +50,24 @@ class Writer:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.info: dict[str, Any] = {}
+        self.is_temporary = False  # whether the folder goes if the run fails
         self.unmerged = 0  # appends since small files were last merged
         self._full: set[Path] = set()  # files found too large to merge
         self._waiting: tuple[Mapping[str, Content], Sequence[str]] | None = None
 
-    def begin(self, scenario: Scenario, source: str, tables: Sequence[str]) -> None:
+    def begin(
+        self,
+        scenario: Scenario,
+        source: str,
+        tables: Sequence[str],
+        model: dict[str, Any] | None = None,
+    ) -> None:
         """Start a run whose first rows will replace any results that are here."""
-        old = [f"{name}/{span.name}" for name in TABLES for span in table_files(self.folder, name)]
+        names = dict.fromkeys([*TABLES, *_listed_tables(self.folder)])
+        old = [f"{name}/{span.name}" for name in names for span in table_files(self.folder, name)]
         old += [REPORT] if old else []
-        self.prepare(new_info(scenario, source, tables), {}, old + stored_checkpoints(self.folder))
+        info = new_info(scenario, source, tables) | ({"model": model} if model else {})
+        self.prepare(info, {}, old + stored_checkpoints(self.folder))
 
     def prepare(
         self, info: dict[str, Any], add: Mapping[str, Content], remove: Sequence[str]
@@ -74,6 +84,8 @@ class Writer:
     ) -> None:
         """Add a file to each table, with the state at the span's end if that is mid-realisation."""
         add: dict[str, Any] = {f"{name}/{span.name}": content for name, content in files.items()}
+        if "model" in self.info:
+            add = self._with_own_tables(span, files)
         remove = [checkpoint_path(span.point, span.start)] if span.start.segment else []
         if checkpoint is not None:
             add[checkpoint_path(span.point, span.end)] = lambda file: np.savez(file, **checkpoint)
@@ -85,6 +97,22 @@ class Writer:
         self._commit(add, remove)
         self.unmerged += 1
 
+    def _with_own_tables(self, span: Span, files: Mapping[str, Any]) -> dict[str, Content]:
+        """What to add for a model's output, which may bring new tables and columns."""
+        tables = self.info["tables"]
+        new = [name for name in files if name not in tables]
+        check_names(name for name in (*tables, *new) if name not in TABLES)
+        going = set(self._waiting[1] if self._waiting else ())
+        for name in new:
+            _refuse_foreign(_in_the_way(self.folder / name, lambda path: path in going))
+        if self._waiting:  # so that what is on disk is this run's
+            self._commit({}, [])
+        add = fitted(self.folder, [*tables, *new], span, files)
+        if new:
+            self.info["tables"] = [*tables, *new]
+            add[INFO] = encode_info(self.info)
+        return add
+
     def checkpoint(self, point: int, position: Position) -> Checkpoint:
         """The state that `append` stored for a position."""
         return StoredCheckpoint(self.folder / checkpoint_path(point, position))
@@ -94,7 +122,7 @@ class Writer:
         self.unmerged = 0
         if self._waiting:
             self._commit({}, [])
-        for name in TABLES:
+        for name in dict.fromkeys([*TABLES, *stored_tables(self.info)]):
             for group in self._small_neighbours(name):
                 if enough():
                     return
@@ -109,14 +137,24 @@ class Writer:
         self.info["finished"] = not self.info["stopped"]
         self._commit({INFO: encode_info(self.info)}, [])
 
+    def has_rows(self, table: str) -> bool:
+        """Whether a stored table has any rows."""
+        return any(map(_bytes_in_memory, table_files(self.folder, table).values()))
+
+    def note_failure(self, point: int, realisation: int) -> None:
+        """Record where the user's model raised an exception."""
+        self.info["model"]["failed"] = {"point": point, "realisation": realisation}
+        self._commit({INFO: encode_info(self.info)}, [])
+
     def _commit(self, add: Mapping[str, Content], remove: Sequence[str]) -> None:
         if self._waiting is None:
             journal.commit(self.folder, add, remove)
             return
         add = {**self._waiting[0], **add, INFO: encode_info(self.info)}
-        journal.commit(self.folder, add, [*self._waiting[1], *remove])
+        remove = [*self._waiting[1], *remove]
+        journal.commit(self.folder, add, remove)
         self._waiting = None
-        for name in TABLES:
+        for name in {*TABLES, *(path.partition("/")[0] for path in remove)}:
             with contextlib.suppress(OSError):  # unless it is empty
                 (self.folder / name).rmdir()
 
@@ -213,12 +251,30 @@ def _check(folder: Path, overwrite: bool, resume: bool) -> None:
             read_info(folder)
         except InputError:
             foreign.append(folder / INFO)
-    for table in (folder / name for name in TABLES):
-        if table.is_dir():
-            others = (f for f in table.iterdir() if not (Span.of(f.name) or _is_litter(f)))
-            foreign += [f for f in others if f.name[0] != "_"]  # which readers of Parquet pass over
-        elif table.exists():
-            foreign.append(table)
+    for name in TABLES:
+        foreign += _in_the_way(folder / name, lambda path: bool(Span.of(path.partition("/")[2])))
+    _refuse_foreign(foreign)
+
+
+def _listed_tables(folder: Path) -> list[str]:
+    """The tables of the results that are in a folder, if there are any."""
+    try:
+        return [name for name in read_info(folder).get("tables", ()) if can_name_a_folder(name)]
+    except InputError:
+        return []
+
+
+def _in_the_way(table: Path, is_ours: Callable[[str], bool]) -> list[Path]:
+    """What would be taken for a part of a table, and is not one."""
+    if not table.is_dir():
+        return [table] if table.exists() else []
+    others = (
+        f for f in table.iterdir() if not (is_ours(f"{table.name}/{f.name}") or _is_litter(f))
+    )
+    return [f for f in others if f.name[0] != "_"]  # which readers of Parquet pass over
+
+
+def _refuse_foreign(foreign: Sequence[Path]) -> None:
     if foreign:
         raise InputError(
             f"{foreign[0]} is in the way of the results, and is not jumpgrowth's to remove. "

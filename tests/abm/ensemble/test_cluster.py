@@ -1,5 +1,6 @@
 import os
 import socket
+import traceback
 
 import psutil
 import pytest
@@ -81,3 +82,29 @@ def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch, tmp_path):
         with pytest.raises(InputError, match="Cannot reach a Dask scheduler"):
             run(pond(), tmp_path / "out", client=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_users_model_runs_there_and_its_exception_comes_back(client, tmp_path):
+    import mesa
+
+    from abm import Results, SizeSpectrumModel
+
+    class Cull(SizeSpectrumModel):
+        def __init__(self, scenario, realisation):
+            super().__init__(scenario)
+            self.share = 1 / (5 - realisation)
+            self.datacollector = mesa.DataCollector({"count": "count"})
+
+        def step(self):
+            super().step()
+            self.agents.shuffle().select(at_most=self.share / 2).do("remove")
+            self.datacollector.collect(self)
+
+    with pytest.raises(ZeroDivisionError) as raised:
+        run(pond(), tmp_path, model=Cull, client=client)
+    assert "1 / (5 - realisation)" in "".join(traceback.format_exception(raised.value))
+    with pytest.warns(UserWarning, match="unfinished"):
+        there = Results(tmp_path).table("model_reporters")
+    here = run(pond({"run.realisations": 5}), model=Cull, workers=1).table("model_reporters")
+    assert len(there) >= 3 * 4
+    assert there.equals(here.merge(there[["realisation", "time"]]))

@@ -1,0 +1,155 @@
+"""Many organisms at once, as arrays, without an agent for each."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.agents.roster import Roster
+from abm.arrays import Flags, Floats, Integers
+from abm.errors import InputError, suggestion
+from abm.settings.section import brief
+
+_COLUMNS = ("id", "species", "weight", "maturity_weight", "birth_time", "multiplicity")
+
+
+class Selection:
+    """Some organisms, oldest first. Each attribute is an array with a value for each of them.
+
+    The arrays cannot be written to. Assign to the attribute instead, as in
+    `fish[fish.weight > 10].weight = 10`. The members stay the same while time passes: one that has
+    gone is not `alive`, and weighs NaN.
+    """
+
+    _roster: Roster
+    _rows: Integers
+    _fixed: dict[str, Any]  # what an organism keeps after its row has gone to another
+
+    def __init__(self, roster: Roster, rows: Integers, fixed: dict[str, Any] | None = None) -> None:
+        population = roster.population
+        fixed = fixed or {
+            "id": population.identity[rows],
+            "species": population.species[rows],
+            "birth_time": population.origin["birth_time"][rows],
+        }
+        vars(self).update(_roster=roster, _rows=rows, _fixed=fixed)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return f"<Selection of {len(self):,} organisms>"
+
+    def __iter__(self) -> Iterator[Any]:
+        raise TypeError("A selection holds arrays. For one organism at a time, use model.agents.")
+
+    def __getitem__(self, which: Any) -> "Selection":
+        """Those of a mask, a slice or an array of positions."""
+        if isinstance(which, str):
+            raise InputError(f"Write .{which}, not [{which!r}]: brackets choose among organisms.")
+        if not isinstance(which, slice):
+            which = np.atleast_1d(which) if np.size(which) else np.zeros(0, int)
+        fixed = {name: values[which] for name, values in self._fixed.items()}
+        return Selection(self._roster, self._rows[which], fixed)
+
+    def __setattr__(self, name: str, values: Any) -> None:
+        if name != "weight":
+            raise AttributeError(f"{name} cannot be set. {suggestion(name, ['weight'])}")
+        self._roster.reweigh_all(self._living_rows(), self._one_each(name, values))
+
+    @property
+    def id(self) -> Integers:
+        """As in the tables."""
+        return _locked(self._fixed["id"].view())
+
+    @property
+    def species(self) -> np.ndarray:
+        """The names of their species."""
+        return _locked(np.array(self._roster.species_names)[self._fixed["species"]])
+
+    @property
+    def alive(self) -> Flags:
+        """Whether each is still in the model."""
+        population = self._roster.population
+        rows = self._rows.clip(max=len(population.weight) - 1)  # a copy may have fewer spare ones
+        return _locked((population.identity[rows] == self.id) & (population.weight[rows] > 0))
+
+    @property
+    def weight(self) -> Floats:
+        """Their weights, which can be set."""
+        return self._of_the_living(self._roster.population.weight, np.nan)
+
+    @property
+    def multiplicity(self) -> Floats:
+        """How many organisms each stands for: 1 unless `run.agents` is set."""
+        return self._of_the_living(self._roster.population.multiplicity, 0.0)
+
+    @property
+    def maturity_weight(self) -> Floats:
+        """w*, or NaN if the scenario has none."""
+        return self._of_the_living(self._roster.population.origin["maturity_weight"], np.nan)
+
+    @property
+    def is_mature(self) -> Flags:
+        """Whether each weighs at least w*."""
+        return _locked(self.weight >= self.maturity_weight)
+
+    @property
+    def birth_time(self) -> Floats:
+        """When each entered the model."""
+        return _locked(self._fixed["birth_time"].view())
+
+    @property
+    def age(self) -> Floats:
+        """The time since `birth_time`."""
+        return _locked(self._roster.time - self.birth_time)
+
+    @property
+    def count(self) -> float:
+        """The number of organisms that they stand for."""
+        return float(self.multiplicity.sum())
+
+    @property
+    def biomass(self) -> float:
+        """The weight of those."""
+        return float(np.nansum(self.multiplicity * self.weight))
+
+    def remove(self) -> None:
+        """Take them out of the model. The ledger books them as removed."""
+        self._roster.remove_all(np.unique(self._rows[self.alive]))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of the arrays."""
+        return pd.DataFrame({name: getattr(self, name) for name in _COLUMNS})
+
+    def _of_the_living(self, column: Floats, otherwise: float) -> Floats:
+        return _locked(np.where(self.alive, column.take(self._rows, mode="clip"), otherwise))
+
+    def _living_rows(self) -> Integers:
+        if gone := int((~self.alive).sum()):
+            raise InputError(
+                f"{gone:,} of these organisms are gone, so nothing of theirs can be set. Leave "
+                "them out, as in fish[fish.alive]."
+            )
+        return self._rows
+
+    def _one_each(self, name: str, values: Any) -> Floats:
+        try:
+            if (array := np.asarray(values)).dtype.kind in "iuf" and array.shape in (
+                (),
+                (len(self),),
+            ):
+                return np.broadcast_to(array.astype(float), len(self))
+        except ValueError:
+            pass
+        raise InputError(
+            f"{name} must be one number, or one for each of the {len(self):,} organisms, not "
+            f"{brief(values)}."
+        )
+
+
+def _locked(values: np.ndarray) -> Any:
+    """Writing to a copy would change nothing, and say nothing."""
+    values.flags.writeable = False
+    return values
