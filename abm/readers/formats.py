@@ -58,6 +58,11 @@ def read_sheet(
     return _from_text(decode(data, path.name), path.name, names, bare)
 
 
+def source_name(source: Any, sheet: Sheet) -> str:
+    """What a scenario records of where a table came from."""
+    return "DataFrame" if is_frame(source) else sheet.name
+
+
 def _from_frame(frame: "pd.DataFrame", name: str) -> Sheet:
     import pandas as pd
 
@@ -76,7 +81,7 @@ def _from_text(text: str, name: str, expected: set[str], bare: bool) -> Sheet:
     if declared := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's hint
         separators, text = declared[1], text[declared.end() - 1 :]
 
-    def fit(separator: str) -> tuple[int, int, bool]:
+    def fit(separator: str) -> tuple[int, bool, int, bool]:
         try:
             top = list(itertools.islice(_split(text, separator, name), HEADER_WITHIN))
         except InputError:
@@ -86,13 +91,23 @@ def _from_text(text: str, name: str, expected: set[str], bare: bool) -> Sheet:
         # Under a lone heading, a comma or a space is part of a number, unless after a quoted name.
         lone = bool(top) and len(top[start][1]) == 1 and separator in ", "
         split_up = lone and not any(_quoted(text, line) for line, _ in top[start + 1 : start + 2])
-        return score, 0 if split_up else numbers, bool(top) and len(top[start][1]) > 1
+        several = bool(top) and len(top[start][1]) > 1
+        # Spaces come last, since they also part the numbers of a date or a name.
+        return (
+            score,
+            several and numbers > 0 and separator != " ",
+            numbers * (not split_up),
+            several,
+        )
 
     separator = max(separators, key=fit)
-    header, body = _cut(list(_split(text, separator, name)), expected, bare)
+    rows = list(_split(text, separator, name))
+    header, body = _cut(rows, expected, bare)
     width = max((k + 1 for k, heading in enumerate(header) if heading), default=0)
     if "#" in text:
-        body = _without_notes(text.split("\n"), body, width, separator, name)
+        above = rows[-len(body) - 1][0] if len(rows) > len(body) else 0  # notes there hide no row
+        lines = [""] * above + text.split("\n")[above:]
+        body = _without_notes(lines, body, width, separator, name)
     # R's write.table gives row names no heading, not even an empty one.
     if body and all(len(row) == len(header) + 1 for _, row in body):
         line, row = body[0]

@@ -8,8 +8,11 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.readers import cells
-from abm.readers.formats import is_frame, read_sheet
-from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, WEIGHABLE, Faults, Rule, Sheet
+from abm.readers.formats import is_frame, read_sheet, source_name
+from abm.readers.organisms import read_organisms
+from abm.readers.series import listed, with_series
+from abm.readers.sheets import NON_NEGATIVE, POSITIVE, Faults
+from abm.readers.times import HEADINGS, read_times, role_of, without_units
 from abm.scenario.community import RATE_CURVES
 from abm.scenario.initial import CHOICES, Choices
 from abm.settings.section import choice, within
@@ -19,12 +22,12 @@ _CURVES = {
     "predation": ("kernel", "search_rate", "external_encounter", "satiation.max_intake"),
     "respiration": ("rate",),
     "death": ("rate",),
-    "maturation": ("allocation",),
+    "maturation": ("allocation", "mature"),
     "plankton": ("spectrum", "initial", "regrowth.rate"),
     "resource": ("spectrum", "initial", "regrowth.rate"),
     "initial": ("spectrum",),
     "reservoir": ("spectrum",),
-    "species": ("kernel", "allocation", "selectivity", *RATE_CURVES),
+    "species": ("kernel", "allocation", "mature", "selectivity", *RATE_CURVES),
     "fishing": ("selectivity",),
 }
 _ABSCISSAS = ("at", "weight", "ratio", "w")
@@ -36,11 +39,9 @@ _ORDINATES = (
     "preference",
     "kernel",
     "allocation",
+    "mature",
     "selectivity",
 )
-_ORGANISM_COLUMNS = ("weight", "species", "maturity_weight", "birth_time", "multiplicity")
-_SNAPSHOT_COLUMNS = ("point", "realisation", "time")  # of a stored individuals table
-_YEARS = ("year", "years", "time")
 
 # From a folder and the settings of CHOICES, those of `initial.results` and the time they are from.
 RunReader = Callable[..., tuple[dict[str, Any], float]]
@@ -51,16 +52,24 @@ def read_inputs(
 ) -> dict[str, Any]:
     """`settings` with files and DataFrames read, the files' paths taken from `folder`.
 
-    A stored run is read by `read_run`, and without that is only given its path. Anything else,
-    malformed or not, is left for validation to judge.
+    Without `read_run`, which reads a stored run, there are changes to come: such a run and the
+    files of series are then only given their paths. Anything else, malformed or not, is left for
+    validation to judge.
     """
     names, gears = (_names(settings.get(key)) for key in ("species", "gear"))
     restarts: list[tuple[str, float, bool]] = []
 
-    def organisms(source: Any) -> dict[str, Any]:
-        listed, time = read_organisms(source, names, folder)
-        restarts.append((listed["source"], time, False))
-        return listed
+    def organisms(source: Any, species: Any) -> dict[str, Any]:
+        maturities = {
+            name: within(one, ["maturity_weight"])
+            for one in listed(settings.get("species"))
+            for name in _names(one)
+        }
+        found, time = read_organisms(
+            source, maturities, _names(settings.get("trait")), species, folder
+        )
+        restarts.append((found["source"], time, False))
+        return found
 
     def with_curves(entry: dict[str, Any], section: str) -> None:
         for key in _CURVES[section]:
@@ -86,9 +95,9 @@ def read_inputs(
         if "file" in entry:
             if rivals := [key for key in ("organisms", "weights", "weight") if key in entry]:
                 raise InputError(f"initial has both file and {rivals[0]}: give one.")
-            entry["organisms"] = organisms(entry.pop("file"))
+            entry["organisms"] = organisms(entry.pop("file"), entry.get("species"))
         elif (source := _source(entry.get("organisms"), "initial.organisms")) is not None:
-            entry["organisms"] = organisms(source)
+            entry["organisms"] = organisms(source, entry.get("species"))
 
     def with_effort(entry: dict[str, Any], section: str) -> None:
         if (source := _source(entry.get("effort"), f"{section}.effort", bare=True)) is not None:
@@ -110,7 +119,7 @@ def read_inputs(
     for source, time, has_resources in restarts:
         if time > 0:
             _warn_of_restart(result, source, time, has_resources)
-    return result
+    return with_series(result, folder, read=read_run is not None)
 
 
 def _warn_of_restart(
@@ -118,19 +127,21 @@ def _warn_of_restart(
 ) -> None:
     """Say what starts afresh, although the organisms go on from a stored run."""
     start = f"{source} holds the organisms of a run at time {time:g}, but"
-    others = settings.get("resource")
-    resources = [
-        settings.get("plankton"),
-        *(others if isinstance(others, list | tuple) else [others]),
-    ]
+    resources = [settings.get("plankton"), *listed(settings.get("resource"))]
     if not has_resources and any(within(one, ["regrowth"]) is not None for one in resources):
         warnings.warn(
             f"{start} not its grazed plankton, which starts afresh, so this is not that run going "
             "on. To carry the plankton over too, set initial.results to that run's folder.",
             stacklevel=2,
         )
-    gears = settings.get("gear")
-    fishers = [settings.get("fishing"), *(gears if isinstance(gears, list | tuple) else [gears])]
+    for key in ("forcing", "temperature"):
+        if any(_starts_again(one, time) for one in listed(settings.get(key))):
+            warnings.warn(
+                f"{start} the series of {key} starts again. To go on with it, move its first_year "
+                f"or its times by {time:g}.",
+                stacklevel=2,
+            )
+    fishers = [settings.get("fishing"), *listed(settings.get("gear"))]
     history = any(within(one, ["effort", "years"]) is not None for one in fishers)
     if history and within(settings, ["fishing", "first_year"]) is None:
         warnings.warn(
@@ -138,6 +149,15 @@ def _warn_of_restart(
             f"fishing.first_year to the year {time:g} after that run's first.",
             stacklevel=2,
         )
+
+
+def _starts_again(series: Any, time: float) -> bool:
+    """Whether a series that nobody has placed would not be where it was at that time."""
+    changes = any(within(series, [key]) is not None for key in ("file", "times", "period"))
+    period = within(series, ["period"])
+    in_phase = isinstance(period, int | float) and period > 0 and not time % period
+    placed = isinstance(series, Mapping) and "first_year" in series
+    return changes and not (in_phase or placed)
 
 
 def _each(section: Any, name: str, read: Callable[..., None]) -> Any:
@@ -151,8 +171,7 @@ def _each(section: Any, name: str, read: Callable[..., None]) -> Any:
 
 
 def _names(section: Any) -> list[str]:
-    entries = section if isinstance(section, list | tuple) else [section]
-    names = (within(entry, ["name"]) for entry in entries)
+    names = (within(entry, ["name"]) for entry in listed(section))
     return [name for name in names if isinstance(name, str)]
 
 
@@ -168,10 +187,6 @@ def _source(value: Any, key: str, bare: bool = False) -> Any:
     # A number in quotes is a slip, not the name of a file.
     named = bare and isinstance(value, str) and cells.number(value) is None
     return value if named or is_frame(value) or isinstance(value, os.PathLike) else None
-
-
-def _stamp(source: Any, sheet: Sheet) -> dict[str, str]:
-    return {"source": "DataFrame" if is_frame(source) else sheet.name}
 
 
 def read_curve(source: Any, key: str, folder: Path) -> dict[str, Any]:
@@ -192,31 +207,32 @@ def read_curve(source: Any, key: str, folder: Path) -> dict[str, Any]:
     ):
         columns.reverse()
     at, values = sheet.numbers(columns[0], POSITIVE), sheet.numbers(columns[1], NON_NEGATIVE)
-    order = _rising_order(sheet, at, columns[0])
+    sheet.refuse_repeats([cells.tidy(point) for point in at], columns[0])
+    order = _rising(at)
     points = {"at": [at[row] for row in order], "values": [values[row] for row in order]}
-    return points | _stamp(source, sheet)
+    return points | {"source": source_name(source, sheet)}
 
 
-def _rising_order(sheet: Sheet, values: list[float], column: int) -> list[int]:
-    sheet.refuse_repeats([cells.tidy(value) for value in values], column)
+def _rising(values: list[float]) -> list[int]:
     return sorted(range(len(values)), key=values.__getitem__)
 
 
 def read_effort(source: Any, names: list[str], gears: list[str], folder: Path) -> dict[str, Any]:
-    """Fishing effort, with years down the first column, and species, gears or `effort` across."""
-    sheet = read_sheet(source, [*names, *gears, *_YEARS, "effort"], "fishing.effort", folder)
-    headings = [heading.casefold() for heading in sheet.header]
-    when = next((k for k, heading in enumerate(headings) if heading in _YEARS), 0)
+    """Fishing effort, with years or dates down, and species, gears or `effort` across."""
+    expected = [*names, *gears, *HEADINGS, "effort"]
+    sheet = without_units(read_sheet(source, expected, "fishing.effort", folder))
     kinds = {"gears": gears, "species": names, "values": ["effort"]}
     finders = {kind: cells.Names(known) for kind, known in kinds.items()}
     found = {kind: sum(map(bool, map(one.find, sheet.header))) for kind, one in finders.items()}
     kind = max(found, key=found.__getitem__) if any(found.values()) else "species"
-    if finders[kind].find(sheet.header[when]):
+    if finders[kind].find(sheet.header[0]) and not any(map(role_of, sheet.header)):
         raise sheet.fault(None, None, "needs the years in its first column, or in one named year.")
     efforts: dict[str, Any] = {}
+    years, form, when = read_times(sheet)
+    if form == "months":
+        raise sheet.fault(None, when[0], "has months but no years. For seasons, use [[forcing]].")
+    order = _rising(years)
     with Faults() as faults:
-        years = sheet.numbers(when, FINITE)
-        order = _rising_order(sheet, years, when)
         for column, name in sheet.species_columns(finders[kind], when).items():
             with faults.noted():
                 values = sheet.numbers(column, NON_NEGATIVE)
@@ -226,49 +242,4 @@ def read_effort(source: Any, names: list[str], gears: list[str], folder: Path) -
     if kind == "values" and len(efforts) > 1:
         raise sheet.fault(None, None, "has other numbers beside the column effort: remove them.")
     history = {"years": sorted(years), kind: efforts["effort"] if kind == "values" else efforts}
-    return history | _stamp(source, sheet)
-
-
-def read_organisms(source: Any, names: list[str], folder: Path) -> tuple[dict[str, Any], float]:
-    """Organisms, one a row, and their time if they are from a stored `individuals` table."""
-    sheet = read_sheet(source, _ORGANISM_COLUMNS, "initial.file", folder)
-    found = sheet.columns(_ORGANISM_COLUMNS, None, {*_SNAPSHOT_COLUMNS, "id", "parent", "cohort"})
-    sheet.require(found, "weight")
-    now = _snapshot_time(sheet)
-    rules = {
-        "weight": WEIGHABLE,
-        "maturity_weight": WEIGHABLE,
-        "birth_time": Rule(lambda time: -1e300 < time <= now * (1 + 1e-11), f"at most {now:g}"),
-        "multiplicity": Rule(lambda n: 1 <= n <= 1e29 and n.is_integer(), "a whole number from 1"),
-    }
-    organisms: dict[str, Any] = {}
-    for key, column in found.items():
-        if key != "weight" and sheet.is_empty(column):
-            continue
-        if key == "maturity_weight" and names and sheet.has_gaps(column):
-            continue  # some of the species have none, and each species' own is what counts
-        if key == "species":
-            texts, known = sheet.texts(column), cells.Names(names)
-            spelling = {text: known.find(text) or text for text in set(texts)}
-            organisms[key] = [spelling[text] for text in texts]
-        else:
-            organisms[key] = sheet.numbers(column, rules[key])
-    if "birth_time" in organisms:  # the snapshot's time becomes time 0, so that ages are kept
-        organisms["birth_time"] = [min(time - now, 0.0) for time in organisms["birth_time"]]
-    return organisms | _stamp(source, sheet), now
-
-
-def _snapshot_time(sheet: Sheet) -> float:
-    """The time of the one snapshot that the rows are from."""
-    now = 0.0
-    for column, heading in enumerate(sheet.header):
-        if heading.casefold() in _SNAPSHOT_COLUMNS:
-            first, *others = sheet.numbers(column, NON_NEGATIVE)
-            for row, value in enumerate(others, 1):
-                if value != first:
-                    problem = (
-                        f"is {value:g} here but {first:g} above. Keep the rows of one {heading}."
-                    )
-                    raise sheet.fault(row, column, problem)
-            now = first if heading.casefold() == "time" else now
-    return now
+    return history | {"source": source_name(source, sheet)}

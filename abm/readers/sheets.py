@@ -26,6 +26,8 @@ FINITE = Rule(math.isfinite, "finite")
 POSITIVE = Rule(lambda value: 0 < value < math.inf, "positive and finite")
 NON_NEGATIVE = Rule(lambda value: 0 <= value < math.inf, "finite and not negative")
 WEIGHABLE = Rule(lambda value: 1e-150 <= value <= 1e150, "positive, from 1e-150 to 1e150")
+# Narrower than a scenario's own limits, since -99.9 and 99.9 often mark a missing value.
+CELSIUS = Rule(lambda value: -90 < value < 90, "in °C, between -90 and 90")
 MOST_FAULTS = 40  # in one message
 
 
@@ -93,10 +95,6 @@ class Sheet:
         """Whether no row has a value in the column."""
         return all(cells.is_absent(row[column]) for row in self.rows)
 
-    def has_gaps(self, column: int) -> bool:
-        """Whether some row has no value in the column."""
-        return any(cells.is_absent(row[column]) for row in self.rows)
-
     def texts(self, column: int) -> list[str]:
         """A column of names, none of them blank."""
         texts = [cells.tidy(row[column]) for row in self.rows]
@@ -107,11 +105,18 @@ class Sheet:
 
     def numbers(self, column: int, rule: Rule) -> list[float]:
         """A column with a number in every row."""
+        return [value for value in self._column(column, rule, gaps=False) if value is not None]
+
+    def numbers_or_gaps(self, column: int, rule: Rule) -> list[float | None]:
+        """A column with a number or None in each row."""
+        return self._column(column, rule, gaps=True)
+
+    def _column(self, column: int, rule: Rule, gaps: bool) -> list[float | None]:
         values, faults = [], 0
         with Faults() as found:
             for row in range(len(self.rows)):
                 try:
-                    if (value := self.number(row, column, rule)) is None:
+                    if (value := self.number(row, column, rule)) is None and not gaps:
                         raise self.fault(row, column, "needs a number, but has none.")
                     values.append(value)
                 except InputError as error:
@@ -211,9 +216,10 @@ class Sheet:
             unused = ", ".join(self.header[column] or str(column + 1) for column in columns)
             warnings.warn(f"{self.name}: these columns are not used: {unused}.", stacklevel=2)
 
-    def species_columns(self, known: cells.Names, label: int | None) -> dict[int, str]:
-        """The species that heads each column bar `label`. Columns of remarks are warned of."""
-        others = {k: known.find(name) for k, name in enumerate(self.header) if name and k != label}
+    def species_columns(self, known: cells.Names, labels: Collection[Any]) -> dict[int, str]:
+        """The species that heads each column bar `labels`. Columns of remarks are warned of."""
+        others = {k: known.find(name) for k, name in enumerate(self.header) if name}
+        others = {k: name for k, name in others.items() if k not in labels}
         remarks = [k for k, name in others.items() if not (name or self.has_numbers(k))]
         self.warn_unused(remarks)
         return {k: name or self.header[k] for k, name in others.items() if k not in remarks}
@@ -228,11 +234,11 @@ class Sheet:
             present = brief(", ".join(filter(None, self.header)))
             raise self.fault(None, None, f"needs a column {' or '.join(names)}, but has {present}.")
 
-    def refuse_repeats(self, names: Sequence[str], column: int) -> None:
-        """Insist that no two rows have the same name."""
-        seen: dict[str, int] = {}
+    def refuse_repeats(self, names: Sequence[str], column: int, keys: Sequence[Any] = ()) -> None:
+        """Insist that no two rows have the same name, or else the same one of `keys`."""
+        seen: dict[Any, int] = {}
         with Faults() as faults:
             for row, name in enumerate(names):
-                if (first := seen.setdefault(name.casefold(), row)) != row:
+                if (first := seen.setdefault(keys[row] if keys else name.casefold(), row)) != row:
                     problem = f"{name} is repeated from row {self.labels[first]}: keep one."
                     faults.note(self.fault(row, column, problem))

@@ -10,7 +10,7 @@ from abm.readers.formats import TableLike
 from abm.readers.mizer.defaults import USUAL_SEA
 from abm.readers.mizer.new import new_scenario
 from abm.readers.mizer.species import read_species
-from abm.readers.mizer.tables import read_tables, split_changes
+from abm.readers.mizer.tables import read_tables, split_changes, warn_of_idle_ranges
 from abm.readers.mizer.writing import scenario_text
 from abm.scenario.scenario import Scenario, with_changes
 
@@ -34,7 +34,9 @@ def scenario_from_species(
     """
     given, rest = split_changes(changes)
     text = scenario_text(read_tables(species, interaction, gears, given))
-    return with_changes(tomllib.loads(text), rest)
+    scenario = with_changes(tomllib.loads(text), rest)
+    warn_of_idle_ranges(scenario)
+    return scenario
 
 
 def scenario_from_mizer(

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterable
 
 from abm.readers import cells
-from abm.readers.mizer.defaults import SHAPES, SIZES, Parameters
-from abm.readers.sheets import FINITE, NON_NEGATIVE, POSITIVE, Faults, Rule, Sheet
+from abm.readers.mizer.defaults import SHAPES, SIZES, THERMAL_RANGE, Parameters
+from abm.readers.sheets import CELSIUS, FINITE, NON_NEGATIVE, POSITIVE, Faults, Rule, Sheet
 
 
 def _within(low: float, high: float) -> Rule:
@@ -32,6 +32,7 @@ NUMBERS = {
     "b": _within(0.1, 10),
     "sigma": _within(0.001, 100),
     "t0": FINITE,
+    **dict.fromkeys(THERMAL_RANGE, CELSIUS),
     "alpha": Rule(lambda value: 0 < value <= 1, "above 0 and at most 1"),
     "f0": Rule(lambda value: 0 < value < 1, "between 0 and 1"),
     "fc": _within(0, 1),

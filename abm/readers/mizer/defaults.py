@@ -25,6 +25,7 @@ CONSTANTS: dict[str, Any] = {
     "pred_kernel_type": "lognormal",
 }
 SIZES = ("min", "mat25", "mat", "inf", "repro_max", "max")  # each has a w_ and an l_ column
+THERMAL_RANGE = ("temp_min", "temp_max")  # of the extension therMizer, in °C
 # The columns that each shape of kernel and of selectivity cannot do without.
 SHAPES = {
     "pred_kernel_type": {"lognormal": (), "box": ("ppmr_min", "ppmr_max")},
@@ -93,6 +94,10 @@ def fill(one: Parameters, sea: Sea = USUAL_SEA) -> Parameters:
     _intake(one)
     _search(one, sea)
     _losses(one, sea)
+    if given := [key for key in THERMAL_RANGE if key in one]:
+        if len(given) == 1:
+            raise MisfitError(given[0], f"{one.name} needs both temp_min and temp_max, or neither.")
+        one.require_below(*THERMAL_RANGE)
     return one
 
 

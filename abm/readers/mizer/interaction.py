@@ -20,7 +20,7 @@ def read_interaction(source: TableLike, names: list[str]) -> dict[str, dict[str,
         source = pd.DataFrame(source)
     sheet = _named(read_sheet(source, names, "interaction", bare=True), names, known)
     label = _row_names(sheet, known)
-    columns = sheet.species_columns(known, label)
+    columns = sheet.species_columns(known, [label])
     matrix, prey = list(columns), list(columns.values())
     _require_all(sheet, names, prey, "column")
     if label is not None:

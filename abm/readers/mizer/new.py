@@ -11,7 +11,7 @@ from abm.files import write_files
 from abm.readers.commented import edited
 from abm.readers.files import preset_text
 from abm.readers.formats import TableLike
-from abm.readers.mizer.tables import read_tables, split_changes
+from abm.readers.mizer.tables import read_tables, split_changes, warn_of_idle_ranges
 from abm.readers.mizer.writing import scenario_text
 from abm.scenario.scenario import with_changes
 
@@ -62,6 +62,7 @@ def new_scenario(
         else:
             text = scenario_text(read_tables(species, interaction, gears, given))
         scenario = with_changes(tomllib.loads(text), rest)  # write nothing that would not run
+        warn_of_idle_ranges(scenario)
     if rest:
         text = edited(text, rest, scenario, "as set", path.parent, path.parent)
     changed = {file: data for file, data in beside.items() if not _holds(file, data)}

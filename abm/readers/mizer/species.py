@@ -15,6 +15,7 @@ ALIASES = {"interaction_p": "interaction_resource"}
 HARMLESS = {
     *("is_background", "w_min_idx", "linecolour", "linetype", "legend_name"),
     *("number_observed", "number_cutoff"),
+    *("encounterpred_scale", "metab_min", "metab_range"),  # therMizer's, from the thermal range
 }
 _KNOWN = ["species", "gear", *NUMBERS, *SHAPES, *UNSUPPORTED]
 _LARGEST = [f"{measure}_{size}" for measure in "wl" for size in ("inf", "max", "repro_max")]

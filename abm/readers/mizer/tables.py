@@ -1,5 +1,6 @@
 """Reads a model's tables together, so that one message lists all that must be changed."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from abm.readers.mizer.interaction import read_interaction
 from abm.readers.mizer.scales import warn_of_other_scale
 from abm.readers.mizer.species import gather_species
 from abm.readers.sheets import NON_NEGATIVE, Faults, Rule
+from abm.scenario.scenario import Scenario
 from abm.settings.section import brief, read_number
 
 _RULES = {
@@ -48,6 +50,16 @@ def split_changes(changes: Mapping[str, Any] | None) -> tuple[Sea, dict[str, Any
         if not _RULES[name].holds(given[name]):
             raise InputError(f"{key} must be {_RULES[name].wording}, not {given[name]:g}.")
     return given, rest
+
+
+def warn_of_idle_ranges(scenario: Scenario) -> None:
+    """Say if a table's thermal ranges have no temperature to act with."""
+    if scenario.temperature is None and any(one.temp_min is not None for one in scenario.species):
+        warnings.warn(
+            "temp_min and temp_max have no effect until the scenario has a [temperature]. For "
+            'therMizer\'s responses, give it a file or values, and ranges = "thermizer".',
+            stacklevel=2,
+        )
 
 
 def read_tables(

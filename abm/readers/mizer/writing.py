@@ -16,6 +16,7 @@ _PREFACE = """\
 # Made from a mizer species table. Weights are in grams, lengths in centimetres and time in years.
 # Each comment gives mizer's name for the value, and says whether it was given in the table, derived
 # from other values, or is mizer's default. Editing a value here leaves the others as they are."""
+UNITS = block("[units]", [Line("weight", "g"), Line("time", "year")])
 NUMERICS = """\
 [run]
 method = "tau-leap"
@@ -64,7 +65,8 @@ def scenario_text(tables: Tables) -> str:
         Line("volume", 1, "the whole sea"),
         Line("weights", weights, "half the least w_min to the greatest w_max"),
     ]
-    parts = [block(_PREFACE, top), *_shared(min(eggs), tables.given), *_gears(tables), NUMERICS]
+    parts = [block(_PREFACE, top), UNITS, *_shared(min(eggs), tables.given)]
+    parts += [*_gears(tables), NUMERICS]
     for one in everyone:
         own = [*_own(one, min(eggs), weights), *(() if tables.gears else _catch(one))]
         parts.append(block("[[species]]", [*own, *_observed(one, tables.gears or [])]))
@@ -150,6 +152,8 @@ def _own(one: Parameters, shared_egg: float, weights: list[float]) -> Iterator[L
         elif usual != "default" or (name == "w_min" and one[name] != shared_egg):
             yield Line(key, one[name], _origin(one, name))
     yield _kernel(one)
+    for key in (key for key in defaults.THERMAL_RANGE if key in one):
+        yield Line(key, one[key], "given: for [temperature]")
     if one.values.get("E_ext"):
         food = {"at": weights, "values": [one["E_ext"] * w ** one["n"] for w in weights]}
         yield Line("external_encounter", food, "E_ext w^n: given")

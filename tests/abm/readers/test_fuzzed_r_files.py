@@ -13,7 +13,7 @@ import rdata
 
 from abm import InputError, scenario_from_mizer
 from abm.readers.r import read_r
-from tests.support import r_files
+from tests.support import r_files, thermizer
 from tests.support.fuzzing import damaged, fuzzed, outcome, within_memory
 from tests.support.mizer_objects import params, slots
 from tests.support.r_files import HEADER, S4, Attributed, Verbatim, ints, save_rds, serialised
@@ -142,6 +142,7 @@ VERSIONS = [
     {},
     {"pred_kernel": np.ones((2, len(USUAL["w"]), len(USUAL["w_full"]))), "ft_pred_kernel_e": None},
     {"initial_n": None, "mu_b": None, "srr": r_files.function("rdi")},
+    thermizer.model([[5], [8], [16]], [[1, 1]], plankton=np.ones((3, 31)), per_decade=3).slots,
 ]
 OTHER_SLOTS = ["srr", "other_params", "second_order_w", "n", "std_metab", "maturity", "own"]
 
@@ -149,7 +150,7 @@ OTHER_SLOTS = ["srr", "other_params", "second_order_w", "n", "std_metab", "matur
 def read_spoilt(random, path):
     found = USUAL | random.choice(VERSIONS)
     for _ in range(random.randint(1, 2)):
-        slot = random.choice([*found, *OTHER_SLOTS, *["species_params", "w"] * 4])
+        slot = random.choice([*found, *OTHER_SLOTS, *["species_params", "w", "other_params"] * 4])
         found[slot] = spoilt(random, found.get(slot))
     model = S4("MizerParams", {key: part for key, part in found.items() if part is not None})
     if not random.randint(0, 4):

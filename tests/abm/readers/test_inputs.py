@@ -81,6 +81,24 @@ def test_organisms_are_read_with_their_species(sea):
     assert (organisms.species, organisms.weight) == (("Cod", "Norway pout"), (60, 2.5))
 
 
+TRAIT = {"name": "boldness", "species": "Cod", "sd": 0.1, "heritability": 0}
+
+
+def test_organisms_have_their_own_traits_and_maturity_weights(sea):
+    fish = {
+        "species": ["Cod", "Cod", "Norway pout"],
+        "weight": [60, 70, 2],
+        "maturity_weight": [45, None, None],
+        "Boldness": [1.5, 0.5, None],
+    }
+    varied = sea({"trait": TRAIT, "maturation": None, "species.Cod.maturity_weights": [40, 60]})
+    organisms = varied.replace({"initial.organisms": pd.DataFrame(fish)}).initial[0].organisms
+    assert organisms.traits == {"boldness": (1.5, 0.5, None)}
+    assert organisms.maturity_weight == (45, 50, 5)
+    with pytest.raises(InputError, match="row 1, column Boldness: must be positive"):
+        varied.replace({"initial.organisms": pd.DataFrame(fish | {"Boldness": [1, 0, 1]})})
+
+
 def test_a_stored_scenario_needs_no_file_and_names_no_folder(sea, tmp_path):
     scenario = sea()
     stored = json.dumps(scenario.to_dict())

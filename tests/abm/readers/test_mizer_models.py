@@ -219,6 +219,19 @@ def test_a_fault_in_the_first_row_of_a_matrix_without_names_is_named(saved):
         scenario_from_species(RIVER, saved("NA,0,0\n1,1,0\n1,1,1"))
 
 
+def test_a_thermal_range_is_kept_and_waits_for_a_temperature():
+    table = RIVER.assign(temp_min=[-1.5, 4, None], temp_max=[20, 25, None])
+    with pytest.warns(UserWarning, match=r"no effect until the scenario has a \[temperature\]"):
+        sea = scenario_from_species(table)
+    ranges = [(one.temp_min, one.temp_max) for one in sea.species]
+    assert ranges == [(-1.5, 20), (4, 25), (None, None)]
+    assert (sea.units.weight, sea.units.time) == ("g", "year")
+    with pytest.raises(InputError, match="row 0, column temp_min: Minnow needs both"):
+        scenario_from_species(RIVER.assign(temp_min=2))
+    with pytest.raises(InputError, match="Barbel's temp_min, 4, is above its temp_max, 3"):
+        scenario_from_species(table.assign(temp_max=[20, 3, None]))
+
+
 def test_z_ext_adds_a_power_law_to_z0():
     sea = scenario_from_species(RIVER.assign(z0=0.2, z_ext=[0, 0.5, 0.5], d=[None, None, -0.1]))
     minnow, barbel, zander = (one.death_rate for one in sea.species)

@@ -17,7 +17,8 @@ import numpy as np
 from abm.errors import InputError
 from abm.readers.mizer.saved.finding import find_model
 from abm.readers.mizer.saved.model import Model
-from abm.readers.mizer.saved.unsupported import omissions
+from abm.readers.mizer.saved.thermizer import climate_of
+from abm.readers.mizer.saved.unsupported import omissions, substitute
 from abm.readers.mizer.saved.writing import BIOMASS_TABLE, Document
 from abm.readers.mizer.tables import split_changes
 from abm.scenario.scenario import Scenario, with_changes
@@ -47,13 +48,15 @@ class SavedModel:
         found = find_model(self.path, name)
         with self._converting():
             self.model = Model(found)
-            self.omissions = omissions(self.model)
+            self.climate = climate_of(self.model)
+            self.omissions = omissions(self.model, self.climate)
         if self.omissions and not skip_unsupported:
             parts = "".join(f"\n  {one.part}" for one in self.omissions)
+            advice = substitute(self.omissions)
             raise InputError(
                 f"{self.path}: these parts of the model cannot be followed:{parts}\nTo go on "
                 "without them, which makes another model than the author's, add "
-                "--skip-unsupported (in Python, skip_unsupported=True)."
+                f"--skip-unsupported (in Python, skip_unsupported=True). {advice}".rstrip()
             )
 
     @contextlib.contextmanager
@@ -74,13 +77,14 @@ class SavedModel:
         paragraphs = [
             f"Made from the saved mizer model {source}. {_PREFACE}",
             *(f"Without {one.part}: {one.instead}." for one in self.omissions),
+            *filter(None, [substitute(self.omissions)]),
             *self._start(),
             self._grid(),
         ]
         printable = ("".join(c if c.isprintable() else " " for c in text) for text in paragraphs)
         filled = (textwrap.indent(textwrap.fill(text, 98), "# ") for text in printable)
         with self._converting():
-            return Document(self.model, self.volume, "\n#\n".join(filled), folder)
+            return Document(self.model, self.climate, self.volume, "\n#\n".join(filled), folder)
 
     def scenario(self, changes: Mapping[str, Any] | None) -> Scenario:
         """The scenario itself, after `changes`."""
@@ -121,6 +125,11 @@ class SavedModel:
             yield "It stores no fish, so the scenario starts from mizer's default spectra."
 
     def _remarks(self) -> Iterator[str]:
+        if (climate := self.climate).series:
+            yield (
+                f"therMizer's series run from {climate.years[0]:g} to {climate.years[-1]:g}, and "
+                f"then keep their last values. Time 0 is {climate.first_year:g}."
+            )
         if self.model.params["use_predation_diffusion"].numbers().any():
             yield "It uses predation diffusion, so the solver nearest to it is diffusion."
         if self.model.gears and not any(gear.effort for gear in self.model.gears):

@@ -9,6 +9,7 @@ from abm.arrays import Floats, Real
 from abm.readers.mizer.saved.model import Row
 
 TOLERANCE = 1e-6
+USUAL_STEEPNESS = 10.0
 _LENGTH_SIGMOIDS = {  # the second is the first times another
     "sigmoid-length": ("l25", "l50"),
     "double-sigmoid-length": ("l25_right", "l50_right"),
@@ -83,9 +84,9 @@ def selectivity(
     edge = gear["knife_edge_size"]
     if edge > 0 and agree(1.0 * (w >= edge), stored):
         return {"shape": "knife-edge", "weight": edge}, "knife_edge_size"
-    middle, steepness = gear["sigmoidal_weight"], gear["sigmoidal_sigma"]
-    if steepness > 0 and agree(1 / (1 + (w / middle) ** -steepness), stored, 1e-12):
-        shape = {"shape": "sigmoid", "weight": middle, "steepness": steepness}
+    middle, steep = gear["sigmoidal_weight"], gear["sigmoidal_sigma"]
+    if steep > 0 and agree(1 / (1 + (w / middle) ** -steep), stored, 1e-12):
+        shape = {"shape": "sigmoid", "weight": middle, "steepness": steep}
         return shape, "sigmoidal_weight, sigmoidal_sigma"
     length = (w / species["a"]) ** (1 / species["b"])
     share = np.ones(len(w))
@@ -111,18 +112,22 @@ class Allocation(NamedTuple):
     column: str
 
 
+def steepness(row: Row) -> float:
+    """That of the logistic ogive that has a quarter mature at w_mat25."""
+    return float(math.log(3) / np.log(np.divide(row["w_mat"], row["w_mat25"])))
+
+
 def allocation(w: Floats, stored: Floats, row: Row, n: float) -> Allocation | None:
     """The parameters that give ψ. Versions of mizer differ in the weight at which it reaches 1."""
     maturity, exponent = row["w_mat"], row.get("m", 1.0) - n
-    own = float(math.log(3) / np.log(np.divide(maturity, row["w_mat25"])))
     for column in ("w_repro_max", "w_max", "w_inf"):
-        for steepness in (own, 10.0):
+        for steep in (steepness(row), USUAL_STEEPNESS):
             top = row[column]
-            rising = (w / top) ** exponent / (1 + (w / maturity) ** -steepness)
+            rising = (w / top) ** exponent / (1 + (w / maturity) ** -steep)
             # At the weight itself, which may be on the grid, versions differ too.
             told = abs(w / top - 1) > 1e-9
             formula = np.where(w < top, rising, 1.0)
-            sound = maturity <= top and exponent >= 0 and 0 < steepness < math.inf
+            sound = maturity <= top and exponent >= 0 and 0 < steep < math.inf
             if sound and agree(formula[told], stored[told], 1e-7):
-                return Allocation(top, steepness, exponent, column)
+                return Allocation(top, steep, exponent, column)
     return None

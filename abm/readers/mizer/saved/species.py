@@ -9,6 +9,7 @@ import numpy as np
 from abm.arrays import Floats
 from abm.errors import InputError
 from abm.readers.commented import Line
+from abm.readers.mizer.defaults import THERMAL_RANGE
 from abm.readers.mizer.saved import shapes, unsupported
 from abm.readers.mizer.saved.model import Gear, Model
 
@@ -65,6 +66,7 @@ class SavedSpecies:
             *self._upkeep(span),
             *self._rate("mu_b", "death_rate", span),
             *self._allocation(),
+            *self._thermal_range(),
             *self._reproduction(),
             *self._observations(),
         ]
@@ -103,10 +105,28 @@ class SavedSpecies:
         if law is None or self.maturity_weight != self.row["w_mat"]:
             curve = shapes.curve(self.w / self.maturity_weight, stored)
             yield Line("allocation", curve, "the stored psi")
+            yield from self._ogive(None)
             return
         yield Line("asymptotic_weight", law.asymptotic_weight, law.column)
         yield Line("maturation_steepness", law.steepness, "U, from w_mat25")
         yield Line("maturation_exponent", law.exponent, "m - n")
+        yield from self._ogive(law.steepness)
+
+    def _ogive(self, steepness: float | None) -> Iterator[Line]:
+        """The share that is mature, for spawning biomass. ψ may have set its steepness."""
+        own = steepness or shapes.steepness(self.row)
+        own = own if 0 < own < math.inf else shapes.USUAL_STEEPNESS
+        logistic = 1 / (1 + (self.w / self.maturity_weight) ** -own)
+        stored = self._own("maturity") if self.model.params["maturity"] else logistic
+        if not shapes.agree(logistic, stored, 1e-7):  # mizer rounds the smallest shares to 0
+            curve = shapes.curve(self.w / self.maturity_weight, np.minimum(stored, 1))
+            yield Line("mature", curve, "the stored maturity")
+        elif steepness is None:
+            yield Line("maturation_steepness", own, "U, from w_mat25: for spawning biomass")
+
+    def _thermal_range(self) -> Iterator[Line]:
+        if -100 < self.row["temp_min"] < self.row["temp_max"] < 100:
+            yield from (Line(key, self.row[key], "for [temperature]") for key in THERMAL_RANGE)
 
     def _reproduction(self) -> Iterator[Line]:
         if unsupported.has_fixed_recruitment(self.model):

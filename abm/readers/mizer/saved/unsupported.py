@@ -1,9 +1,11 @@
 """Names the parts of a model that are R code, or that a scenario has no way to say."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from abm.readers.mizer.saved.model import Model
+from abm.readers.mizer.saved.thermizer import Climate
 
 SEMICHEMOSTAT, CONSTANT = "resource_semichemostat", "resource_constant"
 BEVERTON_HOLT, UNLIMITED, FIXED = "BevertonHoltRDD", "noRDD", "constantRDD"
@@ -19,6 +21,7 @@ _FORMER_RECRUITMENT = {
 }
 _PUNCTUATION = {"{", "(", "return", "$", "species_params"}
 _MULTIPLE_RESOURCES = {"mizerMREncounter", "mizerMRResourceMort", "mizerMR_dynamics"}
+_CHANGING = re.compile(r"temp|therm|forc|season|clim|\bt_ref\b", re.I)
 _CLASSES = {"MizerParams", "mizerMR", "MRMizerParams"}
 _SLOTS = {
     *("class", "metadata", "mizer_version", "extensions", "time_created", "time_modified"),
@@ -56,14 +59,24 @@ def has_fixed_recruitment(model: Model) -> bool:
     return recruitment(model) == FIXED and len(model.names) == 1
 
 
-def omissions(model: Model) -> list[Omission]:
+def omissions(model: Model, climate: Climate) -> list[Omission]:
     """Everything that bears on mizer's projection and cannot be carried over."""
-    return [*_code(model), *_arrays(model)]
+    return [*_code(model, climate), *_arrays(model)]
 
 
-def _code(model: Model) -> Iterator[Omission]:
+def substitute(left_out: list[Omission]) -> str:
+    """A sentence on what may stand for parts that, by their names, change with time."""
+    if not any(_CHANGING.search(one.part) for one in left_out):
+        return ""
+    return (
+        "A temperature, a season or a forced plankton can be put back in the scenario, with "
+        "[temperature] and [[forcing]]."
+    )
+
+
+def _code(model: Model, climate: Climate) -> Iterator[Omission]:
     params = model.params
-    followed = _MULTIPLE_RESOURCES if model.resources else set()
+    followed = climate.functions | (_MULTIPLE_RESOURCES if model.resources else set())
     for name in params.attribute("class").words()[:1]:
         if name not in _CLASSES:
             yield Omission(f"the methods of the class {name}", "mizer's own are followed")
@@ -84,7 +97,7 @@ def _code(model: Model) -> Iterator[Omission]:
                 yield Omission(f"the {kind} {component} ({name})", "it is left out")
     if params["plankton_dynamics"].is_function:
         yield Omission("the function in plankton_dynamics", f"{SEMICHEMOSTAT} is followed")
-    for resource in (model.plankton, *model.resources):
+    for resource in (climate.plankton, *model.resources):
         if resource.dynamics not in (SEMICHEMOSTAT, CONSTANT):
             whose = f" of {resource.name}" if resource.name else ""
             part = f"the resource dynamics {resource.dynamics}{whose}"

@@ -1,5 +1,6 @@
 """Writes a saved model as a commented scenario, and the tables that go beside it."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,11 +12,13 @@ from abm.readers.mizer.saved.model import Model
 from abm.readers.mizer.saved.resources import resource_lines
 from abm.readers.mizer.saved.shapes import Curve
 from abm.readers.mizer.saved.species import SavedSpecies
-from abm.readers.mizer.writing import NUMERICS
+from abm.readers.mizer.saved.thermizer import Climate
+from abm.readers.mizer.writing import NUMERICS, UNITS
 from abm.readers.rewriting import CurveFiles, csv_bytes
+from abm.readers.series import since
 
 FEW_SPECIES, SPACING = 8, 0.125
-BIOMASS_TABLE = "stored-biomass.csv"
+BIOMASS_TABLE, SERIES_TABLE = "stored-biomass.csv", "thermizer.csv"
 # For each key of a section, the species' key that it stands for if they all agree, and the value
 # that the section needs if they do not.
 _SHARED: dict[str, dict[str, tuple[str, Any]]] = {
@@ -47,8 +50,10 @@ _BREATH = Line("step", 0.001, "the share of its weight that a fish loses in one 
 class Document:
     """A scenario's text. Long curves are `tables` in `folder`, or in the text if it has none."""
 
-    def __init__(self, model: Model, volume: float, preface: str, folder: str | None) -> None:
-        self.model, self.folder = model, folder
+    def __init__(
+        self, model: Model, climate: Climate, volume: float, preface: str, folder: str | None
+    ) -> None:
+        self.model, self.climate, self.folder = model, climate, folder
         self._curves = CurveFiles(folder)
         self.tables = self._curves.tables
         self.everyone = [SavedSpecies(model, k) for k in range(len(model.names))]
@@ -63,9 +68,11 @@ class Document:
         own = [{line.key: line for line in one.lines(self.span)} for one in self.everyone]
         parts = [
             block(preface, top),
+            UNITS,
             *self._processes(own),
             *self._resources(),
             *self._fishing(),
+            *self._series(),
             NUMERICS,
             *self._solver(),
             *self._species(own),
@@ -94,7 +101,7 @@ class Document:
             yield block("[recruitment]", lines)
 
     def _resources(self) -> Iterator[str]:
-        if lines := resource_lines(self.model, self.model.plankton):
+        if lines := resource_lines(self.model, self.climate.plankton):
             yield self._block("[plankton]", "plankton", lines)
         for resource in self.model.resources:
             if lines := resource_lines(self.model, resource):
@@ -120,6 +127,25 @@ class Document:
             for name, lines in caught.items():
                 yield self._block(f"[gear.species.{toml_key(name)}]", f"{gear.name}-{name}", lines)
 
+    def _series(self) -> Iterator[str]:
+        """Those of therMizer: the columns of one table, or without a folder in the text."""
+        climate, header = self.climate, ["year"]
+        given: dict[str, Any]
+        for heading, keys, values in climate.series:
+            key = "values" if heading == "[temperature]" else "factors"
+            header.append(" ".join(keys.values()) if key == "factors" else "temperature")
+            if self.folder:
+                given = {"file": f"{self.folder}/{SERIES_TABLE}", "column": header[-1]}
+            else:
+                times = [since(climate.first_year, year) for year in climate.years.tolist()]
+                given = {"times": times, key: values.tolist(), "source": SERIES_TABLE}
+            lines = itertools.starmap(Line, (keys | given).items())
+            start = Line("first_year", climate.first_year, "the year of time 0")
+            yield block(noted(heading, "from therMizer"), [*lines, start])
+        if self.folder and climate.series:
+            columns = [climate.years, *(one.values for one in climate.series)]
+            self.tables[SERIES_TABLE] = csv_bytes(header, np.transpose(columns).tolist())
+
     def _solver(self) -> Iterator[str]:
         """Few species would get finer cells by default than smooth kernels have any use for."""
         ratios, kernels, _ = self.model.kernels
@@ -133,8 +159,11 @@ class Document:
     def _species(self, own: list[dict[str, Line]]) -> Iterator[str]:
         model = self.model
         matrix = model.array("interaction", len(own), len(own))
-        tastes, has_plankton = model.plankton.interaction, resource_lines(model, model.plankton)
+        plankton = self.climate.plankton
+        tastes, has_plankton = plankton.interaction, resource_lines(model, plankton)
         for name, lines, row, taste in zip(model.names, own, matrix, tastes, strict=True):
+            if self.climate.holds_ranges:  # a [temperature] would apply them a second time
+                del lines["temp_min"], lines["temp_max"]
             if has_plankton and taste != 1:
                 key = "plankton_interaction"
                 lines[key] = Line(key, float(taste), "interaction_resource")
