@@ -1,13 +1,16 @@
 """A scenario on the grid: the rates of one organism in each cell, given everyone's numbers."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
+from abm.biology.environment import Climate
+from abm.biology.factors import Factors, unforced
 from abm.biology.parameters import biology_of, curve_at
 from abm.biology.rates import GridRates
-from abm.processes.maturation import allocation
+from abm.processes.maturation import allocation, mature_share
 from abm.processes.process import Effect, Field
 from abm.processes.reproduction import egg_survival
 from abm.scenario import Scenario
@@ -17,6 +20,7 @@ from analysis.reference.feeding import Feeding
 from analysis.reference.grid import Grid
 from analysis.reference.guess import guessing
 from analysis.reference.resources import Resources, in_cells
+from analysis.reference.thresholds import changes_weight
 
 GROWTHS = [Cause.GROWN, Cause.RESPIRED, Cause.SPAWNED]
 
@@ -26,6 +30,7 @@ class Life(NamedTuple):
 
     prey: Floats  # the numbers on each species' menu, with θ and N̂^χ
     hunger: Floats  # 1 − f
+    searching: Floats  # what multiplies the pair rates: 1 − f, times the factor on the search rate
     crowding: Floats | float  # N̂^χ
     meals: Floats
     breaths: Floats  # losses by respiration
@@ -45,6 +50,7 @@ class Community:
         self.opening = scenario = guessing(scenario)
         self.steady: Floats | None = None
         self.biology = biology = biology_of(scenario)
+        self.climate = Climate(scenario, biology)
         self.grid = grid = Grid(scenario, biology, coarsening)
         self.count = len(biology.species) - 1
         self.resources = Resources(scenario, biology, grid)
@@ -63,7 +69,7 @@ class Community:
             lambda s, of: np.where(self.active[s], grid.mean(s, of), 0.0),
             np.where(self.active, self._allocation(), 0.0),
         )
-        self.growing, self.spawnings = rates.growing, rates.total(rates.curves, Effect.SPAWN)
+        self.growing = rates.growing
         self._causes = rates.kinds["cause"][rates.of[Effect.REMOVE]] - Cause.EATEN
 
         common = biology.species[-1]  # the sizes of these jumps do not go by species
@@ -76,7 +82,7 @@ class Community:
         self.offspring: shrinking.Offspring | None = None
         if scenario.spawning:
             self.offspring = shrinking.offspring(common, grid, self.parent, spawnings)
-        self._spent = [self.spawnings * self.parent.moment(grid, power) for power in (1, 2)]
+        self._spent = np.array([self.parent.moment(grid, power) for power in (1, 2)])
         self._breath_size = common["respiration_step"] * grid.own_w
         self._efficiency = biology.species["efficiency"][:, None]
         square = self._efficiency**2 + biology.species["efficiency_sd"][:, None] ** 2
@@ -98,6 +104,23 @@ class Community:
         last = np.arange(self.count), grid.stop - 1
         found[last] = 1 - 1 / slowness[last]
         return np.where(grid.full_grown, 1.0, found)
+
+    @cached_property
+    def mature(self) -> Floats:
+        """The share of each cell's biomass that is mature, or NaN without a maturity weight."""
+        grid, points, species = self.grid, self.biology.points, self.biology.species[:-1]
+        found = np.zeros(grid.inside.shape)
+        for s, one in enumerate(species):
+
+            def share(x: Floats, one: Record = one) -> Real:
+                return mature_share(one, points, x - one["log_maturity"])
+
+            at_node = grid.full_grown[s]
+            if not changes_weight(self.scenario):
+                at_node = at_node | np.isin(grid.own_x[s], grid.thresholds[s].singles)
+            mean = grid.mean(s, lambda x: share(x) * np.exp(x)) / grid.mean(s, np.exp)
+            found[s] = np.where(at_node, share(grid.own_x[s]), mean)
+        return found + 0 * species["maturity_weight"][:, None]
 
     def _prescribed(self, role: str) -> Floats:
         """The numbers in each cell of all the reservoirs that have a role."""
@@ -125,25 +148,31 @@ class Community:
         prey = np.dot(self._interaction, self.grid.to_common(edible))
         return prey + np.dot(self.resources.tastes, resources) + self.stock
 
-    def life(self, numbers: Floats, resources: Floats, history: Floats) -> Life:
-        """The rates at given numbers."""
+    def life(self, numbers: Floats, resources: Floats, factors: Factors | Floats) -> Life:
+        """The rates at given numbers. A resource that does not regrow is given unforced."""
+        if not isinstance(factors, Factors):  # until diagnosis.py gives factors
+            factors = unforced(factors, len(self.scenario.all_resources()))
         crowded = self.crowding(numbers) if self.scenario.switching else 1.0
-        prey = self.menu(numbers * crowded, resources)
+        prey = self.menu(numbers * crowded, self.resources.offered(resources, factors))
         met = self.feeding.encounters(prey)
-        if self.rates.external is not None:
-            met += self.rates.external
+        met *= factors.search[:, None]
+        if self.rates.of[Effect.FEED].stop > self.rates.of[Effect.FEED].start:
+            met += self.rates.external_under(factors)
         switching = np.vstack([crowded, np.ones(self.grid.size)]) if np.ndim(crowded) else 1.0
-        fields = self.rates.fields(met[1], switching)
-        rates = self.rates.curves * self.rates.multipliers(fields, history)
+        fields = self.rates.fields(met[1], switching, factors)
+        rates = self.rates.curves * self.rates.multipliers(fields, factors.rates)
         hunger, breaths = fields[Field.HUNGER], self.rates.total(rates, Effect.SHRINK)
         met *= hunger
         paid = breaths * self._breath_size
         growth, variance = np.empty((2, len(GROWTHS), *prey.shape))
         growth[0], variance[0] = self.gain * met[1], self.squared_gain * met[2]
         growth[1], variance[1] = -paid, paid * self._breath_size
-        growth[2], variance[2] = self._spent
+        growth[2] = variance[2] = 0
+        if self.offspring:
+            growth[2], variance[2] = self._spent * self.rates.total(rates, Effect.SPAWN)
 
-        risk = self.feeding.risk(hunger * np.concatenate([numbers, self.hunters[None]]))
+        searching = fields[Field.SEARCH]
+        risk = self.feeding.risk(searching * np.concatenate([numbers, self.hunters[None]]))
         deaths = np.zeros((len(DEATHS), *numbers.shape))
         deaths[0] = self.grid.from_common(np.dot(self._interaction.T, risk)) * self.grid.inside
         deaths[0] *= crowded
@@ -154,6 +183,11 @@ class Community:
         eggs = self.rates.total(rates, Effect.LAY)[:-1]
         if self.scenario.reproduction:
             eggs *= species["clutch_size"][:, None]
-            eggs *= egg_survival(np.vecdot(eggs, numbers), species["max_recruitment"])[:, None]
+            eggs *= egg_survival(np.vecdot(eggs, numbers), self.limits(factors))[:, None]
         grazing = np.dot(self.resources.tastes[:-1].T, risk[:-1])
-        return Life(prey, hunger, crowded, met[0], breaths, growth, variance, deaths, eggs, grazing)
+        feeding = prey, hunger, searching, crowded, met[0]
+        return Life(*feeding, breaths, growth, variance, deaths, eggs, grazing)
+
+    def limits(self, factors: Factors) -> Floats:
+        """Each species' greatest recruitment. No factor gives a limit to one that has none."""
+        return (self.biology.species["max_recruitment"] * (factors.max_recruitment + 1e-100))[:-1]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from abm.arrays import Records
+from abm.biology.environment import Environment
 from abm.errors import InputError, suggestion
 from abm.processes import reproduction
 from abm.readers import load_scenario
@@ -79,18 +80,20 @@ def check_cohorts(equation: Equation, moments: Records) -> None:
             )
 
 
-def follow(stepper: Stepper, advance: Callable[[float], None]) -> Iterator[float]:
+def follow(
+    stepper: Stepper, advance: Callable[[float], None], environment: Environment
+) -> Iterator[float]:
     """Take `stepper` through the run with `advance`, pausing at each record time."""
     equation = stepper.equation
-    community = equation.community
-    scenario = community.scenario
+    scenario = equation.community.scenario
     records = set(scenario.run.record_times().tolist())
-    turns = {*records, *community.biology.times.tolist()}
+    turns = {*records, *environment.path.times.tolist()}
     for cohort in scenario.cohort:
         turns.update(cohort.born or (cohort.time or 0.0,))
     for time in sorted(turn for turn in turns if turn <= scenario.run.duration):
         advance(time)
-        equation.history = community.rates.history_at(time)
+        if (factors := environment.at(time)) is not equation.factors:
+            equation.force(factors)
         _tag(stepper, time)
         if time in records:
             yield time

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats
+from abm.biology.factors import Factors
 from abm.errors import InputError
+from abm.processes.process import Effect
 from abm.tables import CAUSES, Cause
 from analysis.reference import loops
 from analysis.reference.arrivals import Arrivals, starting_numbers
 from analysis.reference.community import GROWTHS, Community, Life
+from analysis.reference.conditions import steady_factors
 from analysis.reference.loops import COUNT, MASS
 from analysis.reference.shrinking import Jumps
 
@@ -70,7 +73,6 @@ class Equation:
         self.tagging = np.zeros(len(self.tracers))  # the share of its births that each now tags
         # The Langevin solver's particles, which eat, are eaten and breed beside the state.
         self.whole = np.zeros(grid.inside.shape)
-        self.history = community.rates.history_at(0.0)
 
         foods = len(community.resources.ceiling)
         self.food, self.tagged = slice(count, count + foods), slice(count + foods, None)  # rows
@@ -89,8 +91,6 @@ class Equation:
         self.sourced = np.flatnonzero(community.sources)
         if self.sourced.size:
             self.rows[0, 3:] = min(self.sourced[0], first[0]), max(self.sourced[-1] + 1, stop[0])
-        spawned = community.sources @ community.offspring.number if community.offspring else 0.0
-        self._sourced_offspring = spawned * self.arrivals.allowed
         self.free = grid.inside[self.kinds] & (np.arange(grid.size) >= first[:, None])
         self.free[self.food] = community.resources.free
 
@@ -103,6 +103,31 @@ class Equation:
         self._floor = SCARCE * self.free
         self.clutch = scenario.lookup("reproduction.clutch_size") or 1
         self._prepare_far()
+        self.force(steady_factors(community.climate, 0.0))
+
+    def force(self, factors: Factors) -> None:
+        """Let these factors hold from now on."""
+        community, rates = self.community, self.community.rates
+        self.factors = factors
+        self._regrowth, self._supply = community.resources.renewal(factors)
+        self.recruits = self.arrivals.recruits * factors.recruitment[:-1, None]
+        self._spawnings = rates.total(rates.curves * factors.rates[..., None], Effect.SPAWN)
+        # What a parent in each [species, cell] makes, as a multiple of `Community.offspring`.
+        self.fertility = self._spawnings / (rates.total(rates.curves, Effect.SPAWN) + 1e-300)
+        self._sourced_offspring = np.zeros(self.recruits.shape)
+        self._spawned = np.zeros((2, 1, self.grid.size))
+        if community.offspring:
+            chances, moments = self._parents
+            self._far[:, :, : self.back - 1] = self._spawnings[:, :, None] * chances
+            self._spawned = self._spawnings * moments
+            spawned = (community.sources * self.fertility[-1]) @ community.offspring.number
+            self._sourced_offspring = spawned * self.arrivals.allowed
+
+    def parents(self, numbers: Floats) -> Floats:
+        """Numbers [species, cell], with any sources among them, weighted by their `fertility`."""
+        found = numbers[: self.count] * self.fertility[:-1]
+        found[0, self.sourced] = numbers[0, self.sourced] * self.fertility[-1, self.sourced]
+        return found
 
     def _prepare_far(self) -> None:
         community, grid, scenario = self.community, self.grid, self.community.scenario
@@ -123,11 +148,8 @@ class Equation:
             return chances, np.array([(chances * gains**k).sum(axis=2) for k in (1, 2)])
 
         self._breaths = far(community.breath) if breathes and self.back > 1 else None
-        self._spawned = np.zeros((2, 1, grid.size))
         if scenario.spawning:
-            chances, moments = far(community.parent)
-            self._far[:, :, : self.back - 1] = community.spawnings[:, :, None] * chances
-            self._spawned = community.spawnings * moments
+            self._parents = far(community.parent)
 
     def start(self) -> Floats:
         """The state at time 0, before any tagging."""
@@ -159,7 +181,7 @@ class Equation:
         if self.jumping:
             far = far.copy()
             meals = community.feeding.large_meals(
-                life.prey, life.hunger, community.growing, far, self.back
+                life.prey, life.searching, community.growing, far, self.back
             )
             near[0] -= meals[0]
             spread -= meals[1]
@@ -198,27 +220,27 @@ class Equation:
         community, count = self.community, self.count
         present, everyone = np.maximum(state, 0), self.with_sources(state)
         living = present[:count] + self.whole
-        life = community.life(living, present[self.food], self.history)
+        life = community.life(living, present[self.food], self.factors)
         motion = self.motion(life)
         stencil = self.stencil(motion, present if guide is None else guide)
         losses = life.deaths.sum(axis=0)[self.kinds]
-        losses[self.food] = (community.resources.regrowth + life.grazing) * self.free[self.food]
+        losses[self.food] = (self._regrowth + life.grazing) * self.free[self.food]
 
         change, ledger = self.local(life.deaths, losses, life.growth, stencil, everyone)
         entrants = self.distant(motion.far, everyone, change, ledger)
         laid = np.vecdot(life.eggs, living)[:, None]
         births, spawned = laid * self.arrivals.egg, np.zeros(1)
         if community.offspring:
-            spawned = (state[:count] + self.whole) @ community.offspring.number
+            spawned = self.parents(state[:count] + self.whole) @ community.offspring.number
             births += spawned * self.arrivals.allowed
         if community.scenario.reproduction or community.offspring:
             self.book(Cause.BORN, births, change, ledger)
         if self.sourced.size:
             self.book(Cause.ENTERED, self._sourced_offspring, change, ledger)
         if community.scenario.recruitment:
-            self.book(Cause.RECRUITED, self.arrivals.recruits, change, ledger)
-        change[self.food] += community.resources.supply
-        acts = (life.meals + life.breaths + community.spawnings)[:count]
+            self.book(Cause.RECRUITED, self.recruits, change, ledger)
+        change[self.food] += self._supply
+        acts = (life.meals + life.breaths + self._spawnings)[:count]
         ledger[:, *EVENTS] = (
             np.vecdot(state[:count], acts + losses[:count] - life.deaths[0])
             + ledger[:, COUNT, Cause.RECRUITED]
@@ -227,7 +249,7 @@ class Equation:
 
         replaced = entrants = entrants[:count]
         if community.scenario.nursery:
-            arriving = births + self.arrivals.recruits + self._sourced_offspring
+            arriving = births + self.recruits + self._sourced_offspring
             entrants += arriving[:, self.nursed].sum(axis=1)
             entrants += self._near_entrants(motion, everyone)
             entrants = np.maximum(entrants, change[:count, self.nursed].sum(axis=1))
@@ -236,7 +258,8 @@ class Equation:
             _, s, tagged = self.tracers[row]
             assert tagged is not None
             others = (spawned + self.entering(motion, stencil)) * tagged.allowed
-            newcomers = laid * tagged.egg + tagged.recruits + replaced[:, None] * tagged.newborn
+            recruits = tagged.recruits * self.factors.recruitment[:-1, None]
+            newcomers = laid * tagged.egg + recruits + replaced[:, None] * tagged.newborn
             change[self.tagged][row] += self.tagging[row] * (newcomers + others)[s]
         return Flow(change, ledger, life, motion, stencil, losses, replaced, entrants)
 

@@ -64,13 +64,10 @@ class Feedback:
             (shares, (unknowns, cells + grid.size * self.row[unknowns])),
             (len(below), equation.free.size),
         )
-        fed = self._life(np.ones((3, *self.community.active.shape)))
-        gains = np.array([fed.growth[0], fed.variance[0] * (equation.solver != "von-foerster")])
-        if (external := self.community.rates.external) is not None:
-            gains /= 1 + external[1:]
-        self.gain = gains[0] / fed.hunger
+        self.gain = self.community.gain
+        squared_gain = self.community.squared_gain * (equation.solver != "von-foerster")
         self.eaters = {
-            s: self._eater(s, *gains[:, s] / fed.hunger[s])
+            s: self._eater(s, self.gain[s], squared_gain[s])
             for s in np.flatnonzero(self.community.feeding.runs[..., 2].any(axis=1)).tolist()
         }
 
@@ -78,7 +75,7 @@ class Feedback:
         """The rates of an organism that is alone with its food, so that all its eggs live."""
         community, nobody = copy.copy(self.community), np.zeros(self.equation.free.shape)
         community.feeding, count = _Ration(community.feeding, met), community.count
-        return community.life(nobody[:count], nobody[self.equation.food], self.equation.history)
+        return community.life(nobody[:count], nobody[self.equation.food], self.equation.factors)
 
     def _eater(self, s: int, gain: Floats, squared_gain: Floats) -> _Eater:
         feeding, grid = self.community.feeding, self.equation.grid
@@ -141,24 +138,24 @@ class Feedback:
         movers = np.vstack([state[:count], community.sources])
         slopes = self._slopes(state, flow) if hungry else None
         for s, eater in self.eaters.items():
-            row, cells, hunger = s % count, eater.cells, life.hunger[s, eater.cells]
+            row, cells, searching = s % count, eater.cells, life.searching[s, eater.cells]
             moving = equation.free[s] if s < count else community.sources > 0
             if not moving.any():
                 continue
             own = self.cell[self.blocks[row]]
             drift, spread = (_matrix(one[row] * moving[:, None], 2, own, cells) for one in near)
-            by_prey = (drift * hunger) @ eater.drift + (spread * hunger) @ eater.spread
-            by_prey += (eater.jumps @ (movers[s, cells] * hunger)).reshape(size, size)[own]
+            by_prey = (drift * searching) @ eater.drift + (spread * searching) @ eater.spread
+            by_prey += (eater.jumps @ (movers[s, cells] * searching)).reshape(size, size)[own]
             if slopes:
                 jumps = slopes.motion.far[s] * movers[s, :, None]
                 jumps[:, back] -= jumps.sum(axis=1) + slopes.losses[s] * movers[s]
                 by_food = _matrix(jumps, back, own, cells) + spread * slopes.motion.spread[s, cells]
-                by_food += drift * (slopes.motion.near[s] - self.gain[s] * life.hunger[s])[cells]
+                by_food += drift * (slopes.motion.near[s] - self.gain[s] * life.searching[s])[cells]
                 by_food += np.outer(equation.arrivals.egg[row, own], slopes.laid[s, cells])
                 by_prey += by_food @ eater.weight
             found[self.blocks[row]] += (self.common @ by_prey.T).T * self.tastes[s, self.row]
         if slopes:
-            self._add_deaths(found, state, life.hunger, slopes.hunger)
+            self._add_deaths(found, state, life.searching, slopes.searching)
             for s, block in enumerate(self.blocks[:count]):
                 own = self.cell[block]
                 found[block, block] += np.outer(equation.arrivals.egg[s, own], slopes.eggs[s, own])
@@ -167,8 +164,8 @@ class Feedback:
     def _slopes(self, state: Floats, flow: Flow) -> "_Slopes":
         equation, count = self.equation, self.equation.count
         met = self.community.feeding.encounters(flow.life.prey)
-        external = self.community.rates.external
-        more, nudge = met.copy(), NUDGE * (met if external is None else met + external)[1] + 1e-200
+        external = np.asarray(self.community.rates.external_under(equation.factors))[1]
+        more, nudge = met.copy(), NUDGE * (met[1] + external) + 1e-200
         more[1] += nudge
         low, high = (self._life(one)._replace(prey=flow.life.prey) for one in (met, more))
         before, after = equation.motion(low), equation.motion(high)
@@ -183,10 +180,10 @@ class Feedback:
         losses, eggs = np.zeros((2, *nudge.shape))
         losses[:count] = (high.deaths - low.deaths).sum(axis=0)
         eggs[:count] = (high.eggs - low.eggs) * state[:count] * slope
-        hunger = high.hunger - low.hunger
-        return _Slopes(motion, losses / nudge, hunger / nudge, eggs / nudge, low.eggs * slope)
+        searching = high.searching - low.searching
+        return _Slopes(motion, losses / nudge, searching / nudge, eggs / nudge, low.eggs * slope)
 
-    def _add_deaths(self, found: Floats, state: Floats, hunger: Floats, slope: Floats) -> None:
+    def _add_deaths(self, found: Floats, state: Floats, searching: Floats, slope: Floats) -> None:
         """More predators eat more, and more prey of any kind sate them."""
         equation, size = self.equation, self.equation.grid.size
         hunters = np.vstack([state[: equation.count], self.community.hunters])
@@ -196,7 +193,7 @@ class Feedback:
             if s < equation.count:
                 block = self.blocks[s]
                 attacks = np.zeros((size, size))
-                attacks[eater.cells] = eater.weight * hunger[s, eater.cells, None]
+                attacks[eater.cells] = eater.weight * searching[s, eater.cells, None]
                 risk = self.common @ attacks[self.cell[block]].T
                 found[:, block] -= exposed * self.tastes[s, self.row, None] * risk
             if slope[s].any():
@@ -213,7 +210,7 @@ class _Slopes(NamedTuple):
 
     motion: Motion
     losses: Floats
-    hunger: Floats
+    searching: Floats
     laid: Floats  # the eggs of the whole cell that live
     eggs: Floats  # the same, but with respect to the cell's numbers
 

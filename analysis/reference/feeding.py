@@ -55,12 +55,12 @@ class Feeding:
         return risk
 
     def large_meals(
-        self, prey: Floats, hunger: Floats, growing: Floats, far: Floats, back: int
+        self, prey: Floats, searching: Floats, growing: Floats, far: Floats, back: int
     ) -> Floats:
         """Add the jumps of two cells or more to `far`, and return their first two moments."""
         moments = np.zeros((2, *prey.shape))
         pairs = self.rates, self.runs, prey, self.grid.w, self.grid.own_w
-        loops.large_meals(*pairs, hunger, growing, self.efficiencies, far, back, moments)
+        loops.large_meals(*pairs, searching, growing, self.efficiencies, far, back, moments)
         return moments
 
     def matrix(self, species: int) -> Floats:

@@ -14,6 +14,7 @@ from abm.biology.snapshots import mean_of
 from abm.biology.start import Law
 from abm.errors import InputError
 from abm.scenario import Scenario
+from abm.scenario.targets import Target, target_of
 from analysis.reference.thresholds import Thresholds, as_one_weight, changes_weight, thresholds_of
 
 WIDEST = 0.05  # the default spacing where nothing asks for less
@@ -263,8 +264,12 @@ def _walls(
     eaters = given["low"][given["is_predator"] | given["is_source"]]
     reach = math.log(eaters.min(initial=scenario.weights[0])) - biology.species["kernel_high"].max()
     wished += [max(x, reach, -400) for x in (*given["log_high"], *given["log_low"])]
-    # A resource that starts away from its capacity changes even where nobody reaches it.
-    wished += [math.log(one.weights[0]) for one in scenario.all_resources().values() if one.initial]
+    # A resource that is away from its capacity changes even where nobody reaches it.
+    moved = {target_of(scenario, one.setting, one.species) for one in scenario.forcing}
+    for one in scenario.all_resources().values():
+        forced = moved & {Target("capacity"), Target("capacity", entry=one.name)}
+        if one.initial or (one.regrowth and (forced or scenario.lookup("temperature.capacity"))):
+            wished.append(math.log(one.weights[0]))
 
     walls: list[float] = []
     for places, room in ((needed, HAIR), (wished, ROOM * spacing)):

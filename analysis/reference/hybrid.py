@@ -91,11 +91,12 @@ class Border:
         parents = state[: equation.count] + equation.whole
         rates = np.zeros((3, *parents.shape))
         rates[0] = np.vecdot(flow.life.eggs, parents)[:, None] * arrivals.egg
-        rates[1], rates[2] = arrivals.recruits, equation.entering(flow.motion, flow.stencil)
+        rates[1], rates[2] = equation.recruits, equation.entering(flow.motion, flow.stencil)
         squares = rates[0] * equation.clutch + rates[1] + rates[2]
         if offspring := equation.community.offspring:
+            parents, sources = equation.parents(parents), equation.community.sources
+            sources = sources * equation.fertility[-1]
             rates[0] += parents @ offspring.number
-            sources = equation.community.sources
             squares += (parents + sources) @ offspring.square - sources @ offspring.number
         return rates, squares
 

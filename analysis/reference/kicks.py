@@ -75,7 +75,7 @@ class Kick:
         eaten, covered = np.zeros((2, *self.numbers.shape))
         for s, pairs in enumerate(self.pairs):
             taste = community.biology.interaction[s, :-1, None]
-            hunters = (self.numbers[s] * life.hunger[s] * grid.inside[s])[cells]
+            hunters = (self.numbers[s] * life.searching[s] * grid.inside[s])[cells]
             attacks = hunters[:, None] * pairs[cells, cells]
             menu = taste * edible
             meals = attacks * menu.sum(axis=0)
@@ -100,15 +100,17 @@ class Kick:
         # An egg that is shared between two nodes goes to one or the other, with all its clutch.
         born = self.draw(eggs * equation.clutch)
         if offspring := community.offspring:
-            unlinked = equation.whole @ offspring.square * self.noisy * arrivals.allowed
+            unlinked = (
+                equation.parents(equation.whole) @ offspring.square * self.noisy * arrivals.allowed
+            )
             born += self.draw(unlinked)
-            for s, parents in enumerate(self.numbers):
+            for s, parents in enumerate(equation.parents(self.numbers)):
                 rates = parents[:, None] * offspring.square * (self.noisy * arrivals.allowed)[s]
                 noise = self.draw(rates)
                 born[s] += noise.sum(axis=0)
                 shared[0, s] = -np.vecdot(noise, offspring.cost)
                 shared[1, s] = np.vecdot(rates, offspring.cost**2)
-        recruits = self.draw(arrivals.recruits * self.noisy)
+        recruits = self.draw(equation.recruits * self.noisy)
         equation.book(Cause.BORN, born, self.change, self.ledger)
         equation.book(Cause.RECRUITED, recruits, self.change, self.ledger)
         self.entrants += (born + recruits)[:, equation.nursed].sum(axis=1)

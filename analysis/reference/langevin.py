@@ -31,9 +31,10 @@ class Langevin:
         self.cannibalism = cannibalism(equation, self.pairs)
         self._warned = False
 
-    def realisation(self, number: int) -> "Path":
-        """A realisation at its start."""
-        return Path(self, np.random.default_rng([self.scenario.run.seed or 0, number]))
+    def realisation(self, number: int, replicate: int = 0) -> "Path":
+        """A realisation at its start. Each `replicate` has other births, meals and deaths."""
+        key = [self.scenario.run.seed or 0, number, *[0, replicate] * bool(replicate)]
+        return Path(self, np.random.default_rng(key))
 
     def check_numbers(self, states: Floats) -> None:
         """Warn, once, if a realisation had too few organisms for the approximation."""
@@ -71,7 +72,7 @@ class Path:
         self.equation = equation = langevin.equation
         self.particles = Particles(equation, langevin.cannibalism, random)
         self.border = Border(equation, self.particles)
-        equation.tagging[:], equation.whole = 0, self.particles.numbers()
+        equation.whole = self.particles.numbers()
         state = langevin.start.copy()
         for species, count, chances in langevin.stocks:
             state[species] += _scatter(random, count, chances) * self.particles.unit

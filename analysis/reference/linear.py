@@ -98,7 +98,7 @@ class Linearised:
             own, nursed = self.cell[block], self.nursed[block]
             if offspring:
                 born = offspring.number[np.ix_(own, own)] * equation.arrivals.allowed[s, own]
-                found[block, block] += born.T
+                found[block, block] += born.T * equation.fertility[s, own]
             if nursed.any():
                 found[block] -= np.outer(equation.arrivals.newborn[s, own], nursed @ found[block])
         # The rest of the room is for round-off in the difference.
@@ -153,9 +153,9 @@ class Linearised:
             found = equation.local(*flow.local_rates, sources)[0]
             equation.distant(flow.motion.far, sources, found, np.zeros((count, 2, CAUSES)))
         laid = np.vecdot(flow.life.eggs, state[:count]) * equation.clutch
-        found[:count] += arrivals.recruits + laid[:, None] * arrivals.egg
+        found[:count] += equation.recruits + laid[:, None] * arrivals.egg
         if community.offspring:
-            found[:count] += (state + sources)[:count] @ community.offspring.square
+            found[:count] += equation.parents(state + sources) @ community.offspring.square
         return found[equation.free]
 
     def _meals(self, state: Floats, flow: Flow) -> Floats:
@@ -174,7 +174,7 @@ class Linearised:
         ratios, chances = community.parent
         weighted = chances * (1 - ratios) / (chances @ (1 - ratios))
         move = community.parent._replace(chances=weighted).landings(grid) - np.eye(grid.size)
-        for s, parents in enumerate(equation.with_sources(state)[: equation.count]):
+        for s, parents in enumerate(equation.parents(equation.with_sources(state))):
             own, cells = self.row == s, grid.inside[s]
             joint = move[:, cells].T * parents @ community.offspring.number[:, cells]
             found[np.ix_(own, own)] = joint

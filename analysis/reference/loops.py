@@ -60,7 +60,7 @@ def large_meals(
     prey: Floats,
     prey_w: Floats,
     nodes: Floats,
-    hunger: Floats,
+    searching: Floats,
     growing: Floats,
     efficiencies: Floats,
     far: Floats,
@@ -75,7 +75,7 @@ def large_meals(
             if high == low:
                 continue
             row, food, size = rates[at : at + high - low], prey[s, low:high], prey_w[low:high]
-            chance = hunger[s, i] / efficiencies.shape[1]
+            chance = searching[s, i] / efficiencies.shape[1]
             top = min(i + far.shape[2] - back, len(w)) - 1
             for q in range(efficiencies.shape[1]):
                 kept, left = growing[s, i] * efficiencies[s, q], np.uint64(len(row))

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigvals, expm, schur, solve_continuous_lyapunov, solve_triangular
 
 from abm.arrays import Floats
+from abm.biology.environment import Environment
+from abm.biology.factors import Factors
 from abm.errors import InputError
 from abm.scenario import ScenarioLike
 from analysis.reference import records
 from analysis.reference.arrivals import starting_stocks
+from analysis.reference.conditions import noisy_series, warn_of_holding
 from analysis.reference.course import equation_of, follow, single
 from analysis.reference.linear import Linearised
 from analysis.reference.start import equation_at_start
@@ -121,16 +124,22 @@ def linear_noise(scenario: ScenarioLike, steady: bool = False) -> Fluctuations:
     With `steady`, the result has no `time` column and has a `power_spectrum`.
     """
     make, coarsening = (equation_of, 1) if steady else (equation_at_start, 2)
-    equation = make(single(scenario), "jump-growth", coarsening, traced=False)
+    scenario = single(scenario)
+    if noisy := noisy_series(scenario):
+        raise InputError(
+            f"linear_noise has only demographic fluctuations, and cannot follow the noise of "
+            f"{', '.join(noisy)}. Solve with langevin for both, or set noise.sd to 0."
+        )
+    equation = make(scenario, "jump-growth", coarsening, traced=False)
     linear = Linearised(equation)
     linear.check_size()
     if steady:
+        warn_of_holding(scenario, scenario.run.duration)
         return SteadyFluctuations(linear)
     stepper = Stepper(equation, equation.start())
     carried, views = _Excess(linear, stepper), _views(linear)
-    course = [
-        (stepper.state, views @ carried.matrix @ views.T) for _ in follow(stepper, carried.advance)
-    ]
+    pauses = follow(stepper, carried.advance, Environment(equation.community.climate))
+    course = [(stepper.state, views @ carried.matrix @ views.T) for _ in pauses]
     times = equation.community.scenario.run.record_times()
     return Fluctuations(linear, times, *map(np.array, zip(*course, strict=True)))
 
@@ -161,7 +170,7 @@ class _Excess:
         for species, count, chances in starting_stocks(equation.community):
             shares = chances[linear.cell] * (linear.row == species)
             self.matrix += count / volume * (np.diag(shares) - np.outer(shares, shares))
-        self._known: tuple[Floats, Floats, Floats, Floats] | None = None
+        self._known: tuple[Floats, Factors, Floats, Floats] | None = None
 
     def advance(self, until: float) -> None:
         """Take the mean and the covariance on to a time."""
@@ -187,11 +196,11 @@ class _Excess:
 
     def _linearise(self, state: Floats) -> tuple[Floats, Floats]:
         linear, equation, known = self.linear, self.linear.equation, self._known
-        if not known or self._apart(known[0], state) > 1e-3 or (known[1] != equation.history).any():
+        if not known or self._apart(known[0], state) > 1e-3 or known[1] is not equation.factors:
             jacobian, numbers = linear.jacobian(state), state[equation.free]
             source = linear.noise(state) - np.diag(equation.flow(state).change[equation.free])
             source += jacobian * numbers + (jacobian * numbers).T
-            known = self._known = state, equation.history, jacobian, source
+            known = self._known = state, equation.factors, jacobian, source
         return known[2:]
 
     def _carry(self, state: Floats, span: float) -> None:

@@ -169,11 +169,11 @@ class Particles:
         crowding = np.broadcast_to(life.crowding, self.equation.whole.shape)
         counted, eats = np.array([self.below, self.below + 1]), np.array([below, below + 1])
         parts = np.array([1 - self.share, self.share])
-        attacks = parts * life.hunger.take(counted) * self._cannibalism[0, counted, cells % size]
+        attacks = parts * life.searching.take(counted) * self._cannibalism[0, counted, cells % size]
         deaths = attacks.sum(axis=0) * crowding.take(cells) / self._nodes[cells]
         met = self._cannibalism[:, eats[:, None], counted % size] * (parts * crowding.take(counted))
         kept = np.array([community.gain.take(eats), community.squared_gain.take(eats)])
-        kept *= life.hunger.take(eats) * np.array([1 - share, share])
+        kept *= life.searching.take(eats) * np.array([1 - share, share])
         return np.vstack([deaths, (kept * met.sum(axis=2)).sum(axis=1)])
 
     def _by_species(self, amounts: Floats) -> Floats:

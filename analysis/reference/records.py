@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm.arrays import Floats, Records
 from abm.scenario import Scenario
-from abm.tables import NOBODY, TABLES, fill_ledger, to_arrow
+from abm.tables import NOBODY, TABLES, fill_ledger, labels_of, to_arrow
 from analysis.reference.community import Community
 from analysis.reference.equation import EVENTS, Equation
 from analysis.reference.grid import share_below
@@ -22,9 +22,7 @@ COHORT_SPECTRA = np.dtype([*_KEYS, *((n, "f8") for n in ("weight_low", "weight_h
 
 def frame(scenario: Scenario, rows: Records) -> pd.DataFrame:
     """Rows as a stored table reads back."""
-    species = [one.name for one in scenario.all_species()]
-    resources = [one.name for one in scenario.all_resources().values()]
-    return to_arrow(rows, species, [one.name for one in scenario.cohort], resources).to_pandas()
+    return to_arrow(rows, labels_of(scenario)).to_pandas()
 
 
 def binned(community: Community, species: int, numbers: Floats) -> Floats:
@@ -81,6 +79,7 @@ def tables(
     totals = _rows(TABLES["totals"], counts.shape[:2], times, realisation)
     totals["species"] = np.arange(count)
     totals["count"], totals["biomass"] = counts.sum(axis=2), np.vecdot(counts, w[:count])
+    totals["ssb"] = np.vecdot(counts, w[:count] * community.mature)
     totals["events"] = ledgers[:, :, *EVENTS]
     fill_ledger(totals, ledgers.swapaxes(2, 3))
     totals["consumed"] = np.nan

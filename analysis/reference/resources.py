@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.arrays import Floats, Record, Records
 from abm.biology import prescribed, resources
+from abm.biology.factors import Factors
 from abm.biology.parameters import Biology
 from abm.biology.quadrature import Quadrature
 from abm.biology.resources import Density, ResourceBins
@@ -60,6 +61,21 @@ class Resources:
                 self.free[k] = self.ceiling[k] > 0
                 self.regrowth[k] = resources.regrowth(one, grid.x) * self.free[k]
         self.supply = self.regrowth * self.capacity
+        self._is_fixed = ~self.free.any(axis=1)
+        self._any_fixed = bool(self.ceiling[self._is_fixed].any())
+
+    def offered(self, numbers: Floats, factors: Factors) -> Floats:
+        """What there is to eat: a resource that does not regrow follows its factor at once."""
+        if not self._any_fixed:
+            return numbers
+        return numbers * np.where(self._is_fixed, factors.capacity, 1.0)[:, None]
+
+    def renewal(self, factors: Factors) -> tuple[Floats, Floats]:
+        """r, and r times the capacity, in dN/dt = r (capacity − N) − grazing N."""
+        if not len(factors.capacity):
+            return self.regrowth, self.regrowth
+        regrowth = self.regrowth * factors.regrowth[:, None]
+        return regrowth, regrowth * self.capacity * factors.capacity[:, None]
 
     @cached_property
     def _bins(self) -> ResourceBins:

@@ -1,9 +1,10 @@
 """Solving a scenario over time, into the tables that the engines write."""
 
 import logging
+import numbers
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Records
+from abm.biology.environment import Environment
+from abm.errors import InputError
 from abm.readers import load_scenario
 from abm.scenario import Scenario, ScenarioLike
-from abm.tables import TABLES
+from abm.tables import TABLES, recorded
 from analysis.reference import records
+from analysis.reference.conditions import noisy_series
 from analysis.reference.course import check_cohorts, check_solver, follow, single
 from analysis.reference.langevin import Langevin
 from analysis.reference.start import equation_at_start
@@ -54,6 +58,11 @@ class Solution:
         return self._table("resources")
 
     @cached_property
+    def forcing(self) -> pd.DataFrame:
+        """The factors and the temperature that acted: a row at each change."""
+        return self._table("forcing")
+
+    @cached_property
     def cohorts(self) -> pd.DataFrame:
         """Each cohort's count, mean_weight and weight_variance, while it has members."""
         return self._table("cohort_moments")
@@ -71,14 +80,31 @@ class Solution:
         return write_results(folder, self.scenario, self.solver, chunks, overwrite=overwrite)
 
 
-def solve(scenario: ScenarioLike, solver: str = "jump-growth") -> Solution:
+def solve(
+    scenario: ScenarioLike,
+    solver: str = "jump-growth",
+    *,
+    realisations: Sequence[int] | None = None,
+    replicate: int = 0,
+) -> Solution:
     """Solve a scenario with `jump-growth`, `von-foerster`, `diffusion` or `langevin`.
 
-    The first three give realisation 0 alone; `langevin` gives `run.realisations` of them.
+    `langevin` gives `run.realisations` answers. So do the others if a forcing or the temperature
+    has noise, each on the path that the engines' realisation of that seed and number meets.
+    Otherwise they give realisation 0 alone.
+
+    `realisations` are the numbers to solve instead. Another `replicate` gives `langevin` other
+    demographic noise on the same paths.
     """
     check_solver(solver)
+    chosen = [replicate, *(() if realisations is None else realisations)]
+    if not all(isinstance(number, numbers.Integral) and number >= 0 for number in chosen):
+        raise InputError("realisations and replicate must be whole numbers from 0 up.")
+    if realisations is not None and not len(realisations):
+        raise InputError("realisations is empty. Give their numbers, such as [0] or range(8).")
     scenario = _seeded(single(scenario), solver)
-    return Solution(scenario, solver, list(_realisations(scenario, solver)))
+    chunks = _realisations(scenario, solver, realisations, replicate)
+    return Solution(scenario, solver, list(chunks))
 
 
 def solve_to(
@@ -89,32 +115,53 @@ def solve_to(
 
     check_solver(solver)
     scenario = _seeded(load_scenario(scenario), solver)
+    points = [one for _, one in scenario.points()]
+    # The first point may have no rows for a table that a later one fills.
+    kept = {name for one in points for name in recorded(one)}
     chunks = (
-        (point, _stored(chunk))
-        for point, (_, one) in enumerate(scenario.points())
+        (point, _stored(chunk, kept))
+        for point, one in enumerate(points)
         for chunk in _realisations(one, solver)
     )
     return write_results(folder, scenario, solver, chunks, overwrite=overwrite)
 
 
+def is_random(scenario: Scenario, solver: str) -> bool:
+    """Whether a solver's realisations of a scenario differ from each other."""
+    return solver == "langevin" or bool(noisy_series(scenario))
+
+
 def _seeded(scenario: Scenario, solver: str) -> Scenario:
-    if solver == "langevin" and scenario.run.seed is None:
+    if scenario.run.seed is None and any(is_random(one, solver) for _, one in scenario.points()):
         return scenario.replace({"run.seed": secrets.randbits(48)})
     return scenario
 
 
-def _stored(chunk: dict[str, Records]) -> dict[str, Records]:
-    return {name: rows for name, rows in chunk.items() if name in TABLES and len(rows)}
+def _stored(chunk: dict[str, Records], kept: Container[str] = ()) -> dict[str, Records]:
+    return {
+        name: rows for name, rows in chunk.items() if name in kept or (name in TABLES and len(rows))
+    }
 
 
-def _realisations(scenario: Scenario, solver: str) -> Iterator[dict[str, Records]]:
+def _realisations(
+    scenario: Scenario, solver: str, chosen: Sequence[int] | None = None, replicate: int = 0
+) -> Iterator[dict[str, Records]]:
     noisy = solver == "langevin"
     equation = equation_at_start(scenario, solver, coarsening=2 if noisy else 1)
     langevin = Langevin(equation) if noisy else None
-    for number in range(scenario.run.realisations if noisy else 1):
-        path = langevin.realisation(number) if langevin else None
+    if chosen is None:
+        chosen = range(scenario.run.realisations if is_random(scenario, solver) else 1)
+    if noisy_series(scenario):
+        logging.getLogger("jumpgrowth").info(
+            "Solving %d path(s) of the noise, with seed %s.", len(chosen), scenario.run.seed
+        )
+    for place, number in enumerate(map(int, chosen)):
+        environment = Environment(equation.community.climate, scenario.run.seed or 0, number)
+        equation.force(environment.at(0.0))
+        equation.tagging[:] = 0
+        path = langevin.realisation(number, replicate) if langevin else None
         stepper, course = path.stepper if path else Stepper(equation, equation.start()), []
-        for _ in follow(stepper, (path or stepper).advance):
+        for _ in follow(stepper, (path or stepper).advance, environment):
             course.append((stepper.state.copy(), stepper.ledger.copy()))
             if path:
                 path.record()
@@ -125,7 +172,8 @@ def _realisations(scenario: Scenario, solver: str) -> Iterator[dict[str, Records
         if langevin:
             langevin.check_numbers(states)
         cohorts = records.cohort_summaries(equation, states, number)
-        if number == 0:
+        if place == 0:
             check_cohorts(equation, cohorts["cohort_moments"])
         tables = records.tables(equation, states, ledgers, number) | cohorts
+        tables["forcing"] = environment.rows(-1.0, scenario.run.duration)
         yield tables | {"spectra": path.spectra(number)} if path else tables

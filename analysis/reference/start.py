@@ -12,6 +12,7 @@ from abm.arrays import Floats
 from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.scenario.initial import Snapshot
+from analysis.reference.conditions import what_is_held
 from analysis.reference.course import equation_of
 from analysis.reference.equation import Equation
 from analysis.reference.guess import guessing
@@ -39,10 +40,12 @@ def equation_at_start(
 
 
 def _settled(linear: Linearised) -> Floats:
-    """The steady state at the effort of time 0, with a warning if it will not last."""
+    """The steady state at the factors of time 0, with a warning if it will not last."""
     equation, state = linear.equation, None
     scenario, count = equation.community.scenario, equation.count
     guessed = equation.totals(equation.start())[:count, MASS].sum()
+    if words := what_is_held(scenario, 0.0):
+        logging.getLogger("jumpgrowth").info("The steady start is for a world with %s.", words)
     for runs in SEARCHES:
         with contextlib.suppress(InputError):
             state = settle(linear, 0.0, runs * scenario.run.duration)

@@ -12,6 +12,7 @@ from abm.arrays import Floats
 from abm.errors import InputError
 from abm.scenario import Scenario, ScenarioLike
 from analysis.reference import records
+from analysis.reference.conditions import steady_factors, warn_of_holding
 from analysis.reference.course import DETERMINISTIC, check_solver, equation_of, single
 from analysis.reference.eigenvalues import Values, rightmost
 from analysis.reference.equation import Equation
@@ -56,7 +57,8 @@ def steady_state(
 ) -> SteadyState:
     """Find a steady state, stable or not, starting from the scenario's own course.
 
-    Fishing effort is that at the end of the run.
+    Effort, forcing and temperature are those at the end of the run. A series that repeats counts
+    with its mean, and there is no noise and no spawning season.
     """
     check_solver(solver, DETERMINISTIC)
     if eigenvalues < 1:
@@ -64,6 +66,7 @@ def steady_state(
     equation = equation_of(single(scenario), solver, traced=False)
     linear, community, grid = Linearised(equation), equation.community, equation.grid
     linear.check_size()
+    warn_of_holding(community.scenario, community.scenario.run.duration)
     state = settle(linear)
     values, stable = stability(linear, state, eigenvalues)
     state = np.maximum(state, 0)
@@ -89,7 +92,7 @@ def stability(linear: Linearised, state: Floats, wanted: int) -> tuple[Values, b
 def steady_numbers(equation: Equation) -> Floats:
     """The steady state of an equation without tracers, as [row, cell] in unit volume.
 
-    It finds no eigenvalues, and leaves the equation at the effort of the end of the run.
+    It finds no eigenvalues, and leaves the equation at the factors of the end of the run.
     """
     return np.maximum(settle(Linearised(equation)), 0)
 
@@ -104,11 +107,14 @@ def settle(linear: Linearised, time: float | None = None, duration: float | None
     """A steady state, in which a nearly empty cell may be a little below 0.
 
     The guesses are means over ever longer parts of the run, since a mean lies nearer than any one
-    state to the steady state that waves go round. The effort is that of `time`, by default the end.
+    state to the steady state that waves go round. The factors are `steady_factors` at `time`, by
+    default the end.
     """
     equation = linear.equation
-    duration = duration or equation.community.scenario.run.duration
-    equation.history = equation.community.rates.history_at(duration if time is None else time)
+    scenario = equation.community.scenario
+    duration = duration or scenario.run.duration
+    time = scenario.run.duration if time is None else time
+    equation.force(steady_factors(equation.community.climate, time))
     ends, found = duration * np.array([1.0, 3.0, 9.0]), None
     for means in (rough_means, _true_means):
         state = None

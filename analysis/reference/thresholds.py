@@ -109,6 +109,7 @@ def _thresholds(
     for table, origin in (*tables, (species["allocation_table"], maturity)):
         bends.append(origin + knots(table, points))
         jumps += list(origin + _steps(table, points, spacing))
+    bends.append(maturity + knots(species["ogive_table"], points))
     jumps += [math.log(end) for cohort in scenario.cohort for end in cohort.weights or ()]
     jumps += spans[~single].ravel().tolist()
     bins = np.log(scenario.bin_edges()[:-1]).tolist()

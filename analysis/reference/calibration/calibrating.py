@@ -21,6 +21,7 @@ from abm.tables import Cause
 from analysis.reference.calibration import settings
 from analysis.reference.calibration.fitting import Fit, Targets, catch_of, counted, fit, recruits_of
 from analysis.reference.calibration.result import Calibration
+from analysis.reference.conditions import warn_of_holding
 from analysis.reference.course import DETERMINISTIC, check_solver, equation_of
 from analysis.reference.equation import Equation
 from analysis.reference.linear import MOST_UNKNOWNS, Linearised
@@ -45,7 +46,7 @@ def calibrate(
     `observed` is a table that replaces the species' own `biomass_observed`, `biomass_cutoff` and
     `yield_observed`. `reproduction_level` is recruitment over its limit, by default as it was.
     `scale` first multiplies every density, by default so that the total biomass is about right.
-    `changes` are made before all that. The effort is that of time 0.
+    `changes` are made before all that. Effort and forcing are as for a steady start.
     """
     check_solver(solver, DETERMINISTIC)
     _check_options(reproduction_level, scale)
@@ -54,6 +55,7 @@ def calibrate(
     made = {} if observed is None else _observations(given, observed)
     sea = _with(given, made)
     targets = _targets(sea)
+    warn_of_holding(sea, 0.0)
 
     equation = equation_of(sea, solver, traced=False)
     state = _present_state(equation)
@@ -78,7 +80,9 @@ def calibrate(
     for s, one in enumerate(sea.species):
         if found.recruits[s] > 0:
             fixed = reproduction_level is not None
-            made |= settings.reproduction(sea, one, eggs[s], found.recruits[s], levels[s], fixed)
+            # The scenario holds the limit as it is before any forcing.
+            unforced = np.array([eggs[s], found.recruits[s]]) / equation.factors.max_recruitment[s]
+            made |= settings.reproduction(sea, one, unforced[0], unforced[1], levels[s], fixed)
         if targets.catch[s] > 0 and targets.biomass[s] > 0:
             made |= settings.fishing(sea, one, found.fishing[s])
     made |= settings.start(equation, found.state)
@@ -160,17 +164,17 @@ def _needed_scale(equation: Equation, state: Floats, targets: Targets) -> float:
 
 
 def _limits(equation: Equation) -> Floats:
-    return equation.community.biology.species["max_recruitment"][:-1]
+    return equation.community.limits(equation.factors)
 
 
 def _eggs(equation: Equation, state: Floats) -> Floats:
     """What each species lays in unit volume and time, before Beverton-Holt."""
-    limits = _limits(equation)
-    kept, limits[:] = limits.copy(), np.inf
+    kept = equation.factors
+    equation.force(kept._replace(max_recruitment=kept.max_recruitment + np.inf))
     try:
         return recruits_of(equation.flow(state))
     finally:
-        limits[:] = kept
+        equation.force(kept)
 
 
 def _fitted(

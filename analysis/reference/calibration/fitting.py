@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats
+from abm.biology.factors import Factors
 from abm.tables import Cause
+from analysis.reference.conditions import steady_factors
 from analysis.reference.equation import Equation, Flow
 from analysis.reference.linear import Linearised
 from analysis.reference.loops import COUNT, MASS
@@ -73,14 +75,14 @@ def fit(equation: Equation, start: Floats, recruits: Floats, targets: Targets) -
         if attempts[-1].unsettled.max() < SETTLED:
             break
     best = min(attempts, key=lambda attempt: np.minimum(attempt.unsettled, 1).sum())
-    _set_fishing(equation, best.fishing)
+    _set_fishing(equation, steady_factors(equation.community.climate, 0.0), best.fishing)
     return best
 
 
-def _set_fishing(equation: Equation, factors: Floats) -> None:
-    rates = equation.community.rates
-    equation.history = rates.history_at(0.0).copy()
-    equation.history[rates.kinds["cause"] == Cause.FISHED, : equation.count] *= factors
+def _set_fishing(equation: Equation, factors: Factors, fishing: Floats) -> None:
+    rates = factors.rates.copy()
+    rates[equation.community.rates.kinds["cause"] == Cause.FISHED, : equation.count] *= fishing
+    equation.force(factors._replace(rates=rates))
 
 
 def _attempt(
@@ -88,10 +90,10 @@ def _attempt(
 ) -> Fit:
     linear, count, free = Linearised(equation), equation.count, equation.free
     rates, weights = equation.community.rates, counted(equation, targets.cutoff)
-    history = rates.history_at(0.0)
+    factors = steady_factors(equation.community.climate, 0.0)
     fished = rates.kinds["cause"] == Cause.FISHED
     duration = equation.community.scenario.run.duration
-    deaths = (rates.curves * history[..., None])[fished].sum(axis=0)[:count].max(axis=1)
+    deaths = (rates.curves * factors.rates[..., None])[fished].sum(axis=0)[:count].max(axis=1)
     most = np.maximum(MOST_FISHING / duration / deaths, 1)
     egg = np.zeros(state.shape)
     egg[:count] = equation.arrivals.egg
@@ -99,7 +101,7 @@ def _attempt(
     amounts = np.where(by_catch, targets.catch, targets.biomass)
     fishing, unsettled = np.ones(count), np.full(count, np.inf)
     for _ in range(round(PATIENCE / relaxation)):
-        _set_fishing(equation, fishing)
+        _set_fishing(equation, factors, fishing)
         flow = equation.flow(state)
         solve = linear.implicit(flow, 1e-3 / duration)
         others, each = state.copy(), np.zeros(state.shape)
