@@ -118,16 +118,23 @@ def test_seasonal_recruits_are_a_poisson_count():
     assert_mean(squares(steps[..., 1]).ravel(), 1.0, resolving=0.5)
 
 
-def test_log_survival_under_noise_has_the_moments_of_the_lognormal_process():
-    scenario = dying(realisations=120, noise=NOISE | {"step": 0.2})
-    logs = np.log(by_realisation(solve(scenario, "von-foerster"))[:, -1, 0] / 1e12)
+@pytest.mark.parametrize(
+    ("solver", "paths", "resolving"),
+    [
+        ("jump-growth", 60, 0.2),
+        *(pytest.param(solver, 1000, 0.05, marks=pytest.mark.validation) for solver in SOLVERS),
+    ],
+)
+def test_log_survival_under_noise_has_the_lognormal_moments(solver, paths, resolving):
+    scenario = dying(realisations=paths, noise=NOISE | {"step": 0.2})
+    logs = np.log(by_realisation(solve(scenario, solver))[:, -1, 0] / 1e12)
 
     def covariance(lag):
         return math.expm1(math.log1p(0.6**2) * math.exp(-lag / 0.5))
 
     variance = 0.5**2 * 2 * integrate.quad(lambda lag: (2 - lag) * covariance(lag), 0, 2)[0]
-    assert_mean(logs, -1.0, resolving=0.15)
-    assert_mean(squares(logs), variance, resolving=0.7)
+    assert_mean(logs, -1.0, resolving=resolving)
+    assert_mean(squares(logs), variance, resolving=8 * resolving)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -252,7 +259,9 @@ def test_the_engine_follows_the_solver_through_the_same_weather():
     calm = solve(sea(run | {"run.record_every": 0.5}))
     for column in ("count", "biomass", "ssb"):
         expected = by_realisation(solution, column)[:, 1:]
-        assert_mean(found[column] / expected, 1.0, allowing=5e-3, resolving=0.08)
+        few = column == "ssb"  # few agents are adult cod
+        resolving = np.array([0.06, 0.5 if few else 0.04])
+        assert_mean(found[column] / expected, 1.0, allowing=3e-3, resolving=resolving)
         assert np.abs(by_realisation(calm, column)[:, 1:] / expected - 1).max() > 0.2
 
 
