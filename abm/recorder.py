@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.arrays import Flags, Floats, Integers, Records
 from abm.engine.simulation import Simulation
-from abm.tables import COUNT, MASS, NOBODY, TABLES, fill_ledger
+from abm.tables import COUNT, MASS, NOBODY, fill_ledger, row_type
 
 
 class Recorder:
@@ -17,7 +17,8 @@ class Recorder:
         self._bytes = 0
         plan = simulation.plan
         more = plan.resource_bins or plan.scenario.output.individuals or plan.scenario.cohort
-        self._only_censuses = not more
+        self._has_traits = bool(plan.scenario.trait_names())
+        self._only_censuses = not (more or self._has_traits or plan.scenario.has_seasons())
 
     def waiting_bytes(self) -> int:
         """Roughly the size of what `take` would return."""
@@ -32,6 +33,10 @@ class Recorder:
         if bins := simulation.plan.resource_bins:
             levels = simulation.resource_levels()
             self._keep("resources", bins.rows(self._realisation, simulation.time, levels))
+        if self._has_traits:
+            rows = simulation.take_variation()
+            rows["realisation"], rows["time"] = self._realisation, simulation.time
+            self._keep("traits", rows)
         if simulation.plan.scenario.output.individuals:
             self._keep("individuals", self._individuals())
         if simulation.status["reported_tags"]:
@@ -82,7 +87,7 @@ class Recorder:
             self._bytes += rows.nbytes
 
     def _blank(self, name: str, shape: int | tuple[int, ...], time: Floats | float) -> Records:
-        rows = np.empty(shape, TABLES[name])
+        rows = np.empty(shape, row_type(name, self._simulation.plan.scenario))
         rows["realisation"], rows["time"] = self._realisation, time
         return rows
 
@@ -119,6 +124,8 @@ class Recorder:
             table[column] = getattr(population, column)[rows]
         for column in ("maturity_weight", "birth_time"):
             table[column] = population.origin[column][rows]
+        for trait in self._simulation.plan.scenario.trait:
+            table[trait.name] = self._simulation.trait(trait.name, rows)
         return table
 
     def _individuals(self) -> Records:

@@ -46,6 +46,7 @@ RATE = np.dtype(
         ("curve", CURVE),
         *((name, "f8") for name in ("relative", "maturity_exponent")),
         *((name, "i8") for name in ("effect", "field", "allocation", "cause", "process", "scaled")),
+        ("column", "i8"),  # of the factor that traits put on it, which the engines set
     ]
 )
 CURVE_TOLERANCE = 1e-6  # power laws, corners and jumps are held exactly, and the rest within this
@@ -98,7 +99,9 @@ def biology_of(scenario: Scenario) -> Biology:
                     if isinstance(value, Table)
                     else value
                 )
-            own += [(rate, place) for rate in process.rates(Taxon(one.name, *lengths))]
+            own += [
+                (_pinned(rate, one), place) for rate in process.rates(Taxon(one.name, *lengths))
+            ]
         declared.append(sorted(own, key=lambda pair: pair[0].effect))
     species[-1]["maturation_shape"] = NEVER
     species["immature_below"] = _immature_below(species)
@@ -114,7 +117,7 @@ def biology_of(scenario: Scenario) -> Biology:
         for k, (rate, place) in enumerate(own):
             curve = tables.add(*_tabulated(rate, *(span - rate.relative * maturities)))
             kinds = rate.effect, rate.field, rate.allocation, EVENT_NAMES.index(rate.cause), place
-            rates[k, which] = curve, rate.relative, rate.maturity_exponent, *kinds, rate.scaled
+            rates[k, which] = curve, rate.relative, rate.maturity_exponent, *kinds, rate.scaled, 0
             latest = np.searchsorted(rate.history[0], times, side="right") - 1
             history[:, k, which] = np.take(rate.history[1], latest)
 
@@ -131,6 +134,15 @@ def biology_of(scenario: Scenario) -> Biology:
         tastes[:-1, k] = [(resource.interaction or {}).get(one.name, 1) for one in everyone[:-1]]
     prescribed = np.array([_spectrum(part, scenario.volume, tables) for part in given], PRESCRIBED)
     return Biology(species, rates, interaction, prescribed, tastes, tables.points(), times, history)
+
+
+def _pinned(rate: Rate, species: Species) -> Rate:
+    """A gear set at a species' maturity weight stays there when its members' own w* vary."""
+    if not (rate.relative and species.maturity_weights):
+        return rate
+    at = math.log(species.maturity_weight or 1)
+    breaks = [at + x for x in rate.breaks]
+    return rate._replace(curve=lambda x: rate.curve(x - at), breaks=breaks, relative=False)
 
 
 def _immature_below(species: Records) -> Floats:
@@ -152,6 +164,8 @@ def _species(scenario: Scenario, everyone: list[Species]) -> Records:
         row["maturity_weight"] = one.maturity_weight or math.nan
         for key in ("log_maturity", "log_maturity_low", "log_maturity_high"):
             row[key] = math.log(one.maturity_weight or 1)
+        if one.maturity_weights:
+            row["log_maturity_low"], row["log_maturity_high"] = np.log(one.maturity_weights)
     species["share"][:-1] = 1 / (len(everyone) - 1)
     if traits := scenario.traits:
         edges = np.geomspace(*traits.maturity_weights, traits.classes + 1)

@@ -104,13 +104,16 @@ class GridRates:
         fields[Field.HUNGER] = 1 / (1 + encountered / intake)  # Southwell (13)
         fields[Field.SEARCH] = search * fields[Field.HUNGER]
         fields[Field.SWITCHING] = switching
-        assimilated = self.efficiency * fields[Field.HUNGER] * encountered
-        surplus = assimilated - upkeep
+        self.balance(fields, self.efficiency * fields[Field.HUNGER] * encountered, upkeep)
+        return fields
+
+    def balance(self, fields: Floats, assimilated: Floats, upkeep: Floats) -> None:
+        """Set the fields of the energy budget."""
+        surplus, fields[Field.UPKEEP_PAID] = assimilated - upkeep, 1.0
         short = self._matures & (surplus < 0)
         np.divide(assimilated, upkeep, out=fields[Field.UPKEEP_PAID], where=short)
-        fields[Field.DEFICIT] = np.maximum(-surplus, 0) * switching
+        fields[Field.DEFICIT] = np.maximum(-surplus, 0) * fields[Field.SWITCHING]
         fields[Field.SURPLUS] = np.maximum(surplus, 0)
-        return fields
 
     def multipliers(self, fields: Floats, history: Floats) -> Floats:
         """What multiplies each of `curves`, to give the rates [rate, species, node]."""

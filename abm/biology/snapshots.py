@@ -22,6 +22,7 @@ class Groups(NamedTuple):
     number: Floats  # in the new run's volume, and perhaps a fraction
     maturity_weight: Floats  # NaN if it is not known
     birth_time: Floats
+    traits: dict[str, Floats]  # likewise
 
     def parts(self, per_log_weight: float) -> Floats:
         """Into how many each group is cut, to have so many in unit log weight."""
@@ -35,7 +36,8 @@ class Groups(NamedTuple):
         within = generator.random(len(rows)) if generator else 0.5
         weight = self.weight[rows] + self.spread[rows] * (2 * (places + within) / parts[rows] - 1)
         own = self.maturity_weight[rows], self.birth_time[rows], self.number[rows] / parts[rows]
-        return Listed(self.species[rows], weight, *own)
+        traits = {name: column[rows] for name, column in self.traits.items()}
+        return Listed(self.species[rows], weight, *own, traits)
 
 
 def stored_in(scenario: Scenario) -> Stored | None:
@@ -58,7 +60,7 @@ def groups_of(scenario: Scenario, biology: Biology) -> list[Groups]:
 def _groups(
     scenario: Scenario, biology: Biology, snapshot: Snapshot, scale: float, notes: dict[str, None]
 ) -> Groups:
-    def column(values: tuple[float, ...] | None, default: float) -> Floats:
+    def column(values: tuple[float | None, ...] | None, default: float) -> Floats:
         return np.full(len(snapshot.weight), default) if values is None else np.array(values, float)
 
     places = {one.name: place for place, one in enumerate(scenario.all_species())}
@@ -68,6 +70,11 @@ def _groups(
         least, most = scenario.traits.maturity_weights
         fits = (maturity > least * (1 - 1e-9)) & (maturity < most * (1 + 1e-9))
         species = np.where(fits, trait_class(biology, maturity), -1)
+    elif snapshot.spread is not None:  # bins know only their species' own
+        maturity[:] = np.nan
+    named, stored = {trait.name for trait in scenario.trait}, snapshot.traits or {}
+    for name in sorted(set(stored) - named):
+        notes[f"Its trait {name} is left out, since there is none of that name here."] = None
     if strangers := sorted({snapshot.species[row] for row in np.flatnonzero(species < 0)}):
         notes[f"This scenario has no place for its {', '.join(strangers)}."] = None
     low, top = scenario.weights[0], biology.species["max_weight"][species]
@@ -85,9 +92,11 @@ def _groups(
     spread = np.minimum(column(snapshot.spread, 0), np.minimum(weight - low, top - weight))
     number, born = scale * np.array(snapshot.count, float), column(snapshot.birth_time, 0)
     kept = inside & (species >= 0) & (number > 0)
-    return Groups._make(
-        c[kept] for c in (species, weight, spread.clip(min=0), number, maturity, born)
-    )
+    traits = {
+        name: column(values, np.nan)[kept] for name, values in stored.items() if name in named
+    }
+    columns = species, weight, spread.clip(min=0), number, maturity, born
+    return Groups._make([*(c[kept] for c in columns), traits])
 
 
 def mean_of(scenario: Scenario, biology: Biology, spacing: float) -> list[Listed]:

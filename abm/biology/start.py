@@ -1,6 +1,8 @@
 """The population at time 0, as the engines draw it and the solvers spread it."""
 
 import warnings
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ class Stock(NamedTuple):
     count: int  # type: ignore[assignment]
     weights: Law
     relative: bool  # whether the weights are multiples of the organism's maturity weight
+    traits: Mapping[str, float]  # those that were given
 
 
 class Listed(NamedTuple):
@@ -34,6 +37,12 @@ class Listed(NamedTuple):
     maturity_weight: Floats
     birth_time: Floats
     multiplicity: Floats
+    traits: Mapping[str, Floats] = MappingProxyType({})  # those that were given, or NaN
+
+    def at(self, rows: Integers) -> "Listed":
+        """Some of them, perhaps several times each."""
+        traits = {name: column[rows] for name, column in self.traits.items()}
+        return Listed._make([*(column[rows] for column in self[:-1]), traits])
 
 
 def species_shares(scenario: Scenario, biology: Biology, name: str | None) -> Floats:
@@ -54,7 +63,7 @@ def stocks(scenario: Scenario, biology: Biology) -> list[Stock]:
         size = expected.sum().round() if initial.spectrum else initial.size(scenario.volume)
         reached = np.round(reached / reached[-1] * float(size))
         found += [
-            Stock(species, int(count), law, initial.relative)
+            Stock(species, int(count), law, initial.relative, initial.traits or {})
             for species, count in enumerate(np.diff(reached, prepend=0))
             if count
         ]
@@ -131,6 +140,8 @@ def _columns(scenario: Scenario, biology: Biology, initial: Initial) -> Listed:
         maturity,
         np.array(given.birth_time or [0.0] * count, dtype=float),
         np.array(given.multiplicity or [1.0] * count, dtype=float),
+        {name: np.full(count, value) for name, value in (initial.traits or {}).items()}
+        | {name: np.array(column, dtype=float) for name, column in (given.traits or {}).items()},
     )
 
 

@@ -25,9 +25,9 @@ class Setup:
         self.first_channels = self.bounds.channels()
         # Whether the first step is the same in every realisation, so that they start within it.
         self.is_begun = scenario.run.method == "exact" and not self.fields.follow_population
-        self.is_begun &= not self.climate.series
+        self.is_begun &= not (self.climate.series or self.plan.genetics.targets)
         levels = np.ones((len(self.fields.resources.ceiling), 2))
-        self.bounds.update(self.first_channels.all, self.first_fields, levels)
+        self.bounds.update(self.first_channels.all, [self.first_fields], levels)
 
     @cached_property
     def tabulator(self) -> Tabulator:

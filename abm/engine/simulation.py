@@ -16,15 +16,19 @@ from abm.biology import steering
 from abm.biology.environment import Environment
 from abm.biology.factors import Factors
 from abm.engine.exact import loop
-from abm.engine.fields import step_size
+from abm.engine.fields import individuals, step_size
+from abm.engine.fields.fields import StepEstimate
 from abm.engine.fields.forecast import Forecast
-from abm.engine.leaping.leap import leap
+from abm.engine.leaping import parents
+from abm.engine.leaping.leap import leap, release_eggs
 from abm.engine.leaping.resampling import resample
 from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
-from abm.engine.population import changes, checkpoint, start, tags
+from abm.engine.population import changes, checkpoint, start, tags, variation
 from abm.engine.population.census import NO_CENSUSES, Censuses, census, censuses_at
+from abm.engine.population.rows import trait_values
 from abm.engine.population.workspace import Halted, Workspace
 from abm.engine.setup import setup_for
+from abm.processes.reproduction import egg_survival
 from abm.scenario import Scenario
 
 __all__ = ["Censuses", "Halted", "Simulation", "initial_agents", "warm_up"]
@@ -52,6 +56,7 @@ class Simulation(Workspace):
         super().__init__(setup.plan, start.first_state(setup.plan, *first), threads)
         self._fields, self._bounds, self._budget = setup.fields, setup.bounds, setup.plan.budget
         self._may_leap, self._stalls = scenario.run.method == "tau-leap", 0
+        self._has_stores = setup.climate.has_seasons
         self._forecast = Forecast(setup.fields, levels)
         self.environment = Environment(setup.climate, seed, realisation)
         if saved is not None:
@@ -116,21 +121,41 @@ class Simulation(Workspace):
         """Add, remove or reweigh one organism from outside the process. Returns its row."""
         self.make_room()
         row = changes.edit(self.state, int(cause), row, species, weight, maturity)
+        self._note_edit()
+        return row
+
+    def reweigh(self, rows: Integers, weights: Floats) -> None:
+        """Set the weights of living organisms, which must be in range. At 0 one is removed."""
+        rows, weights = np.array(rows, np.int64), np.array(weights, float)
+        identities, done = self.state.population.identity[rows], 0
+        while done < len(rows):
+            self.make_room()
+            done += changes.edit_many(self.state, rows[done:], identities[done:], weights[done:])
+        self._note_edit()
+
+    def trait(self, name: str, rows: Integers) -> Floats:
+        """A named trait, or the maturity weight, of some rows. NaN for a species without it."""
+        return trait_values(self.state, self.plan.genetics.names.index(name), rows)
+
+    def set_trait(self, name: str, rows: Integers, values: Floats) -> None:
+        """Set a trait of living organisms. Genetic values follow, by the heritability."""
+        variation.set_trait(self, name, np.array(rows, np.int64), np.array(values, float))
+        self._note_edit()
+
+    def take_variation(self) -> Records:
+        """Rows of the table `traits`, with the births since they were last taken."""
+        return variation.take_variation(self)
+
+    def _note_edit(self) -> None:
         self.status["stale_bounds"] = self.status["pending"] = True
         if self._fields.follow_population or self._may_leap:
             self._forecast.forget_trend()
             self.status["step_end"] = self.time
-        return row
 
     def costs(self) -> tuple[float, float]:
         """The events in unit time at present, and how many of them leaping would cost."""
-        scenario, fields = self.plan.scenario, self.state.fields
-        estimate = self._fields.refresh(
-            fields,
-            self.state.levels,
-            self._fields.number(self.state, self.blocks),
-            self.environment.at(self.time),
-        )
+        scenario, number = self.plan.scenario, self._fields.number(self.state, self.blocks)
+        estimate = self._fields.refresh(self.state, number, self.environment.at(self.time))
         outcome = self._setup.tabulator.tabulate(self.state, estimate)
         rate = outcome.events + (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
         return rate, rate - outcome.spared + self._leap_cost() / outcome.step
@@ -175,10 +200,15 @@ class Simulation(Workspace):
             return
         if status["stale_index"]:  # which spares a call that would only ask for this
             self.make_room()
+        if status["stale_factors"]:
+            self._update_bounds(self.environment.at(self.time))
         # Exact steps pause for tagging. Leaps do not, since that would change the run.
         stop = min(status["step_end"], until, self._next_tagging)
         if loop.run_events(self.state, stop, PROPOSALS, censuses) == loop.NEEDS_ROOM:
             self.make_room()
+        elif self._has_stores and status["time"] == status["step_end"]:
+            began = self._forecast.refreshed
+            release_eggs(self, self.environment.at(began), status["time"] - began)
 
     def _begin_step(self, until: float) -> bool:
         """Refresh the fields. Then take a whole leap and return True, or get ready for events."""
@@ -187,23 +217,30 @@ class Simulation(Workspace):
         step, outcome = math.inf, None
         if fields.follow_population or self._may_leap:
             estimate = self._forecast.refresh(self, factors)
+            if self._has_stores:
+                parents.tend_stores(self.state, self.environment, now)
             if self._may_leap:
                 outcome = self._setup.tabulator.tabulate(self.state, estimate)
                 # Where a leap would not pay, its sums also have too few terms for two moments.
                 status["leaping"] = (
                     bool(self._budget) or outcome.spared * outcome.step > self._leap_cost()
                 )
-            if outcome and status["leaping"]:  # equal leaps that end just at `until`
+            leaping = outcome if status["leaping"] else None
+            step = leaping.step if leaping else step_size.exact_step(self.plan, fields, estimate)
+            if outcome and not leaping and not fields.follow_population:
+                step *= min(max(QUIET_EVENTS / (outcome.events * step + 1), 1), 10)
+            if self._has_stores:
+                step = min(step, step_size.step_at(self.plan, factors.release.max()))
+            if leaping or self._has_stores:  # equal steps that end just at `until`
                 latest = min(latest, until)
-                step = (latest - now) / np.ceil((latest - now) / outcome.step)
-                if now == 0 and fields.resources.regrow:  # they may start far from their balance
-                    estimate = self._forecast.refresh(self, factors, step)
-                    outcome = self._setup.tabulator.tabulate(self.state, estimate)
-            else:
-                fields.thin_eggs(self.state.fields, estimate)
-                step = step_size.exact_step(self.plan, fields, estimate)
-                if outcome and not fields.follow_population:
-                    step *= min(max(QUIET_EVENTS / (outcome.events * step + 1), 1), 10)
+                step = (latest - now) / np.ceil((latest - now) / step)
+            if leaping and now == 0 and fields.resources.regrow:  # they may be far from balance
+                estimate = self._forecast.refresh(self, factors, step)
+                outcome = self._setup.tabulator.tabulate(self.state, estimate)
+            if self.state.constants[0]["is_sexual"]:
+                parents.gather_mates(self, factors)
+            if not leaping and not self._has_stores:
+                fields.thin_eggs(self.state, self._egg_survival(estimate, factors))
         else:
             fields.set_factors(self.state.fields, factors)
             self.state.levels[:] = factors.capacity[:, None]
@@ -214,7 +251,21 @@ class Simulation(Workspace):
             self._update_bounds(factors)
         if outcome and status["leaping"]:
             leap(self, fields, outcome, factors, status["step_end"])
+        elif self._has_stores:
+            release_eggs(self, factors, status["step_end"] - now)
         return bool(status["leaping"])
+
+    def _egg_survival(self, estimate: StepEstimate, factors: Factors) -> Floats:
+        """The fields' own, unless organisms of one species and size lay at different rates."""
+        limits, constants = self.plan.biology.species["max_recruitment"], self.state.constants[0]
+        differ = constants["has_factors"] or (
+            constants["has_traits"] and not constants["has_classes"]
+        )
+        if not differ or np.isinf(limits).all():
+            return estimate.egg_survival
+        return egg_survival(parents.eggs_laid(self.state), limits * factors.max_recruitment)[
+            :, None
+        ]
 
     def _update_bounds(self, factors: Factors) -> None:
         state, recruiting = self.state, 1.0
@@ -223,7 +274,15 @@ class Simulation(Workspace):
             if recruiting := float(shares[-1]):
                 state.recruit_shares[:] = shares / recruiting
         levels = self._fields.resources.spans(state.levels)
-        self._bounds.update(state.channels.all, state.fields, levels, recruiting)
+        has_factors = state.constants[0]["has_factors"]
+        if has_factors:
+            individuals.find_extremes(state)
+        fields = individuals.extreme_fields(state, self._fields.on_grid)
+        self._bounds.update(state.channels.all, fields, levels, recruiting)
+        if has_factors:
+            self._bounds.allow_for_traits(state)
+        self.status["stale_bounds"] = self.status["pending"] = True
+        self.status["stale_factors"] = False
 
     def _leap_cost(self) -> float:
         return LEAP_COST + ORGANISM_COST * self.status["alive"]
@@ -237,11 +296,14 @@ def initial_agents(scenario: Scenario) -> int:
 def warm_up(scenario: Scenario) -> None:
     """Compile ahead, so that workers find the code in the cache and do not each make their own."""
     fields = setup_for(scenario).fields
-    _rehearse(scenario.run.method, scenario.run.agents is not None, fields.follow_population)
+    traits = bool(scenario.trait_names()) or scenario.has_seasons()
+    _rehearse(
+        scenario.run.method, scenario.run.agents is not None, fields.follow_population, traits
+    )
 
 
 @cache
-def _rehearse(method: str, shared: bool, fields: bool) -> None:
+def _rehearse(method: str, shared: bool, fields: bool, traits: bool) -> None:
     scenario = Scenario(
         volume=1,
         weights=(1, 10),
@@ -253,6 +315,15 @@ def _rehearse(method: str, shared: bool, fields: bool) -> None:
         initial={"weights": (2, 9), "count": 100},
         run={"method": method, "duration": 1, "agents": 1000 if shared else None},
     )
+    if traits:
+        scenario = scenario.replace(
+            species={"name": "fish", "maturity_weight": 2},
+            maturation={},
+            reproduction={"efficiency": 1, "egg_weight": 1, "season": (0, 0.5)},
+            trait={"name": "z", "sd": 0.1, "heritability": 1, "rates": {"search": 1}},
+        ).replace({"initial.traits.z": 1})
     simulation = Simulation(scenario, seed=0, realisation=0)
     simulation.advance(0.05)
     simulation.census()
+    if traits:
+        simulation.take_variation()

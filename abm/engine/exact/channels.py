@@ -1,5 +1,7 @@
 """The channels of a scenario, and the bounds on their rates under the present fields."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from abm.arrays import Flags, Floats, Integers, Records
@@ -20,6 +22,7 @@ from abm.engine.population.state import (
     RESOURCE,
     SLACK,
     Channels,
+    State,
 )
 from abm.errors import InputError
 from abm.jit import entry
@@ -33,6 +36,7 @@ class ChannelBounds:
     def __init__(self, plan: Plan, grid: Grid) -> None:
         scenario, biology, classes = plan.scenario, plan.biology, plan.classes
         self._scenario, self._biology, self._classes = scenario, biology, classes
+        self._stores = scenario.has_seasons()
         low, high = np.log(classes["low"]), np.log(classes["high"])
         self._nodes = np.stack([grid.node_below(low), grid.node_below(high) + 1])
         # Who can have each class's size: a species below its largest weight, or the reservoirs.
@@ -79,16 +83,34 @@ class ChannelBounds:
         return Channels._make([*own, *fixed])
 
     def update(
-        self, channels: Records, fields: Floats, levels: Floats, recruiting: float = 1.0
+        self, channels: Records, fields: Sequence[Floats], levels: Floats, recruiting: float = 1.0
     ) -> None:
         """Set the bounds to hold under these fields, and the least and greatest `levels`.
 
-        `recruiting` is the present factor on recruitment.
+        `fields` has two, the least and the greatest, if organisms' budgets differ. `recruiting`
+        is the present factor on recruitment.
         """
-        spans = np.empty((len(fields), len(self._classes), 2))
-        _span_fields(fields, self._present, self._at_size, self._nodes, spans)
-        _scale(channels, self._rates, spans, levels)
+        spans = np.empty((len(fields), len(fields[0]), len(self._classes), 2))
+        for own, span in zip(fields, spans, strict=True):
+            _span_fields(own, self._present, self._at_size, self._nodes, span)
+        spans[-1, ..., 0] = spans[0, ..., 0]
+        if self._stores:  # eggs are laid between the steps
+            spans[-1, names.MULTIPLIERS :][self._biology.rates["effect"][:, 0] == names.LAY] = 0
+        _scale(channels, self._rates, spans[-1], levels)
         channels[-1]["bound"] *= recruiting
+
+    def allow_for_traits(self, state: State) -> None:
+        """Raise the bounds by the greatest factors. Each actor's own goes into its squeeze."""
+        channels, constants = state.channels.all, state.constants[0]
+        least, most = state.heredity.work[[names.LEAST, names.MOST]]
+        kinds, exposure = channels["kind"], constants["exposure_column"]
+        meals = max(most[constants["search_column"]], most[constants["intake_column"]])
+        scales = np.array([meals, meals * most[exposure], 1.0, 1.0])[kinds]
+        alone = kinds == ALONE
+        scales[alone] = most[self._biology.rates["column"][channels["target"][alone], 0]]
+        channels["bound"] *= scales
+        channels["field_bound"] *= scales
+        channels["squeeze"][kinds == PREDATION] *= least[exposure] / most[exposure]
 
     def _recruiting(self) -> Listing:
         rate = (self._scenario.lookup("recruitment.rate") or 0.0) * self._scenario.volume

@@ -11,16 +11,19 @@ from abm.biology.prescribed import density
 from abm.engine.exact.bounds import count_miss, rebuild
 from abm.engine.exact.events import Actor, act, eat, hatch, kill, recruit
 from abm.engine.exact.proposals import prey_slot, propose
-from abm.engine.fields.rates import locate, own_rate, predation_rate, resource_rate
+from abm.engine.fields.rates import appetite_at, locate, predation_rate, rate_of, resource_rate
 from abm.engine.numerics.random import uniform
 from abm.engine.population.census import NO_CENSUSES, Censuses, next_time, take_census
+from abm.engine.population.changes import needs_room
+from abm.engine.population.heredity import factor_of
 from abm.engine.population.rows import log_maturity_of, species_of
 from abm.engine.population.state import (
+    ALONE,
     AS_ACTORS,
     AS_PREY,
     BATCH,
     FEED,
-    HEADROOM,
+    MOST,
     PREDATION,
     RECRUITMENT,
     RESOURCE,
@@ -47,7 +50,7 @@ def _run_events(state: State, until: float, budget: int, censuses: Censuses) -> 
     status, stop = state.status[0], min(until, next_time(censuses))
     for _ in range(budget):
         if status["pending"]:
-            if needs_room(state):
+            if needs_room(state) or status["stale_factors"]:
                 return NEEDS_ROOM
             _resolve_pending(state)
         elif status["cursor"] == BATCH:
@@ -65,18 +68,6 @@ def _run_events(state: State, until: float, budget: int, censuses: Censuses) -> 
             status["cursor"] += 1
             _attempt(state, proposal)
     return PAUSED
-
-
-@kernel
-def needs_room(state: State) -> bool:
-    """Whether one more event might overflow an array, or the population has passed its limit."""
-    status = state.status[0]
-    return (
-        status["stale_index"]
-        or status["alive"] > len(state.population.weight) - HEADROOM
-        or status["alive"] > state.constants[0]["most_organisms"]
-        or status["logged"] > len(state.log) - HEADROOM
-    )
 
 
 @kernel
@@ -100,7 +91,9 @@ def _attempt(state: State, proposal: Record) -> None:
         recruit(state)
         return
     actor = _member(state, size_class, proposal["slot"], AS_ACTORS)
-    if actor.weight == 0:
+    if actor.weight == 0 or (
+        state.constants[0]["has_factors"] and _is_beyond(state, proposal, actor.row)
+    ):
         return
     if kind == RESOURCE:
         prey, prey_weight = NOBODY, _resource_prey(state, proposal, actor)
@@ -119,6 +112,30 @@ def _attempt(state: State, proposal: Record) -> None:
         prey, prey_weight = NOBODY, EXTERNAL_MEAL * actor.weight
     if prey_weight > 0:
         eat(state, actor, size_class, prey, prey_weight)
+
+
+@kernel
+def _is_beyond(state: State, proposal: Record, row: int) -> bool:
+    """Whether the actor's own factor rejects a proposal, which was made for the greatest factor.
+
+    It also decides whether the proposal is squeezed.
+    """
+    channel, constants = state.channels.all[proposal["channel"]], state.constants[0]
+    first, second, squeeze = (
+        constants["search_column"],
+        constants["intake_column"],
+        channel["squeeze"],
+    )
+    if proposal["kind"] == ALONE:
+        first = second = state.biology.rates[channel["target"], 0]["column"]
+    elif proposal["kind"] == RESOURCE:
+        squeeze *= state.channels.bands[proposal["band"]]["squeeze"]
+    chance = proposal["chance"] * max(
+        state.heredity.work[MOST, first], state.heredity.work[MOST, second]
+    )
+    one, other = factor_of(state, row, first), factor_of(state, row, second)
+    proposal["is_squeezed"] = chance < squeeze * min(one, other)
+    return chance >= max(one, other)
 
 
 @kernel
@@ -153,6 +170,7 @@ def _resource_prey(state: State, proposal: Record, actor: Actor) -> float:
     if proposal["is_squeezed"]:
         return prey_weight
     rate = resource_rate(state, actor.species, actor.weight, prey_weight, channel["target"])
+    rate *= appetite_at(state, actor.row, actor.species, actor.weight)
     bound = state.channels.bands[proposal["band"]]["bound"] * channel["field_bound"]
     return prey_weight if proposal["chance"] * bound < rate else 0.0
 
@@ -169,6 +187,8 @@ def _simulated_prey(
         return NOBODY, 0.0
     if not proposal["is_squeezed"]:
         rate = predation_rate(state, actor.species, actor.weight, prey.species, prey.weight)
+        rate *= appetite_at(state, actor.row, actor.species, actor.weight)
+        rate *= factor_of(state, prey.row, state.constants[0]["exposure_column"])
         if proposal["chance"] * channel["bound"] * appeal * state.constants[0]["volume"] >= rate:
             return NOBODY, 0.0
     identity = state.population.identity[prey.row] if state.status[0]["detailed_tags"] else NOBODY
@@ -181,4 +201,4 @@ def _rate(state: State, channel: Record, actor: Actor) -> float:
     x, kind = math.log(actor.weight), signed(channel["target"])
     log_maturity = log_maturity_of(state, actor.row, actor.species)
     position = locate(state.fields, state.constants[0], x)
-    return own_rate(state.biology, state.fields, kind, actor.species, x, position, log_maturity)
+    return rate_of(state, actor.row, kind, actor.species, x, position, log_maturity)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Records
+from abm.arrays import Floats, Real, Records
 from abm.biology.factors import Factors
 from abm.biology.rates import GridRates
+from abm.engine.fields import individuals
 from abm.engine.fields.grid import Convolution, Grid
+from abm.engine.fields.rates import FACTORS
 from abm.engine.fields.resources import Resources
 from abm.engine.numerics import vector
 from abm.engine.numerics.blocks import Blocks
@@ -41,6 +43,7 @@ class StepEstimate(NamedTuple):
     rates: Floats  # [rate, species, node]: those of `Biology.rates`, before eggs are thinned
     egg_survival: Floats  # [species]
     grazing: Floats  # [resource, node]: its death rate
+    hunting: Real  # the mean factor that traits put on meals
     loss: Floats  # to respiration in unit time, as a share of the weight and before 1 − ψ
 
 
@@ -59,6 +62,7 @@ class Fields:
         self.follow_population = bool(
             scenario.maturation
             or scenario.switching
+            or scenario.inheritance == "sexual"
             or scenario.lookup("predation.satiation")
             or self.resources.regrow
             or np.isin(biology.rates["field"], [Field.DEFICIT, Field.SURPLUS]).any()
@@ -113,21 +117,23 @@ class Fields:
         )
         return parts.sum(axis=0) / self._scenario.volume
 
-    def refresh(
-        self, fields: Floats, levels: Floats, number: Floats, factors: Factors
-    ) -> StepEstimate:
-        """Set the fields for this population, and these levels of the resources.
+    def refresh(self, state: State, number: Floats, factors: Factors) -> StepEstimate:
+        """Set the fields for these numbers, and the state's traits and levels of the resources.
 
         A forecast can put a node below 0. Only sums are cut off at 0, since cutting off the nodes
         would add organisms.
         """
         scenario, species, weight = self._scenario, self._biology.species, self.weight
         interaction, tastes = self._biology.interaction, self.resources.tastes
+        fields, levels, constants = state.fields, state.levels, state.constants[0]
         on_grid, switching = self.on_grid, np.ones(number.shape)
         if scenario.switching:
             switching[:-1] = scenario.switching.factor(species[:-1], self.grid.x, number[:-1])
         prescribed = (np.dot(tastes, self.resources.ceiling * levels) + self._fixed_prey) * weight
+        exposure: Real = 1.0
         prey = number * switching * weight
+        if constants["exposure_column"] != names.ONE:
+            prey *= (exposure := individuals.mean_factor(state, False))
         food = prescribed + interaction @ prey
 
         search = self.search * factors.search[:, None]
@@ -141,15 +147,22 @@ class Fields:
         laid = np.maximum((number * eggs).sum(axis=1), 0)
         survival = egg_survival(laid, species["max_recruitment"] * factors.max_recruitment)[:, None]
 
-        hunters = number.copy()
+        hunting: Real = 1.0
+        upkeep = on_grid.upkeep_under(factors)
+        if constants["search_column"] != names.ONE or constants["intake_column"] != names.ONE:
+            hunting = individuals.mean_factor(state, True)
+        if constants["own_budgets"]:
+            assimilated = on_grid.efficiency * hunger * encountered
+            individuals.set_budgets(state, assimilated, upkeep, factors)
+        hunters = number * hunting
         hunters[-1] = self.fixed_predators
         pressure = np.maximum(self.kernel.of_predators(hunters * search * hunger), 0)
         fields[names.EATEN] = interaction.T @ pressure * switching
-        deaths = fields[names.EATEN] + on_grid.total(rates, Effect.REMOVE)
+        deaths = fields[names.EATEN] * exposure + on_grid.total(rates, Effect.REMOVE)
 
         meals, loss = (
-            hunger * encountered / weight,
-            on_grid.upkeep_under(factors) * fields[Field.UPKEEP_PAID] / weight,
+            hunting * hunger * encountered / weight,
+            upkeep * fields[Field.UPKEEP_PAID] / weight,
         )
         return StepEstimate(
             number=number,
@@ -163,12 +176,15 @@ class Fields:
             rates=rates,
             egg_survival=survival,
             grazing=np.dot(tastes[:-1].T, pressure[:-1]),
+            hunting=hunting,
             loss=loss,
         )
 
-    def thin_eggs(self, fields: Floats, estimate: StepEstimate) -> None:
+    def thin_eggs(self, state: State, survival: Floats) -> None:
         """Leave out of the rates the eggs that density dependence would discard."""
-        fields[names.MULTIPLIERS :][self.on_grid.of[Effect.LAY]] *= estimate.egg_survival
+        for factors in state.fields[names.MULTIPLIERS :], state.heredity.budgets[FACTORS:]:
+            if len(factors):
+                factors[self.on_grid.of[Effect.LAY]] *= survival
 
 
 @entry

@@ -28,6 +28,11 @@ class Forecast:
         names = ("_number", "_levels", "_grazing", "_factors", "_times")
         return {f"forecast_{name.lstrip('_')}": getattr(self, name) for name in names}
 
+    @property
+    def refreshed(self) -> float:
+        """When the present step began."""
+        return float(self._times[0])
+
     def forget_trend(self) -> None:
         """Take note that the population has jumped."""
         self._times[1] = np.nan
@@ -50,6 +55,6 @@ class Forecast:
             self._levels, self._grazing, self._factors, step / 2
         )
         self._number[:], self._times[:] = number, now
-        estimate = fields.refresh(state.fields, state.levels, expected, factors)
+        estimate = fields.refresh(state, expected, factors)
         self._grazing[:] = estimate.grazing
         return estimate._replace(number=number)

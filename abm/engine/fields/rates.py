@@ -3,19 +3,32 @@
 import math
 
 from abm.arrays import Floats, Record
-from abm.biology.parameters import Biology, curve_at
+from abm.biology.parameters import curve_at
 from abm.biology.prescribed import density
-from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `curve_at`)
+from abm.engine.numerics import interpolation, vector  # noqa: F401 (it compiles `curve_at`)
 from abm.engine.numerics.random import Stream, beta, normal, uniform
-from abm.engine.population.state import MULTIPLIERS, SEARCH, SWITCHING, State
+from abm.engine.population.heredity import factor_of
+from abm.engine.population.state import (
+    DEFICIT,
+    HUNGER,
+    MULTIPLIERS,
+    SEARCH,
+    SURPLUS,
+    SWITCHING,
+    UPKEEP_PAID,
+    State,
+)
 from abm.jit import kernel, routine, signed, unsigned
 from abm.processes.kernels import preference
-from abm.processes.maturation import kept_for_growth
+from abm.processes.maturation import NEVER, kept_for_growth
 from abm.processes.predation import efficiency_shapes, search_rate
 from abm.processes.process import Allocation
 from abm.processes.spawning import clutch_size
 
 ALL, GROWTH = int(Allocation.ALL), int(Allocation.GROWTH)
+# The rows of `Heredity.budgets`: the income and the upkeep of an organism without traits, and from
+# FACTORS on what multiplies each of `Biology.rates` besides its field.
+ASSIMILATED, UPKEEP, FACTORS = range(3)
 Position = tuple[int, float]  # the node below a weight, and the share of the way to the next
 
 
@@ -86,18 +99,58 @@ def predation_rate(state: State, eater: int, weight: float, prey: int, prey_weig
 
 
 @kernel
-def own_rate(
-    biology: Biology,
-    fields: Floats,
-    kind: int,
-    which: int,
-    x: float,
-    position: Position,
-    log_maturity: float,
+def appetite(state: State, row: int, hunger: float) -> float:
+    """An organism's rate of meals over that of one without traits, whose hunger is given.
+
+    It lies between its factors on the search rate and on intake.
+    """
+    search = factor_of(state, row, state.constants[0]["search_column"])
+    intake = factor_of(state, row, state.constants[0]["intake_column"])
+    return search * intake / (hunger * intake + (1 - hunger) * search)
+
+
+@kernel
+def appetite_at(state: State, row: int, which: int, weight: float) -> float:
+    """The same at a weight. Without factors it is 1, and takes no time."""
+    if not state.constants[0]["has_factors"]:
+        return 1.0
+    position = locate(state.fields, state.constants[0], vector.log(weight))
+    return appetite(state, row, field(state.fields, HUNGER, which, position))
+
+
+@kernel
+def _own_budget(state: State, row: int, wanted: int, which: int, position: Position) -> float:
+    """A field of the energy budget, as `GridRates.balance` would give it for this organism."""
+    budgets, (node, share), total = state.heredity.budgets, position, 0.0
+    needs = factor_of(state, row, state.constants[0]["upkeep_column"])
+    for at, part in ((node, 1 - share), (node + unsigned(1), share)):
+        income = budgets[ASSIMILATED, which, at] * appetite(
+            state, row, state.fields[HUNGER, which, at]
+        )
+        upkeep = budgets[UPKEEP, which, at] * needs
+        if wanted == SURPLUS:
+            total += part * max(income - upkeep, 0.0)
+        elif wanted == DEFICIT:
+            total += part * max(upkeep - income, 0.0) * state.fields[SWITCHING, which, at]
+        else:
+            is_short = state.biology.species[which]["maturation_shape"] != NEVER and income < upkeep
+            total += part * (income / upkeep if is_short else 1.0)
+    return total
+
+
+@kernel
+def rate_of(
+    state: State, row: int, kind: int, which: int, x: float, position: Position, log_maturity: float
 ) -> float:
     """The row `kind` of `Biology.rates`, for one organism of the species `which`."""
+    biology = state.biology
     rate = biology.rates[unsigned(kind), unsigned(which)]
-    value = field(fields, MULTIPLIERS + kind, which, position)
+    value = field(state.fields, MULTIPLIERS + kind, which, position)
+    if state.constants[0]["has_factors"]:
+        if state.constants[0]["own_budgets"] and UPKEEP_PAID <= rate["field"] <= SURPLUS:
+            value = state.heredity.budgets[FACTORS + kind, which, 0]
+            value *= _own_budget(state, row, rate["field"], which, position)
+        value *= factor_of(state, row, rate["column"])
     if value and rate["allocation"] != ALL:
         kept = kept_for_growth(biology.species[unsigned(which)], biology.points, x, log_maturity)
         value *= kept if rate["allocation"] == GROWTH else 1 - kept

@@ -10,11 +10,12 @@ import math
 from abm.arrays import Record
 from abm.engine.fields.rates import (
     Position,
+    appetite,
     draw_efficiency,
     draw_spawning,
     field,
     locate,
-    own_rate,
+    rate_of,
 )
 from abm.engine.leaping.growth import DEATHS, JUMPS
 from abm.engine.leaping.lanes import (
@@ -32,6 +33,7 @@ from abm.engine.leaping.lanes import (
     LOST,
     MANY,
     RESPIRED,
+    ROW,
     SPECIES,
     STEP,
     TOP,
@@ -43,6 +45,7 @@ from abm.engine.leaping.lanes import (
 from abm.engine.leaping.tables import Tables
 from abm.engine.numerics.random import Stream, binomial, uniform
 from abm.engine.population import state as names
+from abm.engine.population.heredity import factor_of
 from abm.engine.population.rows import in_nursery
 from abm.engine.population.state import REMOVE, SHRINK, SPAWN, State
 from abm.jit import kernel, routine, signed, unsigned
@@ -83,6 +86,13 @@ def attend(state: State, tables: Tables, block: Block, lane: int, until: float) 
 
 
 @kernel
+def _risk(state: State, row: int, which: int, position: Position) -> float:
+    """The rate at which an organism is eaten."""
+    exposure = factor_of(state, row, state.constants[0]["exposure_column"])
+    return exposure * field(state.fields, names.EATEN, which, position)
+
+
+@kernel
 def _discrete_event(
     state: State,
     tables: Tables,
@@ -96,13 +106,17 @@ def _discrete_event(
     lanes, biology = block.lanes, state.biology
     species, many = biology.species[which], lanes[MANY + lane]
     left = uniform(block.stream) * (lanes[JUMPS + lane] + can_die * lanes[DEATHS + lane])
-    if can_die and (left := left - field(state.fields, names.EATEN, which, position)) < 0:
+    row = signed(lanes[ROW + lane])
+    if can_die and (left := left - _risk(state, row, which, position)) < 0:
         return EATEN
     weight, log_maturity = lanes[WEIGHT + lane], lanes[LOG_MATURITY + lane]
     felt, (node, share) = weight + lanes[CREDIT + lane], position
     x = math.log(felt)
     above = share * tables.large_meals[which, node + unsigned(1)]
     large = above + (1 - share) * tables.large_meals[which, node]
+    if state.constants[0]["has_factors"]:
+        eats = appetite(state, row, field(state.fields, names.HUNGER, which, position))
+        above, large = eats * above, eats * large
     if left < large:
         ratio = _large_prey(
             tables, which, signed(node) + (left < above), state.constants[0], block.stream
@@ -121,7 +135,7 @@ def _discrete_event(
             effect == SHRINK and species["respiration_step"] > state.constants[0]["accuracy"]
         )
         if effect == SPAWN or is_large_step or (effect == REMOVE and can_die):
-            left -= own_rate(biology, state.fields, kind, which, x, position, log_maturity)
+            left -= rate_of(state, row, kind, which, x, position, log_maturity)
         if left >= 0:
             continue
         lanes[EVENTS + lane] += many
@@ -168,10 +182,11 @@ def _thin(state: State, block: Block, lane: int, which: int, position: Position)
     lanes, hazards, rates = block.lanes, block.hazards, state.biology.rates
     many, x, log_maturity = lanes[MANY + lane], lanes[X + lane], lanes[LOG_MATURITY + lane]
     # Each place holds the sum of the hazards from there on, and being eaten is the last.
-    hazard = hazards[len(rates)] = field(state.fields, names.EATEN, which, position)
+    row = signed(lanes[ROW + lane])
+    hazard = hazards[len(rates)] = _risk(state, row, which, position)
     for kind in range(len(rates) - 1, -1, -1):
         if rates[kind, 0]["effect"] == REMOVE:
-            hazard += own_rate(state.biology, state.fields, kind, which, x, position, log_maturity)
+            hazard += rate_of(state, row, kind, which, x, position, log_maturity)
         hazards[kind] = hazard
     exposure = hazard * lanes[STEP + lane]
     chance = _chance(exposure)

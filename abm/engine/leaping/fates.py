@@ -12,14 +12,14 @@ import numpy as np
 
 from abm.arrays import Floats, Integers, Record, Records
 from abm.engine.fields.fields import Fields
-from abm.engine.fields.rates import draw_efficiency
+from abm.engine.fields.rates import appetite, draw_efficiency
 from abm.engine.leaping.lanes import PASSAGE, STRAYED
 from abm.engine.leaping.tables import Tables
 from abm.engine.numerics import vector
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import Stream, branch, uniform
 from abm.engine.population import rows as bookkeeping
-from abm.engine.population.state import SEARCH, State, record
+from abm.engine.population.state import HUNGER, SEARCH, State, record
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, signed, unsigned
 from abm.processes.maturation import kept_for_growth
@@ -38,7 +38,7 @@ class Predators(NamedTuple):
     passages: Records
     starts: Integers  # [species × nodes + node]: where each cell begins in `members`
     members: Integers
-    most: Floats  # [species × nodes + node]: the greatest multiplicity in each cell
+    most: Floats  # [species × nodes + node]: the greatest `_strength` in each cell
     attacks: Floats  # [species, node]: those of one member, before the kernel
     fixed: Floats  # [node]: the members of reservoirs that are predators
     kernels: Floats
@@ -66,7 +66,7 @@ def settle(space: Workspace, fields: Fields, tables: Tables, notes: Records, unt
             space.scratch(PASSAGE),
             np.zeros(cells + 1, np.int64),
             state.by_size.members,
-            np.ones(cells + 1),
+            np.full(cells + 1, float(not state.constants[0]["has_factors"])),
             fields.search * state.fields[SEARCH],
             fields.fixed_predators * space.plan.scenario.volume,
             fields.kernel.kernels,
@@ -131,10 +131,26 @@ def _sort_predators(state: State, predators: Predators) -> None:
     for row in range(rows):
         place = starts[cells[row]] = starts[cells[row]] - 1
         predators.members[unsigned(place)] = row
-    for row in range(rows if state.constants[0]["has_budget"] else unsigned(0)):
-        predators.most[cells[row]] = max(
-            predators.most[cells[row]], state.population.multiplicity[row]
-        )
+    for row in range(rows if _strengths_differ(state) else unsigned(0)):
+        if cells[row] < len(starts) - 1:
+            strength = _strength(state, signed(row), signed(cells[row]))
+            predators.most[cells[row]] = max(predators.most[cells[row]], strength)
+
+
+@kernel
+def _strengths_differ(state: State) -> bool:
+    return state.constants[0]["has_budget"] or state.constants[0]["has_factors"]
+
+
+@kernel
+def _strength(state: State, row: int, cell: int) -> float:
+    """An agent's attacks, over those of one organism without traits in its cell."""
+    many, which = state.population.multiplicity[row], state.population.species[row]
+    if not state.constants[0]["has_factors"]:
+        return many
+    return many * appetite(
+        state, row, state.fields[HUNGER, which, cell - which * state.fields.shape[2]]
+    )
 
 
 @kernel
@@ -205,8 +221,9 @@ def _predator_of(
                 population.weight[row] > population.weight[prey] or meal["cell"] % nodes > node + 1
             )
             and (
-                not state.constants[0]["has_budget"]
-                or uniform(stream) * predators.most[meal["cell"]] < population.multiplicity[row]
+                not _strengths_differ(state)
+                or uniform(stream) * predators.most[meal["cell"]]
+                < _strength(state, row, meal["cell"])
             )
         ):
             return row

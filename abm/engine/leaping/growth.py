@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Floats, Record
+from abm.engine.fields.rates import ASSIMILATED, UPKEEP, appetite, field, locate
 from abm.engine.leaping import tables as columns
 from abm.engine.leaping.lanes import (
     BEFORE,
@@ -35,6 +36,7 @@ from abm.engine.leaping.lanes import (
     POINT,
     RATES,
     RESPIRED,
+    ROW,
     RUN,
     SLOPE,
     SPECIES,
@@ -48,7 +50,9 @@ from abm.engine.leaping.lanes import (
 from abm.engine.leaping.tables import COLUMNS, KEPT_PER_UNIT, Tables
 from abm.engine.numerics import vector
 from abm.engine.numerics.random import LANES, Stream, step_lanes
+from abm.engine.population.state import DEATH_FACTOR, HUNGER, JUMP_FACTOR, State
 from abm.jit import kernel, signed, unsigned
+from abm.processes.maturation import NEVER
 from abm.tables import NOBODY
 
 GAIN, SPREAD, EXPECTED, LOSS, MEALS, JUMPS, DEATHS, CLUTCHES = RATES + np.arange(
@@ -62,15 +66,20 @@ _GAIN, _EXPECTED, _LOSS, _DEATHS, _ONE, _NEXT = map(
 
 
 @kernel
-def grow(block: Block, active: int, tables: Tables, constants: Record, step: float) -> None:
+def grow(state: State, block: Block, active: int, tables: Tables, step: float) -> None:
     """Take each organism one step on. `step` is that of respiration."""
-    lanes = block.lanes
+    lanes, constants = block.lanes, state.constants[0]
     for lane in range(_ALL):
         lanes[X + lane] = vector.log(lanes[WEIGHT + lane] + lanes[CREDIT + lane])
     _locate(lanes, tables, constants, 0.5)
-    _choose_steps(lanes, active, tables, constants)
+    _glance(lanes, active, tables)
+    if constants["has_factors"]:
+        _allow_for_traits(state, lanes, active, False)
+    _choose_steps(lanes, constants)
     _locate(lanes, tables, constants, 0.0)
     _look_up(lanes, active, tables, constants)
+    if constants["has_factors"]:
+        _allow_for_traits(state, lanes, active, True)
     step_lanes(block.streams)
     _draw(lanes, block.streams, step)
     _add_up(lanes, constants)
@@ -91,14 +100,44 @@ def _locate(lanes: Floats, tables: Tables, constants: Record, offset: float) -> 
 
 
 @kernel
-def _choose_steps(lanes: Floats, active: int, tables: Tables, constants: Record) -> None:
-    """Divide each organism's time as finely as its growth needs, and find the step's midpoint."""
+def _glance(lanes: Floats, active: int, tables: Tables) -> None:
+    """The rates that set the length of a step, at the nearest node."""
     rates = tables.rates
     for lane in range(unsigned(active)):
         at = unsigned(signed(lanes[NODE + lane]) * COLUMNS)
         kept = tables.kept[unsigned(signed(lanes[POINT + lane]))]
         lanes[GAIN + lane] = kept * (rates[at + _GAIN] + rates[at + _EXPECTED])
         lanes[LOSS + lane], lanes[DEATHS + lane] = kept * rates[at + _LOSS], rates[at + _DEATHS]
+
+
+@kernel
+def _allow_for_traits(state: State, lanes: Floats, active: int, in_full: bool) -> None:
+    """Turn the rates of an organism without traits into each one's own."""
+    traits, constants = state.population.traits, state.constants[0]
+    for lane in range(unsigned(active)):
+        row, which = signed(lanes[ROW + lane]), signed(lanes[SPECIES + lane])
+        position = locate(state.fields, constants, lanes[X + lane])
+        eats = appetite(state, row, field(state.fields, HUNGER, which, position))
+        needs, surplus = traits[unsigned(row), unsigned(constants["upkeep_column"])], 1.0
+        if constants["own_budgets"]:
+            income = field(state.heredity.budgets, ASSIMILATED, which, position)
+            upkeep = field(state.heredity.budgets, UPKEEP, which, position)
+            surplus = max(eats * income - needs * upkeep, 0.0)
+            if state.biology.species[unsigned(which)]["maturation_shape"] != NEVER:
+                needs = min(eats * income, needs * upkeep) / (min(income, upkeep) + 1e-300)
+        lanes[GAIN + lane] *= eats
+        lanes[LOSS + lane] *= needs
+        lanes[DEATHS + lane] *= traits[unsigned(row), DEATH_FACTOR]
+        if in_full:
+            for run in (SPREAD, EXPECTED, MEALS, SLOPE):
+                lanes[run + lane] *= eats
+            lanes[JUMPS + lane] *= max(eats, traits[unsigned(row), JUMP_FACTOR])
+            lanes[CLUTCHES + lane] *= surplus
+
+
+@kernel
+def _choose_steps(lanes: Floats, constants: Record) -> None:
+    """Divide each organism's time as finely as its growth needs, and find the step's midpoint."""
     low, high, fineness = (
         constants["nursery_low"],
         constants["nursery_high"],

@@ -7,9 +7,10 @@ from abm.biology.factors import Factors
 from abm.engine.exact import loop
 from abm.engine.fields.fields import Fields
 from abm.engine.leaping.fates import settle
-from abm.engine.leaping.lanes import NOTE
+from abm.engine.leaping.lanes import NOTE, PASSAGE
 from abm.engine.leaping.living import live
 from abm.engine.leaping.newcomers import Newcomers
+from abm.engine.leaping.parents import half_step
 from abm.engine.leaping.resampling import resample
 from abm.engine.leaping.tables import Outcome
 from abm.engine.numerics.random import generator_from
@@ -29,9 +30,17 @@ def leap(
     plan, status, tables = space.plan, space.status, outcome.tables
     if plan.biology.prescribed["is_source"].any():
         _from_sources(space, until)
+    span, has_stores = (status["time"], until), space.state.constants[0]["has_stores"]
+    duration, eggs = until - status["time"], []
+    if has_stores:
+        eggs.append(half_step(space.state, factors, duration / 2, span))
     notes = [latest := live(space, tables, until)]
+    if has_stores:
+        alive = space.scratch(PASSAGE)["until"][: status["rows"]] == np.inf
+        eggs.append(half_step(space.state, factors, duration / 2, span, alive))
+        latest = np.concatenate([latest, *eggs], dtype=NOTE)
     generator = generator_from(space.state.random)
-    newcomers = Newcomers(space, generator, factors, until)
+    newcomers = Newcomers(space, generator, factors, duration)
     groups = [newcomers.recruits(), *newcomers.from_notes(latest, outcome.egg_growth)]
     while len(rows := np.concatenate([newcomers.admit(group) for group in groups])):
         notes.append(latest := live(space, tables, until, rows))
@@ -44,7 +53,7 @@ def leap(
         np.frombuffer(bytearray().join(part.tobytes() for part in notes), NOTE),
         until,
     )
-    space.state.ledger[:, Cause.MEAL, MASS] += outcome.consumed * (until - status["time"])
+    space.state.ledger[:, Cause.MEAL, MASS] += outcome.consumed * duration
     status["time"], status["stale_index"] = until, True
     if plan.scenario.nursery:
         _thin_nursery(space, generator)
@@ -52,9 +61,21 @@ def leap(
         resample(plan.budget, space)
 
 
+def release_eggs(space: Workspace, factors: Factors, duration: float) -> None:
+    """Half of an exact step for the stores of eggs, at its start or at its end."""
+    now, state = space.status["time"], space.state
+    if len(notes := half_step(state, factors, duration / 2, (now, now))):
+        generator = generator_from(state.random)
+        newcomers = Newcomers(space, generator, factors, duration / 2)
+        if len(newcomers.admit(newcomers.from_notes(notes, np.zeros(len(state.events)))[0])):
+            space.status["stale_index"] = space.status["pending"] = True
+            if space.plan.scenario.nursery:
+                _thin_nursery(space, generator)
+
+
 def _from_sources(space: Workspace, until: float) -> None:
     """The exact method draws the members of reservoirs that jump into the range."""
-    start = space.status["time"]
+    start, space.status["stale_factors"] = space.status["time"], False
     space.make_room()
     while loop.run_events(space.state, until, 10**6) != loop.REACHED:
         space.make_room()

@@ -23,6 +23,7 @@ from abm.engine.leaping.lanes import (
 from abm.engine.leaping.tables import Tables
 from abm.engine.numerics.random import LANES, branch, seed_lanes
 from abm.engine.numerics.vector import within
+from abm.engine.population.heredity import factor_of
 from abm.engine.population.rows import fetch_row, log_maturity_of, tags_of
 from abm.engine.population.state import State
 from abm.engine.population.workspace import Workspace
@@ -86,7 +87,7 @@ def _live(
         active = _refill(state, tables, block, active, finished, rows, stop, until)
         if not active or progress[NOTED] > NOTES - 6 * LANES:
             break
-        grow(block, active, tables, constants, step)
+        grow(state, block, active, tables, step)
         # Making a list first spares a branch that is hard to predict.
         count = finished = 0
         for lane in range(unsigned(active)):
@@ -182,7 +183,8 @@ def _put_back(state: State, block: Block, lane: int, passages: Records, until: f
     if tags_of(state, row):
         note(block, lane, MEALS, start, end, population.weight[row], lanes[lane_of.FED + lane])
     if lanes[lane_of.LAID + lane] > 0:
-        laid, rate = lanes[lane_of.LAID + lane], state.biology.rates[-1, which]  # laying is last
+        rate = state.biology.rates[state.constants[0]["laying"], which]
+        laid = lanes[lane_of.LAID + lane] * factor_of(state, signed(row), rate["column"])
         if rate["maturity_exponent"]:
             laid *= math.exp(rate["maturity_exponent"] * lanes[lane_of.LOG_MATURITY + lane])
         note(block, lane, SPAWNING, start, end, 0.0, laid)

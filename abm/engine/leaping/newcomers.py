@@ -8,6 +8,7 @@ from abm.arrays import Floats, Integers, Record, Records
 from abm.biology.factors import Factors
 from abm.biology.power_law import power_law_quantile
 from abm.engine.numerics.random import Stream, exponential, uniform
+from abm.engine.population.heredity import remember
 from abm.engine.population.rows import (
     add_row,
     fetch_row,
@@ -18,7 +19,7 @@ from abm.engine.population.rows import (
     within_range,
 )
 from abm.engine.population.start import draw_maturities
-from abm.engine.population.state import NURSERY, State, record
+from abm.engine.population.state import MOTHER, NURSERY, PREDECESSOR, State, record
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel
 from abm.processes.reproduction import egg_survival, egg_weight
@@ -26,7 +27,8 @@ from abm.tables import CAUSES, NOBODY, Cause
 
 REPLACED = int(Cause.REPLACED)
 BORN, RECRUITED, SPAWNING = int(Cause.BORN), int(Cause.RECRUITED), int(Cause.SPAWNING)
-# `count` agents alike, each of `multiplicity` organisms. `parent` is a row.
+# `count` agents alike, each of `multiplicity` organisms. `parent` is a row: that of the
+# organism that they replace, if that is their cause.
 NEWCOMER = record(
     floats="birth_time weight maturity_weight multiplicity parent_weight",
     integers="cause species parent count",
@@ -40,10 +42,10 @@ class Newcomers:
     """Draws and admits the newcomers of one leap."""
 
     def __init__(
-        self, space: Workspace, generator: np.random.Generator, factors: Factors, until: float
+        self, space: Workspace, generator: np.random.Generator, factors: Factors, duration: float
     ) -> None:
         self._space, self._generator, self._plan = space, generator, space.plan
-        self._start, self._duration = space.status["time"], until - space.status["time"]
+        self._start, self._duration = space.status["time"], duration
         self._factors = factors
         self._survival: Floats | None = None
 
@@ -68,9 +70,7 @@ class Newcomers:
             own["species"], own["multiplicity"] = which, each + (ranks < extra)
             shares = (ranks + shares) / size if totals[which] > size else shares
             own["birth_time"] = self._start + self._duration * shares
-            own["maturity_weight"] = draw_maturities(
-                plan, plan.biology.species[which], size, generator
-            )
+            own["maturity_weight"] = draw_maturities(plan, which, size, generator)
         return group
 
     def from_notes(self, notes: Records, growth: Floats) -> list[Records]:
@@ -177,10 +177,7 @@ def _describe(state: State, new: Record, line: Record, phase: float) -> None:
         new["cause"], new["weight"] = BORN, egg_weight(species, log_maturity_of(state, row, which))
         new["multiplicity"] *= species["clutch_size"]
     elif line["kind"] == REPLACED:
-        new["parent"], new["weight"] = (
-            NOBODY,
-            power_law_quantile(state.arrivals[NURSERY], uniform(state.random)),
-        )
+        new["weight"] = power_law_quantile(state.arrivals[NURSERY], uniform(state.random))
     if not state.constants[0]["has_budget"]:
         new["count"], new["multiplicity"] = min(new["multiplicity"], 2.0**40), 1
 
@@ -226,7 +223,10 @@ def _admit(state: State, newcomers: Records, rows: Integers) -> int:
         fetch_row(state, population.free[max(state.status[0]["free_rows"] - 8, 0)])
         new, identity = newcomers[place], NOBODY
         time, parent, many = new["birth_time"], new["parent"], new["multiplicity"]
-        if parent != NOBODY:
+        if new["cause"] == REPLACED:
+            remember(state, parent, PREDECESSOR)
+        elif parent != NOBODY:
+            remember(state, parent, MOTHER)
             identity = population.identity[parent]
             if tags_of(state, parent):
                 each, weight = (

@@ -128,6 +128,8 @@ def _split(state: State, row: int, pieces: int) -> None:
             population.origin[row],
             population.tags[row],
         )
+        for column in range(population.traits.shape[1]):
+            population.traits[copy, column] = population.traits[row, column]
         many[copy], many[row] = piece, many[row] - piece
         if tags:
             log(state, tags, copy, SPLIT, now, weight, population.identity[row], weight, piece)

@@ -11,10 +11,11 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.biology.rates import rate_bounds
-from abm.engine.fields import step_size
+from abm.engine.fields import individuals, step_size
 from abm.engine.fields.fields import Fields, StepEstimate
+from abm.engine.fields.rates import FACTORS
 from abm.engine.population.plan import Plan
-from abm.engine.population.state import EATEN, MULTIPLIERS, State
+from abm.engine.population.state import EATEN, MULTIPLIERS, OF_BUDGET, State
 from abm.processes.curves import interpolate
 from abm.processes.maturation import allocation
 from abm.processes.predation import EXTERNAL_MEAL
@@ -29,7 +30,7 @@ LOSS = 3  # by small steps of respiration
 MEALS = 4  # the number of the small meals
 JUMPS = 5  # large meals, and at least the rate of spawnings and large steps of respiration
 DEATHS = 6  # being eaten, and at least the rate of all removals
-CLUTCHES = 7  # still to be multiplied by ψ and the organism's own factor
+CLUTCHES = 7  # still to be multiplied by ψ, its own factors, and with `own_budgets` its surplus
 COLUMNS = 8
 
 KEPT_PER_UNIT = 128  # points in the table of 1 − ψ, for each unit of ln(w/w*)
@@ -95,6 +96,9 @@ class Tabulator:
         )
         is_jump = (effects == Effect.SPAWN) | ((effects == Effect.SHRINK) & ~self._sums_respiration)
         self._sums = 1.0 * np.array([is_jump, effects == Effect.REMOVE, effects == Effect.LAY])
+        self._bounds_budgets = (
+            np.isin(biology.rates["field"][:, 0], OF_BUDGET) * self._sums[:2]
+        ).any()
         self._kept, self._kept_origin = self._kept_table()
         self._nursery = slice(0)
         if nursery := plan.scenario.nursery:
@@ -134,10 +138,12 @@ class Tabulator:
             rates[..., EXPECTED] = on_grid.efficiency * estimate.reach * found
         if plan.budget:
             found = fields.kernel.of_prey(plan.biology.interaction @ (estimate.prey - real))
-            consumed = np.vecdot(estimate.number * fields.weight, estimate.reach * found)
+            consumed = np.vecdot(
+                estimate.number * estimate.hunting * fields.weight, estimate.reach * found
+            )
         if self._sums_respiration:
             rates[..., LOSS] = estimate.loss
-        bounds = (self._bounds * state.fields[MULTIPLIERS:]).reshape(len(self._bounds), large.size)
+        bounds = (self._bounds * self._multipliers(state)).reshape(len(self._bounds), large.size)
         bounds = (self._sums @ bounds).reshape(3, *large.shape)
         rates[..., JUMPS], rates[..., DEATHS] = large + bounds[0], state.fields[EATEN] + bounds[1]
         rates[..., CLUTCHES] = bounds[2]
@@ -160,6 +166,21 @@ class Tabulator:
             estimate.growth[np.arange(len(fields.egg_nodes)), fields.egg_nodes],
             consumed[:-1] * plan.scenario.volume,
         )
+
+    def _multipliers(self, state: State) -> Floats:
+        """At least those of any organism, before its own factors. See also `CLUTCHES`."""
+        on_grid, constants = self._fields.on_grid, state.constants[0]
+        multipliers, laying = state.fields[MULTIPLIERS:], on_grid.of[Effect.LAY]
+        if constants["own_budgets"]:
+            multipliers = multipliers.copy()
+            if self._bounds_budgets:
+                individuals.find_extremes(state)
+                multipliers = individuals.extreme_fields(state, on_grid)[-1][MULTIPLIERS:]
+            multipliers[laying] = state.heredity.budgets[FACTORS:][laying]
+        if constants["has_stores"]:
+            multipliers = multipliers.copy()
+            multipliers[laying] = 0
+        return multipliers
 
     def _meal_sums(self, food: Floats) -> Floats:
         """GAIN, SPREAD, MEALS and the large meals for each unit of reach. Often food is fixed."""

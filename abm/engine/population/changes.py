@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from abm.arrays import Record
+from abm.arrays import Floats, Integers, Record
 from abm.biology.power_law import power_law_quantile, quantile_terms
 from abm.engine.numerics.random import Stream, uniform
 from abm.engine.population.index import class_of, link, unlink
@@ -15,7 +15,7 @@ from abm.engine.population.rows import (
     species_of,
     within_range,
 )
-from abm.engine.population.state import State
+from abm.engine.population.state import HEADROOM, State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import MASS, NOBODY, Cause
 
@@ -30,8 +30,10 @@ def arrive(
     """Add an organism if it is within range. Returns its row, or NOBODY."""
     if not within_range(state, species, weight):
         return NOBODY
-    now, size_class = state.status[0]["time"], class_of(state, species, weight)
-    row = add_row(state, cause, now, species, weight, maturity_weight, parent, 1.0)
+    row = add_row(
+        state, cause, state.status[0]["time"], species, weight, maturity_weight, parent, 1.0
+    )
+    size_class = _class_of_row(state, row)  # a mutant may be of another class than its parent
     if size_class["is_nursery"]:
         _enter_nursery(state, row, size_class)
     else:
@@ -132,6 +134,36 @@ def draw_maturity(species: Record, exponent: float, stream: Stream) -> float:
 @entry
 def edit(state: State, cause: int, row: int, species: int, weight: float, maturity: float) -> int:
     """Add, remove or reweigh one organism from outside the process. Returns its row."""
+    return _edit(state, cause, row, species, weight, maturity)
+
+
+@entry
+def edit_many(state: State, rows: Integers, identities: Integers, weights: Floats) -> int:
+    """Reweigh organisms, or at 0 remove them, until room is needed. Returns how many are done."""
+    population = state.population
+    for place in range(len(rows)):
+        row, cause = rows[place], REWEIGHED if weights[place] else REMOVED
+        if needs_room(state):
+            return place
+        if population.weight[row] > 0 and population.identity[row] == identities[place]:
+            _edit(state, cause, row, signed(population.species[row]), weights[place], np.nan)
+    return len(rows)
+
+
+@kernel
+def needs_room(state: State) -> bool:
+    """Whether one more event might overflow an array, or the population has passed its limit."""
+    status = state.status[0]
+    return (
+        status["stale_index"]
+        or status["alive"] > len(state.population.weight) - HEADROOM
+        or status["alive"] > state.constants[0]["most_organisms"]
+        or status["logged"] > len(state.log) - HEADROOM
+    )
+
+
+@kernel
+def _edit(state: State, cause: int, row: int, species: int, weight: float, maturity: float) -> int:
     if cause == ADDED:
         return arrive(state, cause, species, weight, maturity, NOBODY)
     if cause == REMOVED:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.engine.population.state import POPULATION_TYPES, Population, State
+from abm.engine.population.state import State, blank_population
 from abm.errors import InputError
 
 ENGINE = 6  # raise it whenever the state, or what the engine does with it, changes
@@ -31,6 +31,7 @@ def _in_place(state: State) -> Arrays:
         name: getattr(state.channels, name)
         for name in ("all", "table", "class_table", "slacks", "proposals", "pools")
     }
+    arrays |= {name: getattr(state.heredity, name) for name in ("work", "births", "budgets")}
     return arrays | {"classes": state.by_size.classes}
 
 
@@ -42,7 +43,11 @@ def saved(state: State, more: Arrays) -> Arrays:
         _in_place(state)
         | more
         | columns
-        | {"members": state.by_size.members, "engine": np.array(ENGINE)}
+        | {
+            "members": state.by_size.members,
+            "mates": state.heredity.mates,
+            "engine": np.array(ENGINE),
+        }
     )
 
 
@@ -56,8 +61,9 @@ def restored(state: State, more: Arrays, arrays: Mapping[str, Any]) -> State:
             raise InputError("The checkpoint is of another scenario.")
         array[...] = stored
     rows = state.status[0]["rows"]
-    population = Population(*(np.zeros(rows + rows // 8 + 256, kind) for kind in POPULATION_TYPES))
+    population = blank_population(rows, state.population.traits.shape[1])
     for name, column in population._asdict().items():
         column[:rows] = arrays[name]
     index = state.by_size._replace(members=np.array(arrays["members"], np.uint32))
-    return state._replace(population=population, by_size=index)
+    heredity = state.heredity._replace(mates=np.array(arrays["mates"], float, order="C"))
+    return state._replace(population=population, by_size=index, heredity=heredity)

@@ -5,13 +5,15 @@ import numpy as np
 from abm.arrays import Records
 from abm.biology import start
 from abm.biology.budget import Budget
+from abm.biology.genetics import genetics_of
 from abm.biology.parameters import biology_of
 from abm.biology.power_law import PowerLaw, quantile_terms
 from abm.biology.resources import ResourceBins
 from abm.biology.snapshots import Draws
 from abm.engine.numerics.intervals import intervals_of
 from abm.engine.population.classes import size_classes
-from abm.engine.population.state import BIRTH_TAG, CONSTANTS
+from abm.engine.population.layout import lay_out
+from abm.engine.population.state import BIRTH_TAG, CONSTANTS, LAY
 from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.scenario.community import Nursery, Recruitment
@@ -40,6 +42,8 @@ class Plan:
         )
         self.recruit_shares = np.cumsum(self.shares) / np.cumsum(self.shares)[-1]
         self.constants = self._constants()
+        self.genetics = genetics_of(scenario)
+        self.columns = lay_out(scenario, biology, self.genetics, self.constants)
         self.recruit_weights = self._weights(scenario.recruitment)
         laws = self._weights(scenario.nursery), self.recruit_weights
         self.arrivals = np.array([quantile_terms(*law) for law in laws])
@@ -65,17 +69,14 @@ class Plan:
         )
         constants["simulated_classes"] = np.count_nonzero(self.classes["reservoir"] == NOBODY)
         constants["has_sources"] = self.biology.prescribed["is_source"].any()
+        constants["laying"] = np.searchsorted(self.biology.rates["effect"][:, 0], LAY)  # its row
         constants["has_budget"] = scenario.run.agents is not None
         if nursery := scenario.nursery:
             constants["nursery_low"], constants["nursery_high"] = np.clip(
                 nursery.weights, *scenario.weights
             )
             constants["first_nursery_class"] = self.classes["is_nursery"].argmax()
-        if scenario.traits:
-            constants["continuous_traits"], constants["trait_exponent"] = (
-                True,
-                scenario.traits.exponent,
-            )
+        constants["trait_exponent"] = scenario.lookup("traits.exponent") or 0.0
         return constants
 
     def _birth_tags(self) -> Records:
@@ -86,8 +87,15 @@ class Plan:
                 cohort.fraction or 1.0,
                 self.species_names.index(cohort.species) if cohort.species else NOBODY,
                 bit,
+                NOBODY,
             )
             for bit, cohort in enumerate(self.scenario.cohort)
+            if cohort.born
+        ]
+        constants += [
+            (0, 0, *span, 0, NOBODY, bit, self.genetics.names.index(name))
+            for bit, cohort in enumerate(self.scenario.cohort)
+            for name, span in (cohort.traits or {}).items()
             if cohort.born
         ]
         return np.array(constants, BIRTH_TAG)

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from abm.arrays import Real, Record
+from abm.arrays import Floats, Real, Record
 from abm.biology.power_law import power_law_quantile
+from abm.biology.series import tidy
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import fraction_of, uniform
-from abm.engine.population.state import HEADROOM, NURSERY, State
+from abm.engine.population.heredity import endow, remember
+from abm.engine.population.state import HEADROOM, NURSERY, PREDECESSOR, State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import COUNT, MASS, NOBODY, Cause
 
 REPLACED, TAGGED, MATURED = int(Cause.REPLACED), int(Cause.TAGGED), int(Cause.MATURED)
+ROUNDING = 1 + 1e-14  # a trait that was given may come back from its logarithm a little less
 
 
 @kernel
@@ -69,12 +72,14 @@ def add_row(
     """Give a newcomer a row, and book it."""
     population, row = state.population, take_row(state)
     population.weight[row] = weight
-    population.species[row] = species
     population.multiplicity[row] = multiplicity
     population.tags[row] = 0
+    if population.traits.shape[1]:
+        species, maturity_weight = endow(state, row, cause, time, species, maturity_weight, parent)
+    population.species[row] = species
     origin = population.origin[row]
     origin["birth_time"], origin["parent"] = time, parent
-    if state.constants[0]["continuous_traits"]:
+    if state.constants[0]["continuous_traits"] and maturity_weight > 0:
         origin["maturity_weight"] = maturity_weight
     else:
         origin["maturity_weight"] = state.biology.species[species]["maturity_weight"]
@@ -108,6 +113,7 @@ def replace_in_nursery(state: State, leaver: int, time: float) -> int:
         signed(population.species[leaver]),
         population.origin[leaver]["maturity_weight"],
     )
+    remember(state, leaver, PREDECESSOR)
     return add_row(
         state, REPLACED, time, species, weight, maturity, NOBODY, population.multiplicity[leaver]
     )
@@ -125,6 +131,14 @@ def log_maturity_of(state: State, row: int, species: int) -> float:
     if state.constants[0]["continuous_traits"] and row != NOBODY:
         return math.log(state.population.origin[row]["maturity_weight"])
     return state.biology.species[unsigned(species)]["log_maturity"]
+
+
+def trait_values(state: State, trait: int, rows: Any) -> Floats:
+    """A trait of some rows, by its place in `Genetics.names`. NaN for a species without it."""
+    if trait == 0:
+        return state.population.origin["maturity_weight"][rows]
+    values = np.exp(state.population.traits[rows, state.constants[0]["first_value"] + trait])
+    return tidy(values)  # so that a value that was given comes back as it was
 
 
 @kernel
@@ -215,7 +229,15 @@ def _tag_at_birth(state: State, row: int, time: float) -> None:
     weight = population.weight[row]
     for place in range(len(state.birth_tags)):
         rule = state.birth_tags[place]
-        if (
+        if rule["trait"] != NOBODY:  # these come last
+            value = population.origin[row]["maturity_weight"]
+            if rule["trait"]:
+                value = math.exp(
+                    population.traits[row, state.constants[0]["first_value"] + rule["trait"]]
+                )
+            if not rule["low"] <= value * ROUNDING < rule["high"]:
+                tags &= ~(1 << rule["bit"])
+        elif (
             rule["start"] <= time < rule["end"]
             and rule["low"] <= weight < rule["high"]
             and (rule["species"] == NOBODY or rule["species"] == population.species[row])

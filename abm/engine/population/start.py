@@ -4,21 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.arrays import Floats, Record
+from abm.arrays import Floats, Integers
 from abm.biology.power_law import PowerLaw
 from abm.biology.start import Listed, Stock
 from abm.engine.numerics.random import LANES, generator_for, seed_lanes, stream_of
+from abm.engine.population.heredity import assign, found_all, reflected
+from abm.engine.population.layout import first_heredity
 from abm.engine.population.plan import Plan
 from abm.engine.population.state import (
     HEADROOM,
     LOG_ENTRY,
-    POPULATION_TYPES,
     STATUS,
     Channels,
     Index,
-    Population,
     State,
+    blank_population,
 )
+from abm.scenario.traits import MATURITY
 from abm.tables import CAUSES, NOBODY
 
 BATCH = 2**18  # organisms are drawn this many at a time, to keep temporary arrays small
@@ -43,8 +45,8 @@ def first_state(
     size = initial_agents(plan)
     constants, status = _copy(plan.constants), np.zeros(1, STATUS)
     constants["salt"] = generator.bit_generator.random_raw() >> 1
-    population = Population(*(np.zeros(size + size // 8 + 256, kind) for kind in POPULATION_TYPES))
-    rows = 0
+    population = blank_population(size, plan.columns)
+    rows, given = 0, []
     for part in _organisms(plan, realisation, generator):
         span = slice(rows, rows := rows + len(part.weight))
         population.weight[span] = np.maximum(part.weight, scenario.weights[0])
@@ -53,6 +55,7 @@ def first_state(
         origin = population.origin[span]
         origin["birth_time"], origin["parent"] = part.birth_time, NOBODY
         origin["maturity_weight"] = part.maturity_weight
+        given += [(name, span, values) for name, values in part.traits.items()]
 
     now = status[0]
     now["rows"] = now["alive"] = now["next_id"] = rows
@@ -64,7 +67,8 @@ def first_state(
         now["nursery_size"] = population.multiplicity[nursed].sum()
     species, stream = len(plan.species_names), stream_of(generator)
     seed_lanes(stream, lanes := np.zeros(8 * LANES, np.uint64))
-    return State(
+    budgets = (2 + len(plan.biology.rates)) * int(constants[0]["own_budgets"]), *fields.shape[1:]
+    state = State(
         status,
         constants,
         stream,
@@ -81,7 +85,29 @@ def first_state(
         np.zeros(species),
         np.zeros(HEADROOM, LOG_ENTRY),
         plan.birth_tags,
+        first_heredity(plan.genetics, plan.columns, budgets),
     )
+    if constants[0]["has_traits"]:
+        found_all(state)
+        for name, span, values in given:
+            _give(state, plan.genetics.names.index(name), np.arange(span.start, span.stop), values)
+    return state
+
+
+def _give(state: State, trait: int, rows: Integers, values: Floats) -> None:
+    """Set the traits that were given, in those whose species has them.
+
+    They are taken for a population of their own, whose mean genetic value is their mean.
+    """
+    laws = state.heredity.laws[state.population.species[rows], trait]
+    own = (laws["is_on"] == 1) & ~np.isnan(values)
+    rows, laws = rows[own], laws[own]
+    values = np.clip(values[own], np.exp(laws["low"]), np.exp(laws["high"]))
+    species, many = state.population.species[rows], state.population.multiplicity[rows]
+    means = (
+        np.bincount(species, many * np.log(values))[species] / np.bincount(species, many)[species]
+    )
+    assign(state, trait, rows, values, means - laws["centre"])
 
 
 def _copy(array: np.ndarray) -> np.ndarray:
@@ -94,28 +120,42 @@ def _organisms(plan: Plan, realisation: int, generator: np.random.Generator) -> 
     for stock in plan.stocks:
         species = plan.biology.species[stock.species]
         for weight, multiplicity in _draws(plan, stock, generator):
-            maturity = draw_maturities(plan, species, len(weight), generator)
+            maturity = draw_maturities(plan, stock.species, len(weight), generator)
             weight = weight * (maturity if stock.relative else 1)
             weight = np.minimum(weight, np.nextafter(species["max_weight"], 0))
             same = np.ones(len(weight), int)
-            yield Listed(stock.species * same, weight, maturity, 0.0 * same, multiplicity)
+            traits = {name: value * same for name, value in stock.traits.items()}
+            yield Listed(stock.species * same, weight, maturity, 0.0 * same, multiplicity, traits)
     for part in plan.listed:
-        own = plan.biology.species["maturity_weight"][part.species]
         if plan.scenario.traits:
-            own = np.where(np.isnan(part.maturity_weight), own, part.maturity_weight)
-        part = part._replace(maturity_weight=own)
+            own = plan.biology.species["maturity_weight"][part.species]
+            part = part._replace(
+                maturity_weight=np.where(np.isnan(part.maturity_weight), own, part.maturity_weight)
+            )
         if not shared:
-            times = part.multiplicity.astype(np.int64)
-            part = Listed._make(np.repeat(column, times) for column in part)
+            part = part.at(
+                np.repeat(np.arange(len(part.weight)), part.multiplicity.astype(np.int64))
+            )
             part.multiplicity[:] = 1
-        yield part
+        yield _with_maturities(plan, part, generator)
     for part in plan.draws.organisms(realisation, generator):
-        for which in np.unique(part.species):
-            species, own = plan.biology.species[which], part.species == which
-            part.weight[own] = np.minimum(part.weight[own], np.nextafter(species["max_weight"], 0))
-            own &= np.isnan(part.maturity_weight) | (plan.scenario.traits is None)
-            part.maturity_weight[own] = draw_maturities(plan, species, own.sum(), generator)
-        yield part
+        tops = np.nextafter(plan.biology.species["max_weight"], 0)
+        part.weight[:] = np.minimum(part.weight, tops[part.species])
+        yield _with_maturities(plan, part, generator)
+
+
+def _with_maturities(plan: Plan, part: Listed, generator: np.random.Generator) -> Listed:
+    """Keeps the maturity weights that were given, where they can vary, and draws the others."""
+    varies = (plan.genetics.laws["is_on"][:, 0] == 1) | (plan.scenario.traits is not None)
+    given = np.where(varies[part.species], part.maturity_weight, np.nan)
+    if not plan.scenario.traits:  # a stored run's may lie beyond this scenario's bounds
+        ends = (np.exp(plan.biology.species[f"log_maturity_{end}"]) for end in ("low", "high"))
+        given = np.clip(given, *(end[part.species] for end in ends))
+    maturity = given.copy()
+    for which in np.unique(part.species):
+        own = (part.species == which) & np.isnan(given)
+        maturity[own] = draw_maturities(plan, which, own.sum(), generator)
+    return part._replace(maturity_weight=maturity, traits={**part.traits, MATURITY: given})
 
 
 def _draws(
@@ -130,11 +170,14 @@ def _draws(
         yield stock.weights.quantile(generator.random(size)), np.ones(size)
 
 
-def draw_maturities(
-    plan: Plan, species: Record, size: int, generator: np.random.Generator
-) -> Floats:
+def draw_maturities(plan: Plan, which: int, size: int, generator: np.random.Generator) -> Floats:
     """Maturity weights for newcomers to a species, or to a class of a continuous trait."""
+    species, law = plan.biology.species[which], plan.genetics.laws[which, 0]
     if (traits := plan.scenario.traits) is None:
+        if spread := np.hypot(law["genetic_sd"], law["own_sd"]):
+            return np.exp(
+                reflected(generator.normal(law["centre"], spread, size), law["low"], law["high"])
+            )
         return np.full(size, species["maturity_weight"])
     low, high = np.exp([species["log_maturity_low"], species["log_maturity_high"]])
     return PowerLaw(low, high, traits.exponent).quantile(generator.random(size))

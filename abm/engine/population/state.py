@@ -25,7 +25,7 @@ STATUS = record(
     floats="""
         time last_proposal mean_wait total_rate step_end tagged_until reported_until
         nursery_size cell_capacity
-        brood brood_weight brood_maturity
+        brood brood_weight brood_maturity mother_born
     """,
     integers="""
         rows free_rows alive next_id logged rebuilds
@@ -34,16 +34,24 @@ STATUS = record(
     places="cursor batch columns",
     # `pending`: something needs attention before the next event. `stale_actors`: the bounds on the
     # counts of actors must be set anew. `stale_bounds`: so must all others. `stale_index`: the
-    # classes must be laid out anew.
-    flags="pending stale_actors stale_bounds stale_index leaping",
+    # classes must be laid out anew. `stale_factors`: somebody's are beyond the LEAST or the MOST.
+    flags="pending stale_actors stale_bounds stale_index stale_factors leaping has_stored",
 )
 CONSTANTS = record(
     floats="""
         volume low nursery_low nursery_high trait_exponent field_origin field_spacing
         nodes_per_unit accuracy
     """,
-    integers="most_organisms simulated_classes first_nursery_class salt",
-    flags="continuous_traits has_budget has_sources",
+    integers="""
+        most_organisms simulated_classes first_nursery_class salt laying
+        first_gene first_value search_column intake_column upkeep_column exposure_column
+    """,
+    # `continuous_traits`: w* varies within a species, or with `has_classes` within a class of
+    # [traits]. `has_factors`: traits multiply rates, and with `own_budgets` they change a surplus.
+    flags="""
+        continuous_traits has_classes has_budget has_sources
+        has_traits has_factors own_budgets is_sexual has_stores
+    """,
 )
 ORIGIN = record(floats="birth_time maturity_weight", integers="parent")
 
@@ -59,9 +67,36 @@ class Population(NamedTuple):
     origin: Records
     slot: Integers  # where the row stands in `Index.members`
     free: Integers  # a stack of the free rows below `status.rows`
+    traits: Floats  # [row, column], with only as many columns as the scenario needs
 
 
-POPULATION_TYPES = ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
+def blank_population(rows: int, columns: int) -> Population:
+    """With room for so many rows, and some more."""
+    size, kinds = rows + rows // 8 + 256, ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
+    return Population._make([*(np.zeros(size, kind) for kind in kinds), np.zeros((size, columns))])
+
+
+# The columns of `Population.traits`: the clutches that it has stored; the identity of the newcomer
+# whose traits it has; a factor of 1; the greatest of its factors on deaths, and on spawning and
+# respiration; each factor; from `first_gene` each genetic value, and from `first_value` each trait.
+STORE, LINEAGE, ONE, DEATH_FACTOR, JUMP_FACTOR, FIRST_FACTOR = range(6)
+MOTHER, PREDECESSOR, LEAST, MOST = range(4)
+BIRTHS, NEWBORN_SUM, PARENT_SUM, PARENT_AGE = range(4)
+MATE_KEY, MATE_IDENTITY, MATE_GENES = range(3)
+
+
+class Heredity(NamedTuple):
+    """What traits need besides their columns. The first three are those of `Genetics`."""
+
+    laws: Records
+    atoms: Floats
+    exponents: Floats
+    work: Floats  # [MOTHER, PREDECESSOR, LEAST or MOST, column]
+    births: Floats  # [species, trait, BIRTHS or a sum over them], since the last record
+    # A row for each father. Its key is its species plus the share of the output up to it.
+    mates: Floats
+    budgets: Floats  # [row, species, node]: see `abm.engine.fields.rates`
+
 
 # The classes of the simulated range come first, with the same sizes for each group of species in
 # turn. The others are slices of reservoirs, which count as one more group: their members are drawn
@@ -126,13 +161,17 @@ class Channels(NamedTuple):
 # field, times its present factor.
 HUNGER, SWITCHING, SEARCH = int(Field.HUNGER), int(Field.SWITCHING), int(Field.SEARCH)
 EATEN, MULTIPLIERS = len(Field), len(Field) + 1
+OF_BUDGET = UPKEEP_PAID, DEFICIT, SURPLUS = tuple(
+    map(int, (Field.UPKEEP_PAID, Field.DEFICIT, Field.SURPLUS))
+)
 SPAWN, SHRINK, REMOVE, LAY, FEED = map(int, Effect)
 
 LOG_ENTRY = record(
     floats="time weight birth_time other_weight amount multiplicity",
     integers="tags id species event other",
 )
-BIRTH_TAG = record(floats="start end low high fraction", integers="species bit")
+# One with a `trait` only keeps out of its cohort those whose trait is not from `low` to `high`.
+BIRTH_TAG = record(floats="start end low high fraction", integers="species bit trait")
 NURSERY, RECRUITS = range(2)
 
 
@@ -155,3 +194,4 @@ class State(NamedTuple):
     events: Floats  # [species]
     log: Records  # of tagged organisms
     birth_tags: Records  # the cohorts that are tagged at birth
+    heredity: Heredity

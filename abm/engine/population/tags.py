@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abm.arrays import Integers
-from abm.engine.population.rows import hashed_uniforms
+from abm.engine.population.rows import hashed_uniforms, trait_values
 from abm.engine.population.state import LOG_ENTRY
 from abm.engine.population.workspace import Workspace
 from abm.scenario.running import Cohort
@@ -45,6 +45,9 @@ def chosen(space: Workspace, bit: int, cohort: Cohort) -> Integers:
     if cohort.species is not None:
         wanted &= population.species == space.plan.species_names.index(cohort.species)
     rows = np.flatnonzero(wanted)
+    for name, (low, high) in (cohort.traits or {}).items():
+        values = trait_values(state, space.plan.genetics.names.index(name), rows)
+        rows = rows[(values >= low) & (values < high)]
     if cohort.count is None and cohort.fraction is None:
         return rows
     uniforms = np.empty(len(rows))

@@ -76,7 +76,7 @@ class Workspace:
         # A column at a time, so that the old and the new are never both whole in memory.
         for name in Population._fields:
             old = getattr(self.state.population, name)
-            new = np.zeros(size, old.dtype)
+            new = np.zeros((size, *old.shape[1:]), old.dtype)
             new[: len(old)] = old
             population = self.state.population._replace(**{name: new})
             self.state = self.state._replace(population=population)

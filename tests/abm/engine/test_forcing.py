@@ -257,7 +257,7 @@ def test_settings_change_in_mid_run_and_survive_a_checkpoint(run):
     simulation.advance(1.5)
     expected = 20000 * np.exp([-0.1 - 0.6, -0.15 - 0.3])
     assert simulation.census()[..., 0].sum(axis=1) == pytest.approx(expected, abs=4 * 71)
-    with pytest.raises(InputError, match="cannot change in mid-run.*death.rate, fishing.effort"):
+    with pytest.raises(InputError, match=r"cannot change in mid-run.*death.rate, fishing.effort"):
         simulation.change("death.exponent", 1)
 
 

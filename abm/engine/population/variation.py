@@ -1,0 +1,139 @@
+"""The population's traits from outside: setting them, and summing them for the table `traits`."""
+
+import math
+
+import numpy as np
+
+from abm.arrays import Floats, Integers, Records
+from abm.engine.population.heredity import assign
+from abm.engine.population.rows import trait_values
+from abm.engine.population.state import BIRTHS, LINEAGE, NEWBORN_SUM, PARENT_AGE, PARENT_SUM, State
+from abm.engine.population.workspace import Workspace
+from abm.errors import InputError, suggestion
+from abm.jit import entry, unsigned
+from abm.processes.maturation import mature_share
+from abm.tables import TABLES
+
+EDGE = 0.05  # of the range between a trait's bounds: so near one, an organism is `at_bounds`
+# Sums about the centre of the founders. Each of these three is followed by that of its squares.
+VALUE, LOG, GENE = 0, 2, 4
+COUNT, ADULTS, ADULT_LOG, AT_BOUNDS, SUMS = range(6, 11)
+
+
+def set_trait(space: Workspace, name: str, rows: Integers, values: Floats) -> None:
+    """Set a trait of living organisms, or else change nothing and say why."""
+    state, names = space.state, space.plan.genetics.names
+    if name not in names:
+        raise InputError(f"{name!r} is no trait. {suggestion(name, names)}")
+    trait, species = names.index(name), state.population.species[rows]
+    values, laws = np.broadcast_to(values, rows.shape), state.heredity.laws[species, trait]
+    low, high = laws["low"], laws["high"]
+    if trait == 0:  # under [traits], an organism stays in its class
+        low, high = (
+            state.biology.species[f"log_maturity_{end}"][species] for end in ("low", "high")
+        )
+    now = trait_values(state, trait, rows)
+    is_new = (values != now) & ~(np.isnan(values) & np.isnan(now))
+    with np.errstate(all="ignore"):
+        logs = np.log(values)
+    fits = np.isfinite(logs) & (logs >= low - 1e-12) & (logs <= high + 1e-12)
+    for place in np.flatnonzero(is_new & ~(fits & (laws["is_on"] == 1)))[:1]:
+        whose = space.plan.species_names[species[place]]
+        if not laws["is_on"][place]:
+            needs = (
+                "maturity_weights, or traits.mutation"
+                if trait == 0
+                else f"a place in trait.{name}.species"
+            )
+            raise InputError(f"The {name} of {whose} cannot be set: for that it needs {needs}.")
+        raise InputError(
+            f"The {name} of {whose} must be a number above 0, from {math.exp(low[place]):g} to "
+            f"{math.exp(high[place]):g}, not {values[place]:g}."
+        )
+    assign(state, trait, rows[is_new], values[is_new], np.zeros(is_new.sum()))
+
+
+def take_variation(space: Workspace) -> Records:
+    """The traits of the living, and of those born since this was last called. No time is set."""
+    state, names = space.state, space.plan.scenario.trait_names()
+    laws, births = state.heredity.laws, state.heredity.births
+    sums, adults = np.zeros((*laws.shape, SUMS)), np.zeros(space.status["rows"])
+    _add_up(state, np.exp(laws["centre"]), sums, adults)
+    rows, centre = np.zeros(laws.shape, TABLES["traits"]), laws["centre"]
+    rows["species"], rows["trait"] = np.indices(laws.shape)
+    rows["trait"] -= laws.shape[1] - len(names)
+    rows["count"], rows["births"] = sums[..., COUNT], births[..., BIRTHS]
+    with np.errstate(all="ignore"):
+        means = sums / sums[..., COUNT, None]
+        for prefix, place, about in (
+            ("", VALUE, np.exp(centre)),
+            ("log_", LOG, centre),
+            ("genetic_", GENE, centre),
+        ):
+            rows[f"{prefix}mean"] = about + means[..., place]
+            rows[f"{prefix}variance"] = np.maximum(
+                means[..., place + 1] - means[..., place] ** 2, 0
+            )
+        rows["adult_log_mean"] = centre + sums[..., ADULT_LOG] / sums[..., ADULTS]
+        rows["at_bounds"] = np.where(np.isinf(laws["high"]), np.nan, means[..., AT_BOUNDS])
+        columns = {
+            "newborn_log_mean": NEWBORN_SUM,
+            "parent_log_mean": PARENT_SUM,
+            "parent_age": PARENT_AGE,
+        }
+        for column, place in columns.items():
+            rows[column] = births[..., place] / births[..., BIRTHS]
+        rows["effective_count"], rows["effective_agents"] = _effective(space, adults)[..., None]
+    births[:] = 0
+    return rows[laws["is_on"] == 1]
+
+
+def _effective(space: Workspace, adults: Floats) -> Floats:
+    """By species, the equal parents that its adults amount to, as organisms and as draws.
+
+    All the members of an agent, and of those split from it, had one draw of traits.
+    """
+    population, count = space.state.population, len(space.state.events)
+    rows = np.flatnonzero(adults)
+    species, many, weight = population.species[rows], population.multiplicity[rows], adults[rows]
+    total = np.bincount(species, many * weight, count)
+    squares = by_draw = np.bincount(species, many * weight**2, count)
+    if space.plan.budget:
+        _, first, lineage = np.unique(population.traits[rows, LINEAGE], True, True)
+        by_draw = np.bincount(species[first], np.bincount(lineage, many * weight) ** 2, count)
+    return total**2 / np.array([squares, by_draw])
+
+
+@entry
+def _add_up(state: State, medians: Floats, sums: Floats, adults: Floats) -> None:
+    """`adults` gets each one's mature weight. Without a maturity weight, everybody is adult."""
+    population, laws, constants = state.population, state.heredity.laws, state.constants[0]
+    for row in range(unsigned(len(adults))):
+        weight, which, many = (
+            population.weight[row],
+            population.species[row],
+            population.multiplicity[row],
+        )
+        if weight == 0:
+            continue
+        species, maturity = state.biology.species[which], population.origin[row]["maturity_weight"]
+        mature = 0.0 if maturity > 0 else 1.0
+        if weight >= species["immature_below"]:
+            mature = mature_share(species, state.biology.points, math.log(weight / maturity))
+        adults[row] = mature * weight
+        for trait in range(laws.shape[1]):
+            law = laws[which, trait]
+            if not law["is_on"]:
+                continue
+            value = population.traits[row, constants["first_value"] + trait]
+            gene = population.traits[row, constants["first_gene"] + trait]
+            log = value - law["centre"]
+            plain = math.exp(value) - medians[which, trait]
+            for place, term in ((VALUE, plain), (LOG, log), (GENE, gene - law["centre"])):
+                sums[which, trait, place] += many * term
+                sums[which, trait, place + 1] += many * term * term
+            sums[which, trait, COUNT] += many
+            sums[which, trait, ADULTS] += many * mature
+            sums[which, trait, ADULT_LOG] += many * mature * log
+            inside = min(value - law["low"], law["high"] - value)
+            sums[which, trait, AT_BOUNDS] += many * (inside < EDGE * (law["high"] - law["low"]))
