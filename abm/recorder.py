@@ -62,6 +62,12 @@ class Recorder:
         """The present state as rows of `spectra`, which are not kept."""
         return self._spectra(np.array([self._simulation.time]), self._simulation.census()[None])
 
+    def totals(self) -> Records:
+        """The present state as rows of `totals`, which are not kept."""
+        simulation, state = self._simulation, self._simulation.state
+        now = np.array([simulation.time]), simulation.census()[None]
+        return self._totals(*now, state.ledger[None], state.events[None])
+
     def take(self) -> dict[str, Records]:
         """The rows recorded since the last call, by table."""
         if self._simulation.status["reported_tags"]:

@@ -61,7 +61,7 @@ def _same(new: Any, before: Mapping[str, Any], key: str) -> bool:
         old = old.model_dump(mode="json", exclude_none=True)
     try:
         return bool(new == old)
-    except ValueError:  # an array or a DataFrame
+    except (TypeError, ValueError):  # an array or a DataFrame
         return False
 
 

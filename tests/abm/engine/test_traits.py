@@ -1,6 +1,7 @@
 """Traits in both engines: what they multiply, and their inheritance against theory."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -331,9 +332,7 @@ def test_stored_eggs_die_with_their_parents_and_come_out_in_season(run, limit):
         return eggs / (1 + eggs / (2 * (limit or math.inf)))
 
     edges = np.arange(9) / 4
-    expected = [
-        integrate.quad(recruiting, *span)[0] for span in zip(edges, edges[1:], strict=False)
-    ]
+    expected = [integrate.quad(recruiting, *span)[0] for span in pairwise(edges)]
     born = np.diff(sample(scenario, 16)["count_born"][:, :, 0])
     assert_mean(born, expected, allowing=0.002, resolving=0.2)
 
