@@ -1,8 +1,11 @@
 """Plots. Each draws on the axes `ax` and returns them; only without any does it use pyplot."""
 
+from analysis.plots.chances import recovery, risk
 from analysis.plots.fluctuations import distance, variances
+from analysis.plots.food_web import diet, mortality
 from analysis.plots.physiology import feeding_level, growth_curves
 from analysis.plots.spectra import heat_map, species_spectra, spectrum, trait_surface
+from analysis.plots.stocks import contrast, indicator, yield_curve
 from analysis.plots.time_series import (
     cohort_count,
     cohort_growth,
@@ -14,10 +17,16 @@ from analysis.plots.time_series import (
 __all__ = [
     "cohort_count",
     "cohort_growth",
+    "contrast",
+    "diet",
     "distance",
     "feeding_level",
     "growth_curves",
     "heat_map",
+    "indicator",
+    "mortality",
+    "recovery",
+    "risk",
     "species_spectra",
     "species_totals",
     "spectrum",
@@ -25,4 +34,5 @@ __all__ = [
     "totals",
     "trait_surface",
     "variances",
+    "yield_curve",
 ]

@@ -1,40 +1,66 @@
 """The rates that organisms have in a given spectrum."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from abm.arrays import Floats
+from abm.biology.quadrature import Quadrature
+from abm.biology.resources import capacity, ceiling, resource_knots
 from abm.errors import InputError, suggestion
 from abm.scenario import ScenarioLike
 from abm.tables import DEATHS
-from analysis.reference.community import Community
+from analysis.reference.community import Community, Life
 from analysis.reference.course import single
 
+_BINS = ["weight_low", "weight_high"]
 
-def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
-    """One organism's rates, by species and weight, among the `spectra` of one time.
 
-    Several realisations are averaged first. Grazed resources are taken to be in balance with the
-    grazing. The columns are `feeding_level`; `growth_rate`, the mean change of weight in unit
-    time; `diffusion`, its variance in unit time; `eggs` that live; and `mortality`, with a
-    `mortality_` column for each cause of death in the ledger.
-    """
+class State(NamedTuple):
+    """A recorded sea on the solvers' grid, in unit volume, and what befalls its organisms."""
+
+    numbers: Floats
+    food: Floats
+    history: Floats
+    life: Life
+
+
+def rates(
+    scenario: ScenarioLike, spectra: pd.DataFrame, resources: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The rates among the `spectra` and `resources` of one time: see `analysis.rates`."""
     community = Community(single(scenario))
-    numbers, grid = _numbers(community, spectra), community.grid
-    time = spectra["time"].iloc[0] if "time" in spectra else community.scenario.run.duration
-    resources, history = community.resources, community.rates.history_at(time)
-    food = resources.capacity
+    dated = "time" in spectra and len(spectra)
+    time = spectra["time"].iloc[0] if dated else community.scenario.run.duration
+    state = state_of(community, spectra, resources, community.rates.history_at(time))
+    return by_weight(community, own_rates(state.life))
+
+
+def state_of(
+    community: Community, spectra: pd.DataFrame, resources: pd.DataFrame | None, history: Floats
+) -> State:
+    """Without `resources`, those that regrow are taken to be in balance with the grazing."""
+    numbers = _numbers(community, _means(spectra, "spectra", "species"))
+    if resources is not None:
+        food = _food(community, _means(resources, "resources", "resource"))
+        return State(numbers, food, history, community.life(numbers, food, history))
+    given = community.resources
+    food = given.capacity
     # Less food means hungrier grazers and less food still, so this falls to its limit.
     for _ in range(200):
         life = community.life(numbers, food, history)
-        pace = (resources.regrowth + life.grazing) * resources.free
-        left = np.divide(resources.supply, pace, out=resources.capacity.copy(), where=pace > 0)
+        pace = (given.regrowth + life.grazing) * given.free
+        left = np.divide(given.supply, pace, out=given.capacity.copy(), where=pace > 0)
         if np.allclose(left, food, rtol=1e-9, atol=0):
             break
         food = left
+    return State(numbers, food, history, life)
 
-    species, cell = np.nonzero(grid.inside)
-    columns = {
+
+def own_rates(life: Life) -> dict[str, Floats]:
+    """The columns of `rates`, as [species, cell]."""
+    return {
         "feeding_level": 1 - life.hunger,
         "growth_rate": life.growth.sum(axis=0),
         "diffusion": life.variance.sum(axis=0),
@@ -42,37 +68,81 @@ def rates(scenario: ScenarioLike, spectra: pd.DataFrame) -> pd.DataFrame:
         "mortality": life.deaths.sum(axis=0),
         **{f"mortality_{c}": d for c, d in zip(DEATHS, life.deaths, strict=True)},
     }
-    names = np.array([one.name for one in community.scenario.all_species()])
+
+
+def by_weight(community: Community, columns: dict[str, Floats]) -> pd.DataFrame:
+    """A row for each species and weight, from arrays [species, cell]."""
+    grid, names = community.grid, np.array([one.name for one in community.scenario.all_species()])
+    species, cell = np.nonzero(grid.inside)
     found = {name: values[species, cell] for name, values in columns.items()}
     return pd.DataFrame({"species": names[species], "weight": grid.own_w[species, cell], **found})
 
 
-def _numbers(community: Community, spectra: pd.DataFrame) -> Floats:
-    """Each bin's count spread over its cells, along the slope that its neighbours suggest."""
-    keys = ["species", "weight_low", "weight_high"]
-    if missing := [name for name in (*keys, "count") if name not in spectra]:
-        raise InputError(f"spectra has no column {missing[0]}: give rows of a spectra table.")
-    if spectra.empty or any(
-        spectra[key].nunique() > 1 for key in ("time", "point") if key in spectra
-    ):
+def _means(rows: pd.DataFrame, table: str, owner: str) -> pd.DataFrame:
+    """The rows of one time, averaged over the realisations."""
+    keys, amounts = [owner, *_BINS], ["count", *["biomass"] * ("biomass" in rows)]
+    if missing := [name for name in (*keys, "count") if name not in rows]:
+        raise InputError(f"{table} has no column {missing[0]}: give rows of a {table} table.")
+    if rows.empty or any(rows[key].nunique() > 1 for key in ("time", "point") if key in rows):
         raise InputError(
-            "spectra must hold one time and one point, as in spectra.query('time == 1')."
+            f"{table} must hold one time and one point, as in {table}.query('time == 1')."
         )
-    if not (np.isfinite(spectra["count"]) & (spectra["count"] >= 0)).all():
-        raise InputError("spectra has a count that is negative or not finite.")
+    if not (np.isfinite(rows["count"]) & (rows["count"] >= 0)).all():
+        raise InputError(f"{table} has a count that is negative or not finite.")
+    return rows.groupby(keys, observed=True)[amounts].mean().reset_index()
+
+
+def _numbers(community: Community, means: pd.DataFrame) -> Floats:
+    """Each bin's count spread over its cells, along the slope that gives its biomass.
+
+    Without a biomass, the slope is the one that its neighbours suggest.
+    """
     grid, names = community.grid, [one.name for one in community.scenario.all_species()]
     numbers = np.zeros(grid.inside.shape)
-    means = spectra.groupby(keys, observed=True)["count"].mean().reset_index()
     for name, bins in means.groupby("species", observed=True):
         if name not in names:
             raise InputError(f"spectra has the species {name!r}. {suggestion(str(name), names)}")
-        low, high, count = bins[["weight_low", "weight_high", "count"]].to_numpy(float).T
+        low, high, count = (bins[key].to_numpy(float) for key in (*_BINS, "count"))
         s, centres, slope = names.index(name), np.log(low * high) / 2, np.zeros(len(low))
-        if len(low) > 1:
-            with np.errstate(all="ignore"):
-                slope = np.gradient(np.log(count / np.log(high / low)), centres)
-        tilt = np.where(np.isfinite(slope), slope, 0)[:, None] * (grid.own_x[s] - centres[:, None])
         widths = np.diff(grid.own_edges[s]) * grid.inside[s]
-        shares = grid.overlap(low, high, s) * widths * np.exp(tilt.clip(-5, 5))
-        numbers[s] = count / (shares.sum(axis=1) + 1e-300) * shares.any(axis=1) @ shares
+        shares = grid.overlap(low, high, s) * widths
+        row, cell = np.nonzero(shares)
+        # The middle of the part of each cell that lies in the bin, from the middle of the bin.
+        ends = np.clip(
+            [grid.lows[s, cell], grid.highs[s, cell]], np.log(low[row]), np.log(high[row])
+        )
+        x, shares = ends.mean(axis=0) - centres[row], shares[row, cell]
+        with np.errstate(all="ignore"):
+            if "biomass" in bins:
+                mean = bins["biomass"].to_numpy(float) / count / np.exp(centres)
+                for step in 8 * 0.5 ** np.arange(20):
+                    excess = (
+                        shares * np.exp((slope[row] * x).clip(-30, 30)) * (np.exp(x) - mean[row])
+                    )
+                    slope -= step / np.log(high / low) * np.sign(np.bincount(row, excess, len(low)))
+            elif len(low) > 1:
+                slope = np.gradient(np.log(count / np.log(high / low)), centres)
+        shares *= np.exp((np.where(np.isfinite(slope), slope, 0)[row] * x).clip(-30, 30))
+        shares *= count[row] / np.bincount(row, shares)[row]
+        numbers[s] = np.bincount(cell, shares, grid.size)
     return numbers / community.scenario.volume
+
+
+def _food(community: Community, means: pd.DataFrame) -> Floats:
+    """The resources in each cell, from each bin's share of its ceiling."""
+    scenario, food = community.opening, community.resources.capacity.copy()
+    for k, one in enumerate(scenario.all_resources().values()):
+        if not one.regrowth:
+            continue
+        if (bins := means[means["resource"] == one.name]).empty:
+            raise InputError(f"resources has no rows for {one.name}, which regrows.")
+        top, (low, high) = ceiling(scenario, one), np.log(bins[_BINS].to_numpy(float).T)
+        rule = Quadrature(
+            low, high, np.append(resource_knots(top), np.arange(low[0], high[-1], 0.25))
+        )
+        density = scenario.volume * capacity(top, scenario.volume, rule.x)
+        if (held := (most := rule.integral(density)) > 0).any():
+            centres = rule.integral(density * rule.x)[held] / most[held]
+            levels = bins["count"].to_numpy(float)[held] / most[held]
+            food[k] = community.resources.ceiling[k] * np.interp(community.grid.x, centres, levels)
+    return food

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from abm.biology.budget import RESOLVED
 from abm.store.info import ENSEMBLES
 from abm.store.resolution import worst_excess
+from analysis.statistics.intervals import clopper_pearson
 from analysis.statistics.moments import added
 from analysis.statistics.sources import Source, at_each_point, from_solver, need, parts
 
@@ -21,7 +21,7 @@ _SOLVED = (
 )
 _SAMPLED = (
     "run.agents did not resolve {}: realisations differ partly because the agents are a sample, so "
-    "this need not be the risk of extinction in the sea. {}"
+    "this need not be the {} in the sea. {}"
 )
 
 
@@ -55,19 +55,22 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
             n, gone, total, square = by_end[["n", "gone", "at", "square"]].sum()
             mean = total / gone if gone else np.nan
             variance = max(square - gone * mean**2, 0) / (gone - 1) if gone > 1 else np.nan
-            interval = binomtest(int(gone), int(n)).proportion_ci()
+            interval = map(float, clopper_pearson(gone, n))
             counts = (int(n), int(by_end["n"][ends < end].sum()), int(gone))
             error = np.sqrt(variance / max(gone, 1))
             rows.append((species, *counts, gone / n, *interval, mean, error))
         table = pd.DataFrame(rows, columns=["species", *_ANSWER.split()])
         if solved:
             return table.assign(**dict.fromkeys(_ANSWER.split()[3:], np.nan), resolved=False)
-        return _with_resolution(table, data, community)
+        return with_resolution(table, data, community, "risk of extinction")
 
     return at_each_point(source, risk)
 
 
-def _with_resolution(table: pd.DataFrame, data: Any, community: bool) -> pd.DataFrame:
+def with_resolution(
+    table: pd.DataFrame, data: Any, community: bool, kind: str, species: list[str] | None = None
+) -> pd.DataFrame:
+    """A table of risks with `resolved` and `agents_needed`, and a warning of unresolved species."""
     if not isinstance(data, pd.DataFrame):
         known = data.resolution.set_index("species")[["resolved", "agents_needed"]]
     else:
@@ -75,12 +78,13 @@ def _with_resolution(table: pd.DataFrame, data: Any, community: bool) -> pd.Data
         known["resolved"], known["agents_needed"] = not data.attrs.get("sampled"), np.nan
         if "agents" in data:
             known["resolved"] = worst_excess([data]) < RESOLVED
+    known = known if species is None else known.loc[species]
     if len(others := known[~known["resolved"]]):
         agents = others["agents_needed"].max()
         cure = (
             f"That takes about {agents:,.0f} agents." if agents > 0 else "See Results.resolution."
         )
-        warnings.warn(_SAMPLED.format(", ".join(map(str, others.index)), cure), stacklevel=5)
+        warnings.warn(_SAMPLED.format(", ".join(map(str, others.index)), kind, cure), stacklevel=5)
     if community:
         return table.assign(resolved=others.empty, agents_needed=known["agents_needed"].max())
     return table.join(known, on="species")

@@ -1,21 +1,33 @@
 """Reading a DataFrame or a folder of results alike: a sweep point at a time, in bounded parts."""
 
+import numbers
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
+from abm.arrays import Floats
 from abm.errors import InputError, suggestion
 from abm.store import Results
 from abm.tables import TABLES
+from analysis.statistics.in_memory import InMemory, Model, Solved
+from analysis.statistics.units import units_of
 
 Folder: TypeAlias = Results | str | os.PathLike[str]
-Source: TypeAlias = pd.DataFrame | Folder
+Recorded: TypeAlias = Results | InMemory
+Run: TypeAlias = Folder | Solved | Model | InMemory
+Source: TypeAlias = pd.DataFrame | Run
+Period: TypeAlias = tuple[float | None, float | None]
 
+INDICATORS = [
+    *("count", "biomass", "ssb", "yield_rate", "fishing_mortality", "recruitment"),
+    *("mean_weight", "mean_length", "large_fish", "slope"),
+]
 _STANDARD = {column for dtype in TABLES.values() for column in dtype.names or ()}
+_STANDARD |= {"interval", *INDICATORS}
 _OF_ORGANISMS = {"id", "weight", "birth_time", "parent", "multiplicity", "event"}
 
 
@@ -26,6 +38,20 @@ def opened(source: Folder) -> Results:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected Results or the folder of a run, not a {type(source).__name__}.")
     return Results(source)
+
+
+def recorded(source: Run) -> Recorded:
+    """The tables and the scenario of a folder, a solution or a Mesa model."""
+    if isinstance(source, Results | InMemory):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return Results(source)
+    if (held := InMemory.of(source)) is None:
+        raise InputError(
+            "Expected Results, the folder of a run, a solution or a Mesa model, not a "
+            f"{type(source).__name__}."
+        )
+    return held
 
 
 def points(source: Source) -> Iterator[tuple[dict[str, Any], Any]]:
@@ -41,8 +67,8 @@ def points(source: Source) -> Iterator[tuple[dict[str, Any], Any]]:
         for _, rows in grouped:
             yield {name: rows[name].iloc[0] for name in ("point", *swept)}, rows
         return
-    results = opened(source)
-    if "sweep" not in results.info["scenario"]:
+    results = recorded(source)
+    if isinstance(results, InMemory) or "sweep" not in results.info["scenario"]:
         yield {}, results
         return
     for labels in results.points.to_dict("records"):
@@ -98,7 +124,15 @@ def at_each_point(source: Source, answer: Callable[[Any], pd.DataFrame]) -> pd.D
         frame = answer(data)
         front = {name: value for name, value in labels.items() if name not in frame}
         frames.append(frame.assign(**front)[[*front, *frame.columns]])
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+    found = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+    is_table = isinstance(data, pd.DataFrame)
+    if (
+        units := data.attrs.get("units")
+        if is_table
+        else units_of(data).model_dump(exclude_none=True)
+    ):
+        found.attrs["units"] = units  # for the axes of plots
+    return found
 
 
 def need(frame: pd.DataFrame, columns: Sequence[str]) -> None:
@@ -110,7 +144,7 @@ def need(frame: pd.DataFrame, columns: Sequence[str]) -> None:
 
 
 def parts(
-    source: pd.DataFrame | Results,
+    source: pd.DataFrame | Recorded,
     table: str,
     columns: Sequence[str],
     filters: Any = None,
@@ -142,14 +176,14 @@ def last_times(results: Results) -> pd.Series:
     return pd.concat(ends).groupby(level=0).max() if ends else pd.Series([], dtype=float)
 
 
-def is_sampled(results: Results) -> bool:
+def is_sampled(results: Recorded) -> bool:
     """Whether agents stand for many organisms. A solver ignores `run.agents`."""
     return bool(results.scenario.run.agents) and results.source == "tau-leap"
 
 
 def one_point(source: Source) -> Any:
     """The DataFrame or the results, which must not span several points of a sweep."""
-    data = source if isinstance(source, pd.DataFrame) else opened(source)
+    data = source if isinstance(source, pd.DataFrame) else recorded(source)
     table = data if isinstance(data, pd.DataFrame) else data.points
     if "point" in table and (count := table["point"].nunique()) > 1:
         raise InputError(
@@ -166,6 +200,48 @@ def bins_within(table: pd.DataFrame, weights: tuple[float, float] | None) -> pd.
     return table[inside]
 
 
-def has_table(results: Results, table: str) -> bool:
+def chosen_species(names: Sequence[str], species: str | Sequence[str] | None) -> list[str]:
+    """Those of `names` that are asked for, in order. None asks for all."""
+    wanted = names if species is None else [species] if isinstance(species, str) else list(species)
+    for name in wanted:
+        if name not in names:
+            raise InputError(f"{name} is not a species. {suggestion(str(name), names)}")
+    if species is not None and not wanted:
+        raise InputError("species is empty: name at least one, or leave it out for all.")
+    return [name for name in names if name in wanted]
+
+
+def record_times(data: pd.DataFrame | Recorded) -> Floats:
+    """The times at which any realisation has a record, in order."""
+    times = np.zeros(0)
+    for part in [data] if isinstance(data, pd.DataFrame) else data.batches("totals", ["time"]):
+        times = np.union1d(times, part["time"])
+    if not times.size:
+        raise InputError("There are no records.")
+    return times
+
+
+def times_within(times: Floats, time: float | Period) -> Floats:
+    """The record at a time, or those of a period (from, to), of which either end may be None."""
+    try:
+        first, last = (time, time) if isinstance(time, numbers.Real) else cast(Period, time)
+        low, high = (
+            float(cast(float, end)) for end in (first or 0, np.inf if last is None else last)
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"Expected a time or a period (from, to), not {time!r}.") from None
+    found = times[(times >= low * (1 - 1e-9)) & (times <= high * (1 + 1e-9))]
+    if not found.size:
+        where = f"at time {low:g}" if low == high else f"from time {low:g} to {high:g}"
+        raise InputError(
+            f"There is no record {where}. The nearest is at "
+            f"{times[np.abs(times - low).argmin()]:g}, and the last at {times[-1]:g}."
+        )
+    return found
+
+
+def has_table(results: Recorded, table: str) -> bool:
     """Whether any file of the table was written."""
+    if isinstance(results, InMemory):
+        return results.has(table)
     return any((results.folder / table).glob("*.parquet"))

@@ -1,0 +1,99 @@
+"""The limit that each stock is held to: an amount, or a share of a reference."""
+
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from abm.errors import InputError
+from abm.scenario import Scenario
+from analysis.reference.course import DETERMINISTIC
+from analysis.statistics.equilibria import Equilibria
+from analysis.statistics.indicators import COMMUNITY
+from analysis.statistics.series import ADDITIVE, Names, late_means, series, species_of
+from analysis.statistics.sources import Source, chosen_species, one_point
+
+Limit: TypeAlias = float | Mapping[str, float] | pd.Series
+START, UNFISHED = "start", "unfished"
+
+
+class Limits:
+    """The arguments that `risk` and `recovery` share, checked, and applied to each point."""
+
+    def __init__(
+        self, limit: Limit, reference: Source | None, value: str, species: Names, community: bool
+    ) -> None:
+        self._limit = limit.to_dict() if isinstance(limit, pd.Series) else limit
+        by_name = self._limit if isinstance(self._limit, Mapping) else None
+        for amount in [self._limit] if by_name is None else by_name.values():
+            if not isinstance(amount, numbers.Real) or not math.isfinite(amount):
+                raise InputError(
+                    f'limit must be a number, or numbers as in {{"Cod": 1e9}}, not {amount!r}.'
+                )
+        if by_name is not None and community:
+            raise InputError("The community has one limit: give a number.")
+        self.species = list(by_name) if by_name is not None and species is None else species
+        self._named = isinstance(reference, str) and reference in (START, UNFISHED)
+        if isinstance(reference, str) and not (
+            self._named or Path(reference).expanduser().exists()
+        ):
+            raise InputError(
+                f'reference {reference} is no folder. Give "unfished", "start" or a run.'
+            )
+        self._reference = reference if self._named or reference is None else one_point(reference)
+        self._value, self._community = value, community
+        self._unfished: dict[str, pd.DataFrame] = {}
+
+    def at(self, data: Any) -> pd.Series:
+        """The limit of each chosen species, or of their community."""
+        names = chosen_species(species_of(data), self.species)
+        if isinstance(self._limit, Mapping):
+            chosen_species(species_of(data), list(self._limit))
+            if lacking := [name for name in names if name not in self._limit]:
+                raise InputError(f"limit has no value for {', '.join(lacking)}.")
+        limits = pd.Series(self._limit, [COMMUNITY] if self._community else names, float)
+        return limits if self._reference is None else limits * self._levels(data, names)
+
+    def _levels(self, data: Any, names: list[str]) -> pd.Series:
+        asked = self._value, names, self._community
+        if not self._named:
+            return late_means(self._reference, *asked, None).mean()
+        if self._reference == START:
+            found = series(data, *asked, None)
+            return pd.Series({name: values.iloc[:, 0].mean() for name, values in found.items()})
+        if isinstance(data, pd.DataFrame) or self._value not in set(ADDITIVE) - {"yield_rate"}:
+            raise InputError(
+                'reference="unfished" needs results, not a table, and a value of count, biomass, '
+                "ssb or recruitment. Otherwise give a run without fishing as the reference."
+            )
+        solver = data.source if data.source in DETERMINISTIC else DETERMINISTIC[0]
+        if (key := _without_fishing(data.scenario)) not in self._unfished:
+            try:
+                self._unfished[key] = Equilibria(data.scenario, solver).at(0.0)
+            except InputError as error:
+                raise InputError(
+                    f'reference="unfished": {error} Give a run without fishing as the reference, '
+                    "or a limit with none."
+                ) from None
+        levels = self._unfished[key].loc[names, self._value]
+        levels = pd.Series({COMMUNITY: levels.sum()}) if self._community else levels
+        if len(gone := levels.index[levels == 0]):
+            raise InputError(
+                f"The unfished steady state has no {', '.join(gone)}, so it gives no limit. Choose "
+                "other species, or another reference."
+            )
+        return levels
+
+
+def _without_fishing(scenario: Scenario) -> str:
+    """The same for the points of a sweep that share an unfished state."""
+    settings = scenario.to_dict()
+    for key in ("fishing", "gear", "run"):
+        settings.pop(key, None)
+    for one in settings.get("species", ()):
+        one |= {"catchability": None, "selectivity": None}
+    return json.dumps(settings, sort_keys=True)

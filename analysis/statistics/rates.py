@@ -1,0 +1,107 @@
+"""One organism's rates in the seas that a run recorded."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, cast
+
+import pandas as pd
+
+from abm.arrays import Floats
+from abm.errors import InputError
+from abm.scenario import Scenario, ScenarioLike
+from analysis.reference import diagnosis
+from analysis.reference.community import Community
+from analysis.reference.diagnosis import State, own_rates, state_of
+from analysis.statistics.sources import (
+    Period,
+    Recorded,
+    Run,
+    at_each_point,
+    has_table,
+    parts,
+    record_times,
+    recorded,
+    times_within,
+)
+
+_COLUMNS = ["realisation", "time", "weight_low", "weight_high", "count", "biomass"]
+
+
+def rates(
+    scenario: ScenarioLike | Run,
+    spectra: pd.DataFrame | None = None,
+    resources: pd.DataFrame | None = None,
+    *,
+    time: float | Period | None = None,
+) -> pd.DataFrame:
+    """One organism's rates, by species and weight.
+
+    `rates(results)` takes a folder, `Results`, a solution or a Mesa model. It gives the mean over
+    realisations at the record `time`, by default the last, or over a period (from, to).
+
+    `rates(scenario, spectra, resources)` takes rows of those tables at one time, and averages
+    their realisations first. Without `resources`, they are taken to be in balance with the grazing.
+
+    The columns are `feeding_level`; `growth_rate`, the mean change of weight in unit time;
+    `diffusion`, its variance in unit time; `eggs` that live; and `mortality`, with a `mortality_`
+    column for each cause of death in the ledger.
+    """
+
+    def of_run(data: Recorded) -> pd.DataFrame:
+        community = Community(data.scenario)
+        means = mean_over(data, community, time, lambda state: own_rates(state.life))
+        return diagnosis.by_weight(community, means)
+
+    if spectra is None:
+        if resources is not None or isinstance(scenario, Scenario):
+            raise InputError("rates needs results, or else a scenario and rows of spectra.")
+        return at_each_point(recorded(scenario), of_run)
+    if time is not None:
+        raise InputError("time is for results: choose the rows of spectra yourself.")
+    return diagnosis.rates(cast(ScenarioLike, scenario), spectra, resources)
+
+
+def mean_over(
+    data: Recorded,
+    community: Community,
+    time: float | Period | None,
+    quantities: Callable[[State], dict[str, Floats]],
+) -> dict[str, Floats]:
+    """The mean of some quantities over the realisations and the chosen records.
+
+    Each record is worked out alone, since the rates in the mean sea are not the mean rates.
+    """
+    sums: dict[str, Any] = {}
+    count = 0
+    for state in _states(data, community, time):
+        count += 1
+        for name, values in quantities(state).items():
+            sums[name] = sums.get(name, 0) + values
+    return {name: values / count for name, values in sums.items()}
+
+
+def _states(data: Recorded, community: Community, time: float | Period | None) -> Iterator[State]:
+    times = record_times(data)
+    times = times[-1:] if time is None else times_within(times, time)
+    window = [("time", ">=", times[0]), ("time", "<=", times[-1])]
+
+    def records(table: str, owner: str) -> Iterator[tuple[Any, pd.DataFrame]]:
+        for part in parts(data, table, [owner, *_COLUMNS], window):
+            yield from part.groupby(["realisation", "time"], sort=False)
+
+    regrows = any(one.regrowth for one in data.scenario.all_resources().values())
+    foods = (
+        records("resources", "resource") if regrows and has_table(data, "resources") else iter(())
+    )
+    at, food = next(foods, (None, None))
+    for key, spectra in records("spectra", "species"):
+        if regrows and at != key:
+            warnings.warn(
+                "The version of jumpgrowth that made this run did not record its resources, so "
+                "they are taken to be in balance with the grazing.",
+                stacklevel=6,
+            )
+        history = community.rates.history_at(key[1])
+        yield state_of(community, spectra, food if at == key else None, history)
+        if at == key:
+            at, food = next(foods, (None, None))
