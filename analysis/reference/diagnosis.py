@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Floats
+from abm.biology.environment import Environment
+from abm.biology.factors import Factors
 from abm.biology.quadrature import Quadrature
 from abm.biology.resources import capacity, ceiling, resource_knots
 from abm.errors import InputError, suggestion
-from abm.scenario import ScenarioLike
+from abm.scenario import Scenario, ScenarioLike
 from abm.tables import DEATHS
 from analysis.reference.community import Community, Life
+from analysis.reference.conditions import noisy_series, year_round
 from analysis.reference.course import single
 
 _BINS = ["weight_low", "weight_high"]
@@ -22,7 +25,7 @@ class State(NamedTuple):
 
     numbers: Floats
     food: Floats
-    history: Floats
+    factors: Factors
     life: Life
 
 
@@ -30,32 +33,63 @@ def rates(
     scenario: ScenarioLike, spectra: pd.DataFrame, resources: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """The rates among the `spectra` and `resources` of one time: see `analysis.rates`."""
-    community = Community(single(scenario))
+    scenario = single(scenario)
+    check_traits(scenario)
+    community = Community(scenario)
     dated = "time" in spectra and len(spectra)
-    time = spectra["time"].iloc[0] if dated else community.scenario.run.duration
-    state = state_of(community, spectra, resources, community.rates.history_at(time))
+    time = spectra["time"].iloc[0] if dated else scenario.run.duration
+    numbers = spectra["realisation"].unique() if "realisation" in spectra else []
+    if (noisy := noisy_series(scenario)) and (len(numbers) != 1 or scenario.run.seed is None):
+        raise InputError(
+            f"{', '.join(noisy)} has noise, so each realisation has rates of its own. Give the "
+            "results themselves, as rates(results, time=...)."
+        )
+    factors = environment_of(community, int(numbers[0]) if noisy else 0).at(time)
+    state = state_of(community, spectra, resources, factors)
     return by_weight(community, own_rates(state.life))
 
 
+def check_traits(scenario: Scenario, maturity: bool = True) -> None:
+    """Refuse traits that the rates depend on, which `spectra` does not record."""
+    traits = [f"the trait {trait.name}" for trait in scenario.trait if trait.rates]
+    traits += [
+        f"{one.name}'s maturity_weights"
+        for one in scenario.species
+        if maturity and one.maturity_weights
+    ]
+    if traits:
+        raise InputError(
+            f"Organisms of one weight differ by {', '.join(traits)}, so the spectra do not give "
+            "their rates. The ledger in totals has the deaths by cause, and a [[cohort]] with "
+            "events = true has its members' meals."
+        )
+
+
+def environment_of(community: Community, realisation: int) -> Environment:
+    """The factors that a realisation met, but with eggs laid as they are made."""
+    return Environment(year_round(community.climate), community.scenario.run.seed or 0, realisation)
+
+
 def state_of(
-    community: Community, spectra: pd.DataFrame, resources: pd.DataFrame | None, history: Floats
+    community: Community, spectra: pd.DataFrame, resources: pd.DataFrame | None, factors: Factors
 ) -> State:
     """Without `resources`, those that regrow are taken to be in balance with the grazing."""
     numbers = _numbers(community, _means(spectra, "spectra", "species"))
     if resources is not None:
         food = _food(community, _means(resources, "resources", "resource"))
-        return State(numbers, food, history, community.life(numbers, food, history))
+        return State(numbers, food, factors, community.life(numbers, food, factors))
     given = community.resources
-    food = given.capacity
+    regrowth, supply = given.renewal(factors)
+    food = full = np.divide(supply, regrowth, out=given.capacity.copy(), where=regrowth > 0)
     # Less food means hungrier grazers and less food still, so this falls to its limit.
     for _ in range(200):
-        life = community.life(numbers, food, history)
-        pace = (given.regrowth + life.grazing) * given.free
-        left = np.divide(given.supply, pace, out=given.capacity.copy(), where=pace > 0)
+        life = community.life(numbers, food, factors)
+        pace = (regrowth + life.grazing) * given.free
+        left = np.divide(supply, pace, out=full.copy(), where=pace > 0)
         if np.allclose(left, food, rtol=1e-9, atol=0):
             break
         food = left
-    return State(numbers, food, history, life)
+    return State(numbers, food, factors, life)
 
 
 def own_rates(life: Life) -> dict[str, Floats]:

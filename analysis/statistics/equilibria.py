@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Flags, Floats
+from abm.biology.series import held
 from abm.errors import InputError
-from abm.processes.maturation import mature_share
 from abm.scenario import Scenario
 from abm.tables import COUNT, MASS, Cause
-from analysis.reference.community import Community
+from analysis.reference.conditions import steady_factors, warn_of_holding
 from analysis.reference.course import DETERMINISTIC, check_solver, equation_of
 from analysis.reference.linear import MOST_UNKNOWNS, Linearised
 from analysis.reference.newton import newton
@@ -36,6 +36,7 @@ class Equilibria:
     ) -> None:
         check_solver(solver, DETERMINISTIC)
         self._equation = equation_of(scenario, solver, traced=False)
+        warn_of_holding(scenario, scenario.run.duration)
         self._linear = Linearised(self._equation)
         self._community = community = self._equation.community
         self._names = [one.name for one in scenario.all_species()]
@@ -43,13 +44,13 @@ class Equilibria:
         self._gear = gear_rates(community, gear)
         greatest = community.rates.curves.max(axis=2)
         self._varied = (self._gear * np.append(chosen, False) * greatest) > 0
-        self._history = community.rates.history_at(scenario.run.duration).copy()
+        histories = community.biology.times, community.biology.history
+        self._history = held(histories, np.array(scenario.run.duration)).copy()
         efforts = self._history[self._varied]
         self.present = float(efforts.max(initial=0))
         self._mix = efforts / self.present if self.present else np.ones(len(efforts))
         # The death rate of the most selected fish, at unit effort.
         self.catchability = float((greatest[self._varied] * self._mix).max(initial=0))
-        self._mature = np.array([_ogive(community, s) for s in range(community.count)])
         self._states: dict[float, Floats] = {}
 
     def at(self, effort: float) -> pd.DataFrame:
@@ -57,13 +58,15 @@ class Equilibria:
         state, equation, community = self._state(effort), self._equation, self._community
         count, volume = equation.count, community.scenario.volume
         flow, masses = equation.flow(state), (state * equation.w)[:count]
-        caught = np.einsum("rs,rsc->sc", self._gear * equation.history, community.rates.curves)
+        caught = np.einsum(
+            "rs,rsc->sc", self._gear * equation.factors.rates, community.rates.curves
+        )
         biomass = masses.sum(axis=1)
         arrivals = [Cause.BORN, Cause.RECRUITED, Cause.REPLACED, Cause.ENTERED]
         amounts = {
             "count": state[:count].sum(axis=1),
             "biomass": biomass,
-            "ssb": np.vecdot(self._mature, masses),
+            "ssb": np.vecdot(community.mature, masses),
             "yield_rate": np.vecdot(caught[:count], masses),
             "recruitment": flow.ledger[:, COUNT, arrivals].sum(axis=1),
         }
@@ -79,7 +82,9 @@ class Equilibria:
     def _state(self, effort: float) -> Floats:
         """The steady state, with the equation left at that effort."""
         self._history[self._varied] = effort * self._mix
-        self._community.biology.history[:] = self._equation.history = self._history
+        community = self._community
+        community.biology.history[:] = self._history  # where `settle` too will look
+        self._equation.force(steady_factors(community.climate, community.scenario.run.duration))
         if effort not in self._states:
             self._states[effort] = np.maximum(self._search(effort), 0)
         return self._states[effort]
@@ -112,9 +117,3 @@ class Equilibria:
             equation.totals(one)[: equation.count, MASS] for one in (state, equation.start())
         )
         return biomass > TRACE * max(biomass.sum(), start.sum())
-
-
-def _ogive(community: Community, s: int) -> Floats:
-    one, points = community.biology.species[s], community.biology.points
-    mature = community.grid.mean(s, lambda x: mature_share(one, points, x - one["log_maturity"]))
-    return mature + 0 * one["maturity_weight"]

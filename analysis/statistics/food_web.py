@@ -5,9 +5,10 @@ import pandas as pd
 
 from abm.arrays import Floats, Integers
 from abm.errors import InputError
+from abm.processes.process import Effect
 from abm.tables import DEATHS, EVENT_NAMES
 from analysis.reference.community import Community
-from analysis.reference.diagnosis import State
+from analysis.reference.diagnosis import State, check_traits
 from analysis.statistics.rates import mean_over
 from analysis.statistics.sources import Period, Recorded, Run, at_each_point, recorded
 
@@ -28,6 +29,7 @@ def diet(source: Run, *, time: float | Period | None = None, by_size: bool = Tru
     def table(data: Recorded) -> pd.DataFrame:
         if not data.scenario.predation:
             raise InputError("There is no diet, since the scenario has no [predation].")
+        check_traits(data.scenario, maturity=False)
         community = Community(data.scenario)
         pairs = [community.feeding.matrix(s) for s in range(community.count)]
 
@@ -58,6 +60,7 @@ def mortality(
     """
 
     def table(data: Recorded) -> pd.DataFrame:
+        check_traits(data.scenario)
         community = Community(data.scenario)
         labels = pd.DataFrame(killers(community), columns=["cause", "by"])
 
@@ -98,12 +101,12 @@ def death_rates(community: Community, state: State) -> Floats:
     everyone, life, grid = killers(community), state.life, community.grid
     shares = np.ones((len(everyone), *state.numbers.shape))
     causes = np.array([DEATHS.index(cause) for cause, _ in everyone], int)
-    risk = community.feeding.risk(life.hunger * np.vstack([state.numbers, community.hunters]))
+    risk = community.feeding.risk(life.searching * np.vstack([state.numbers, community.hunters]))
     for predator in np.flatnonzero(causes == 0):
         thetas = community.biology.interaction[predator, :-1, None]
         shares[predator] = grid.from_common(thetas * risk[predator])
     for gear in community.scenario.gear:
-        own = gear_rates(community, gear.name) * state.history
+        own = gear_rates(community, gear.name) * state.factors.rates
         rates = np.einsum("rs,rsc->sc", own, community.rates.curves)
         shares[everyone.index(("fished", gear.name))] = rates[:-1]
     totals = np.array([shares[causes == cause].sum(axis=0) for cause in range(len(DEATHS))])
@@ -128,14 +131,20 @@ def _prey(community: Community) -> list[str]:
     names = [one.name for one in scenario.all_species()]
     names += [one.name for one in scenario.all_resources().values()]
     names += [RESERVOIR] * bool(community.stock.any())
-    return names + [EXTERNAL] * (community.rates.external is not None)
+    return names + [EXTERNAL] * _is_fed(community)
+
+
+def _is_fed(community: Community) -> bool:
+    """Whether there is food from outside the model."""
+    return bool((community.rates.kinds["effect"] == Effect.FEED).any())
 
 
 def _intakes(community: Community, pairs: list[Floats], state: State) -> Floats:
     """The mass that one organism eats in unit time, as [prey, species, cell]."""
     life, grid, count = state.life, community.grid, community.count
     resources = len(community.scenario.all_resources())
-    menu = [grid.to_common(state.numbers * life.crowding), state.food[:resources]]
+    food = community.resources.offered(state.food, state.factors)
+    menu = [grid.to_common(state.numbers * life.crowding), food[:resources]]
     tastes = [
         community.biology.interaction[:count, :count],
         community.resources.tastes[:count, :resources],
@@ -144,9 +153,11 @@ def _intakes(community: Community, pairs: list[Floats], state: State) -> Floats:
         menu, tastes = [*menu, community.stock[None]], [*tastes, np.ones((count, 1))]
     masses, thetas = np.vstack(menu) * grid.w, np.hstack(tastes)
     met = np.stack([thetas[s, :, None] * (masses @ pairs[s].T) for s in range(count)], axis=1)
-    if community.rates.external is not None:
-        met = np.concatenate([met, community.rates.external[None, 1, :count]])
-    return met * life.hunger[:count]
+    met *= life.searching[:count]
+    if _is_fed(community):
+        external = np.asarray(community.rates.external_under(state.factors))[1] * life.hunger
+        return np.concatenate([met, external[None, :count]])
+    return met
 
 
 def _tidy(community: Community, labels: pd.DataFrame, columns: dict[str, Floats]) -> pd.DataFrame:

@@ -1,17 +1,20 @@
 """One organism's rates in the seas that a run recorded."""
 
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import pandas as pd
 
 from abm.arrays import Floats
+from abm.biology import steering
+from abm.biology.environment import Environment
 from abm.errors import InputError
 from abm.scenario import Scenario, ScenarioLike
 from analysis.reference import diagnosis
 from analysis.reference.community import Community
-from analysis.reference.diagnosis import State, own_rates, state_of
+from analysis.reference.diagnosis import State, check_traits, environment_of, own_rates, state_of
 from analysis.statistics.sources import (
     Period,
     Recorded,
@@ -48,6 +51,7 @@ def rates(
     """
 
     def of_run(data: Recorded) -> pd.DataFrame:
+        check_traits(data.scenario)
         community = Community(data.scenario)
         means = mean_over(data, community, time, lambda state: own_rates(state.life))
         return diagnosis.by_weight(community, means)
@@ -94,6 +98,7 @@ def _states(data: Recorded, community: Community, time: float | Period | None) -
         records("resources", "resource") if regrows and has_table(data, "resources") else iter(())
     )
     at, food = next(foods, (None, None))
+    realisation, changes = None, _changes(data)
     for key, spectra in records("spectra", "species"):
         if regrows and at != key:
             warnings.warn(
@@ -101,7 +106,27 @@ def _states(data: Recorded, community: Community, time: float | Period | None) -
                 "they are taken to be in balance with the grazing.",
                 stacklevel=6,
             )
-        history = community.rates.history_at(key[1])
-        yield state_of(community, spectra, food if at == key else None, history)
+        if key[0] != realisation:
+            realisation, environment = key[0], environment_of(community, int(key[0]))
+            waiting = deque(changes.get(realisation, ()))
+        while waiting and waiting[0]["time"] <= key[1]:
+            _replay(environment, waiting.popleft())
+        yield state_of(community, spectra, food if at == key else None, environment.at(key[1]))
         if at == key:
             at, food = next(foods, (None, None))
+
+
+def _changes(data: Recorded) -> dict[int, list[dict[str, Any]]]:
+    """The settings that a Mesa model changed in each realisation, in order."""
+    if not has_table(data, "changes"):
+        return {}
+    each = data.table("changes").groupby("realisation")
+    return {realisation: rows.to_dict("records") for realisation, rows in each}
+
+
+def _replay(environment: Environment, row: dict[str, Any]) -> None:
+    species = None if pd.isna(row["species"]) else row["species"]
+    if pd.isna(row["value"]):
+        steering.scale(environment, row["setting"], row["factor"], species)
+    else:
+        steering.change(environment, row["setting"], row["value"], species)

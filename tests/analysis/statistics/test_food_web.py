@@ -149,3 +149,53 @@ def test_the_north_seas_diets_are_mizers():
         ours = found[(found.predator == row.predator) & (found.prey == row.prey)]
         share = np.interp(np.log(row.w), np.log(ours.weight), ours.share)
         assert share == pytest.approx(row.share, abs=0.002)
+
+
+WEATHER = [
+    {"setting": "predation.search_rate", "noise": {"sd": 0.5, "correlation_time": 1}},
+    {"setting": "death.rate", "times": [0, 0.01], "factors": [1, 3]},
+    {"setting": "plankton.coefficient", "factors": [2], "times": [0]},
+]
+
+
+@pytest.mark.parametrize("make", [solved, simulated])
+def test_rates_are_at_the_factors_that_acted(make):
+    food = {"weights": [1e-3, 0.1], "exponent": 2, "coefficient": 1}
+    brief = {"run.duration": 0.02, "run.record_every": 0.01, "run.realisations": 3}
+    run = make(hunted({"forcing": WEATHER, "plankton": food, **brief}))
+    forcing = run.forcing if make is solved else run.table("forcing")
+    search = forcing.query("time == 0").groupby("realisation").factor.first().mean()
+    assert abs(search - 1) > 0.02
+    lost = analysis.mortality(run, time=0, by_size=False, detail=True).set_index(["species", "by"])
+    assert lost.rate["Small", "Zander"] == pytest.approx(1.2 * search, 1e-3)
+    eaten = analysis.diet(run, time=0, by_size=False).set_index(["predator", "prey"]).consumption
+    assert eaten["Zander", "plankton"] == pytest.approx(12 * 2 * math.log(100) * search, 1e-3)
+    np.testing.assert_allclose(analysis.rates(run).mortality_died, 0.75)
+    with pytest.raises(abm.InputError, match="has noise"):
+        analysis.rates(run.scenario, run.spectra.query("time == 0"))
+
+
+class Closing(abm.SizeSpectrumModel):
+    def step(self):
+        if self.simulated_time > 0:
+            self.change({"gear.Net.effort": 0.5})
+            self.scale({"death.rate": 2}, species="Small")
+        super().step()
+
+
+def test_rates_follow_what_a_mesa_model_changed():
+    scenario = hunted({"run.duration": 0.02, "run.record_every": 0.01})
+    model = Closing(scenario)
+    model.run_model()
+    for run in (model, abm.run(scenario, model=Closing, workers=1)):
+        for time, expected in ((0, [0.25, 3]), (0.01, [0.5, 0.5])):
+            found = analysis.mortality(run, time=time, by_size=False).query("species == 'Small'")
+            assert found.rate.tolist()[1:] == pytest.approx(expected)
+
+
+def test_traits_that_change_rates_are_refused_by_name():
+    bold = {"name": "bold", "sd": 0.2, "heritability": 0, "rates": {"predation.search_rate": 1}}
+    model = abm.SizeSpectrumModel(hunted({"trait": [bold]}))
+    for statistic in (analysis.diet, analysis.mortality, analysis.rates):
+        with pytest.raises(abm.InputError, match="the trait bold"):
+            statistic(model)

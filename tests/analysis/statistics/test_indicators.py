@@ -56,6 +56,7 @@ def test_rates_follow_baranov_over_uneven_intervals(solved):
     catches = -0.6 / 0.8 * np.diff(stock)
     np.testing.assert_allclose(found.yield_rate, [np.nan, *catches / [1, 1, 0.5]], rtol=2e-3)
     np.testing.assert_allclose(found.fishing_mortality, [np.nan, 0.6, 0.6, 0.6], rtol=1e-3)
+    assert found.ssb.isna().all()
 
 
 def test_recruitment_is_for_the_whole_volume():
