@@ -5,8 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint validate benchmark test-lowest
 
 demo: $(VENV)/.installed
-	$(BIN)/jumpgrowth run datta-fig2 -o out-demo --overwrite
-	$(BIN)/jumpgrowth compare out-demo
+	$(BIN)/jumpgrowth demo -o out-demo --overwrite
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(TESTS)

@@ -5,10 +5,9 @@ from abm.store.info import ENSEMBLES
 from analysis import plots
 from analysis.cohorts import age_at_maturity, lifetime_offspring, mass_ratios, size_at_age, survival
 from analysis.plots.style import title
-from analysis.reference.diagnosis import rates
 from analysis.report.page import Page, new_figure, share_legend
-from analysis.report.sections import Subject
-from analysis.statistics.summary import summarise
+from analysis.report.subject import Subject
+from analysis.statistics.rates import rates
 
 MOST_COHORTS = 8  # that are drawn
 
@@ -17,33 +16,30 @@ def feeding_and_growth(page: Page, subject: Subject, level: int) -> None:
     scenario, time = subject.results.scenario, subject.times[-1]
     everyone = scenario.all_species()
     sated = any(scenario.setting(one, "max_intake") for one in everyone)
-    if not scenario.predation or not (sated or scenario.maturation):
+    if subject.results.model or not scenario.predation or not (sated or scenario.maturation):
         return
     page.heading("Feeding and growth", level)
-    bins = ["species", "weight_low", "weight_high"]
-    now = [("time", "==", time)]
-    mean = summarise(subject.results, "spectra", by=bins, quantiles=(), filters=now)
     try:
-        found = rates(scenario, mean.rename(columns={"mean": "count"}))
+        found = rates(subject.results, time=time)
     except InputError as error:
         page.paragraph(f"The rates could not be worked out: {error}")
         return
     figure, axes = new_figure(1 + sated, height=4)
     if sated:
-        plots.feeding_level(found, ax=axes[0])
+        plots.feeding_level(found, units=subject.units, ax=axes[0])
     plots.growth_curves(found, scenario, ax=axes[-1])
     share_legend(figure)
     page.figure(
         figure,
-        f"Feeding and growth in this run's mean spectrum at time {time:g}. "
-        "A growth curve follows the mean growth rate with that spectrum held fixed"
+        f"Feeding and growth at {subject.at(time)}, as means over the realisations. "
+        "A growth curve follows the mean growth rate with that sea held fixed"
         + ", and its dot marks maturity." * bool(scenario.maturation)
         + "." * (not scenario.maturation),
     )
 
 
 def cohorts(page: Page, subject: Subject, level: int) -> None:
-    results = subject.results
+    results, units = subject.results, subject.units
     if not results.scenario.cohort or results.source not in ENSEMBLES:
         return
     page.heading("Cohorts", level)
@@ -55,8 +51,8 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
             page.paragraph(f"The cohort {name} had no members at any record.")
             continue
         figure, (left, right) = new_figure(2)
-        plots.cohort_growth(by_time, subject.solutions, cohort=name, ax=left)
-        plots.cohort_count(by_time, subject.solutions, cohort=name, ax=right)
+        plots.cohort_growth(by_time, subject.solutions, cohort=name, units=units, ax=left)
+        plots.cohort_count(by_time, subject.solutions, cohort=name, units=units, ax=right)
         title(left, name)
         share_legend(figure)
         page.figure(
@@ -69,8 +65,8 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
             by_age = size_at_age(results) if by_age is None else by_age
             value = "length" if measured else "weight"
             figure, (left, right) = new_figure(2)
-            plots.cohort_growth(by_age, cohort=name, value=value, ax=left)
-            plots.survival_curve(curves, cohort=name, ax=right)
+            plots.cohort_growth(by_age, cohort=name, value=value, units=units, ax=left)
+            plots.survival_curve(curves, cohort=name, units=units, ax=right)
             if curves.loc[curves["cohort"] == name, "species"].nunique() > 1:
                 share_legend(figure)
             page.figure(figure, f"The {value} at age and the survival of {name}.")

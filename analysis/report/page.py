@@ -2,20 +2,22 @@
 
 import base64
 import io
+import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from abm.files import write_files
-from analysis.plots.style import set_labels
+from analysis.plots.style import set_labels, title
 
 _STYLE = """
 :root { --ink: #1d2733; --faint: #5b6877; --rule: #dde3ea; --blue: #1f6fb2; }
@@ -35,14 +37,17 @@ a { color: var(--blue); text-decoration: none; }
 a:hover { text-decoration: underline; }
 main { padding-bottom: 64px; }
 figure { margin: 20px 0; break-inside: avoid; }
+figure > div { overflow-x: auto; }
 img { display: block; max-width: 100%; height: auto; margin: 0 auto; }
-figcaption, caption { color: var(--faint); font-size: .9rem; text-align: left; }
-caption { caption-side: bottom; padding-top: 6px; }
+figcaption, .faint { color: var(--faint); font-size: .9rem; text-align: left; }
+figcaption { padding-top: 6px; }
 .note { margin: 14px 0; padding: 12px 18px; border-left: 5px solid #8a97a6; border-radius: 4px;
   background: #f3f5f8; }
 .note p { margin: 4px 0; }
 .good { border-color: #2a8a5c; background: #eef8f2; }
 .warning { border-color: #d1791b; background: #fdf5e9; }
+.caution { border-color: #b9a66f; background: #f7f4ec; }
+td.good, td.warning { font-weight: 600; }
 .table { margin: 16px 0; overflow-x: auto; }
 table { min-width: 60%; border-collapse: collapse; font-size: .92rem;
   font-variant-numeric: tabular-nums; overflow-wrap: normal; }
@@ -56,6 +61,11 @@ th { color: var(--faint); font-weight: 600; border-bottom-width: 2px; }
 .contradicted { color: #b8500f; }
 summary { cursor: pointer; color: var(--blue); margin-top: 12px; }
 pre { padding: 14px; overflow-x: auto; font-size: .85rem; background: #f3f5f8; border-radius: 4px; }
+@media (max-width: 600px) {
+  header > div, nav, main { padding-inline: 14px; }
+  h1 { font-size: 1.4rem; }
+  th, td { padding: 5px 9px; }
+}
 """
 
 
@@ -65,20 +75,51 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.6, **shared: A
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
+def panels(
+    names: Sequence[str],
+    draw: Callable[[Axes, str], None],
+    height: float = 2.4,
+    most_columns: int = 4,
+) -> Figure:
+    """A figure with a panel for each name. A label that all the axes share is said once."""
+    rows = math.ceil(len(names) / most_columns)
+    figure, axes = new_figure(math.ceil(len(names) / rows), rows, height if rows == 1 else 1.7)
+    figure.set_figheight(figure.get_figheight() + 0.7)
+    for ax in axes[len(names) :]:
+        ax.remove()
+    for ax, name in zip(figure.axes, names, strict=True):
+        draw(ax, name)
+        title(ax, name)
+    for axis, say in (("xaxis", figure.supxlabel), ("yaxis", figure.supylabel)):
+        labels = [getattr(ax, axis).label for ax in figure.axes]
+        if len(names) > 1 and len({label.get_text() for label in labels}) == 1:
+            say(labels[0].get_text(), fontsize=10, parse_math=False)
+            for label in labels:
+                label.set_text("")
+    return figure
+
+
 def share_legend(figure: Figure) -> None:
-    """Replace the legends of a figure's axes by the fullest of them, in a row above them all."""
+    """Replace the legends of a figure's axes by one with all their entries, above them all."""
     legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
     if not legends:
         return
-    fullest = max(legends, key=lambda legend: len(legend.get_texts()))
-    handles: Any = fullest.legend_handles
-    labels = [text.get_text() for text in fullest.get_texts()]
-    for legend in legends:
+    entries: dict[str, Any] = {}
+    for legend in sorted(legends, key=lambda legend: -len(legend.get_texts())):
+        for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True):
+            entries.setdefault(text.get_text(), handle)
         legend.remove()
+    fit = int(figure.get_figwidth() / (0.75 + 0.075 * max(map(len, entries))))
+    rows = math.ceil(len(entries) / max(fit, 1))
     shared = figure.legend(
-        handles, ["?"] * len(labels), loc="outside upper center", ncols=5, frameon=False
+        list(entries.values()),
+        ["?"] * len(entries),
+        loc="outside upper center",
+        ncols=math.ceil(len(entries) / rows),
+        frameon=False,
     )
-    set_labels(shared, labels)
+    set_labels(shared, list(entries))
+    figure.set_figheight(figure.get_figheight() + 0.2 * (rows - 1))
 
 
 class Page:
@@ -97,11 +138,12 @@ class Page:
             self._body.append(f'<h2 id="s{len(self._sections)}">{escape(text)}</h2>')
             self._sections.append(text)
 
-    def paragraph(self, text: str) -> None:
-        self._body.append(f"<p>{escape(text)}</p>")
+    def paragraph(self, text: str, faint: bool = False) -> None:
+        kind = ' class="faint"' * faint
+        self._body.append(f"<p{kind}>{escape(text)}</p>")
 
     def note(self, title: str, lines: Iterable[str] = (), tone: str = "plain") -> None:
-        """A box that stands out. Its tone is "plain", "good" or "warning"."""
+        """A box that stands out. Its tone is "plain", "good", "caution" or "warning"."""
         text = "".join(f"<p>{escape(line)}</p>" for line in lines)
         self._body.append(
             f'<div class="note {escape(tone)}"><strong>{escape(title)}</strong>{text}</div>'
@@ -115,13 +157,24 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure.savefig(drawing, format="svg", dpi=130, metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+        # On a narrow screen a figure scrolls, rather than shrinking until it cannot be read.
+        least = round(66 * figure.get_figwidth())
         self._body.append(
-            f'<figure><img src="{source}" alt="{escape(caption.partition(". ")[0])}">'
+            f'<figure><div><img src="{source}" alt="{escape(caption.partition(". ")[0])}" '
+            f'style="min-width: {least}px"></div>'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
-    def table(self, frame: pd.DataFrame, caption: str = "") -> None:
-        """A table. A column `x_error` is shown beside `x`, after a ±."""
+    def table(
+        self,
+        frame: pd.DataFrame,
+        caption: str = "",
+        tone: Callable[[str, str], str | None] | None = None,
+    ) -> None:
+        """A table. A column `x_error` is shown beside `x`, after a ±.
+
+        `tone` gives a cell's tone, as for a note, from its column and its text.
+        """
         columns = []
         for name in frame:
             if str(name).endswith("_error") and name.removesuffix("_error") in frame:
@@ -130,10 +183,13 @@ class Page:
             cells = [_cell(*pair) for pair in zip(frame[name], errors, strict=True)]
             kind = ' class="number"' * pd.api.types.is_numeric_dtype(frame[name])
             head = f"<th{kind}>{escape(str(name))}</th>"
-            columns.append([head, *(f"<td{kind}>{escape(cell)}</td>" for cell in cells)])
+            tones = [tone and tone(str(name), cell) for cell in cells]
+            kinds = [f' class="{one}"' if one else kind for one in tones]
+            body = [f"<td{k}>{escape(cell)}</td>" for k, cell in zip(kinds, cells, strict=True)]
+            columns.append([head, *body])
         rows = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-        below = f"<caption>{escape(caption)}</caption>" if caption else ""
-        self._body.append(f'<div class="table"><table>{below}{rows}</table></div>')
+        below = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""
+        self._body.append(f"<figure><div><table>{rows}</table></div>{below}</figure>")
 
     def verdicts(self, rows: Iterable[tuple[str, str, str]]) -> None:
         """A table of claims, each with what was found and a verdict of one word."""

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -11,14 +10,12 @@ from matplotlib.figure import Figure
 
 from abm.arrays import Floats
 from abm.errors import InputError
-from abm.store import Results
 from abm.store.info import ENSEMBLES
 from analysis import plots
 from analysis.plots.style import title
 from analysis.reference.course import DETERMINISTIC
-from analysis.reference.solving import Solution
 from analysis.report.page import Page, new_figure, share_legend
-from analysis.statistics.comparison import Comparison
+from analysis.report.subject import Subject
 from analysis.statistics.comparison.verdict import percent
 from analysis.statistics.extinction import extinction
 from analysis.statistics.scatter import split_scatter
@@ -26,40 +23,6 @@ from analysis.statistics.sources import is_sampled
 from analysis.statistics.waves import measure_waves
 
 CLEAR_WAVE = 0.3  # the share of the variation that an oscillation must explain to be reported
-
-
-@dataclass
-class Subject:
-    """One point of a run, and what was found about it."""
-
-    results: Results
-    ends: pd.Series  # each realisation's last record
-    times: Floats  # the records that are compared
-    comparisons: list[Comparison]
-    failures: list[str]
-    with_variances: list[Comparison] = field(default_factory=list)
-
-    @property
-    def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for one in self.comparisons for note in one.notes))
-
-    @property
-    def solutions(self) -> list[Solution]:
-        return [one.solution for one in self.comparisons]
-
-    @property
-    def solution(self) -> Solution | None:
-        return self.solutions[0] if self.solutions else None
-
-    @property
-    def dots_and_lines(self) -> str:
-        """The words for a plot in which the lines are the first solver's."""
-        return f" Dots are this run and lines {self.solution.solver}." if self.solution else ""
-
-    def readable(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A statistic's table without the swept columns, and with words for headings."""
-        table = table.drop(columns=list(self.results.points), errors="ignore")
-        return table.rename(columns=lambda name: name.replace("_", " ").replace(" error", "_error"))
 
 
 def _snapshots(plot: Callable[..., object], times: Floats, sharey: bool = False) -> Figure:
@@ -92,9 +55,16 @@ def heat_maps(page: Page, subject: Subject, level: int) -> None:
     figure, axes = new_figure(len(maps), height=4.6, sharey=True)
     for ax, (name, table, realisation) in zip(axes, maps, strict=True):
         last = ax is axes[-1]
-        plots.heat_map(table, realisation=realisation, baseline=baseline, colour_bar=last, ax=ax)
+        plots.heat_map(
+            table,
+            realisation=realisation,
+            baseline=baseline,
+            colour_bar=last,
+            units=subject.units,
+            ax=ax,
+        )
         title(ax, name)
-        ax.set_ylabel("time" * (ax is axes[0]))
+        ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
     page.figure(
         figure,
         "Each bin's count relative to its mean over time, on one scale. "
@@ -112,9 +82,9 @@ def heat_maps(page: Page, subject: Subject, level: int) -> None:
     if (waves["share"] > CLEAR_WAVE).any():
         columns = [f"{x}{e}" for x in ("period", "speed", "share") for e in ("", "_error")]
         page.table(
-            waves[["source", *columns]],
-            f"The strongest wave from time {after:g} on. Speed is in log weight per unit time; "
-            "share is the part of the variation that the wave explains.",
+            subject.readable(waves[["source", *columns]]),
+            f"The strongest wave from {subject.at(after)} on. Speed is in log weight per unit "
+            "time; share is the part of the variation that the wave explains.",
         )
 
 
@@ -123,10 +93,12 @@ def totals(page: Page, subject: Subject, level: int) -> None:
     figure, axes = new_figure(2)
     for ax, value in zip(axes, ("count", "biomass"), strict=True):
         plots.totals(subject.results, subject.solutions, value=value, ax=ax)
+        subject.shade_spin_up(ax)
     share_legend(figure)
     page.figure(
         figure,
         "The whole community over time. Plankton and reservoirs are in no total."
+        + subject.shading
         + " A realisation that ended early counts only while it lasted."
         * (subject.ends.nunique() > 1),
     )
@@ -171,33 +143,6 @@ def variances(page: Page, subject: Subject, level: int) -> None:
             f"The variance of each bin's count across realisations. From {one.realisations:,} of "
             f"them, each dot is uncertain by about {percent((2 / (one.realisations - 1)) ** 0.5)}.",
         )
-
-
-def species(page: Page, subject: Subject, level: int) -> None:
-    results, time = subject.results, subject.times[-1]
-    everyone = results.scenario.all_species()
-    if len(everyone) < 2:
-        return
-    page.heading("Species", level)
-    figure, (ax,) = new_figure(height=4)
-    plots.species_spectra(results, subject.solution, time=time, ax=ax)
-    page.figure(figure, f"Each species under the community's spectrum.{subject.dots_and_lines}")
-    figure, (ax,) = new_figure(height=4)
-    plots.species_totals(results, subject.solution, ax=ax)
-    page.figure(figure, f"The mean biomass of each species.{subject.dots_and_lines}")
-    if len({one.maturity_weight for one in everyone} - {None}) > 2:
-        figure, (ax,) = new_figure(height=4)
-        plots.trait_surface(results, time=time, ax=ax)
-        page.figure(figure, "Biomass by weight and maturity weight. The dashes mark maturity.")
-
-
-def fishing(page: Page, subject: Subject, level: int) -> None:
-    if subject.results.scenario.fishing is None or len(subject.times) < 2:
-        return
-    page.heading("Yield", level)
-    figure, (ax,) = new_figure()
-    plots.species_totals(subject.results, subject.solution, value="yield", ax=ax)
-    page.figure(figure, f"The mean biomass caught in unit time.{subject.dots_and_lines}")
 
 
 def scatter(page: Page, subject: Subject, level: int) -> None:

@@ -63,8 +63,7 @@ class Agreement:
         if n < FEWEST_TO_FORESEE:
             return self.fewest
         sizes, freedom = self._larger()
-        distinct, which = np.unique(levels, return_inverse=True)
-        span = stats.t.isf(LEVEL, freedom) + stats.t.isf(distinct / 2, freedom)[:, which]
+        span = stats.t.isf(LEVEL, freedom) + _critical(levels, freedom)
         caution = np.sqrt((n - 1) / stats.chi2.isf(SURENESS, n - 1))
         widest = (caution * span * self.errors(sizes)).max(axis=1)
         enough = sizes[widest + self.allowance <= self.tolerance]
@@ -77,7 +76,21 @@ class Agreement:
         enough = sizes[2 * stats.norm.sf(margin).sum(axis=1) <= 0.2]
         return int(enough[0]) if enough.size else None
 
+    def revealing(self, differences: Floats, levels: Floats) -> int | None:
+        """The realisations in all that show a difference four times in five, if these are true."""
+        sizes, freedom = self._larger()
+        span = _critical(levels, freedom) + stats.norm.isf(0.2)
+        shown = span * self.errors(sizes) + self.allowance <= np.abs(differences)
+        enough = sizes[shown.any(axis=1)]
+        return int(enough[0]) if enough.size else None
+
     def _larger(self) -> tuple[Floats, Floats]:
         """The sizes of ensemble to consider, and their degrees of freedom as a column."""
         sizes = _SIZES[max(self.realisations + 1, self.fewest) <= _SIZES].astype(float)
         return sizes, self.freedom(sizes)[:, None]
+
+
+def _critical(levels: Floats, freedom: Floats) -> Floats:
+    """The t [size, test] beyond which a difference shows."""
+    distinct, which = np.unique(levels, return_inverse=True)
+    return stats.t.isf(distinct / 2, freedom)[:, which]

@@ -119,6 +119,8 @@ def compare(
 
     if results.source in DETERMINISTIC:
         means = Verdict(None, f"{results.source} has no sampling error, so there is no verdict.")
+    elif results.model:
+        means = Verdict(None, f"The solver does not know {results.model}, so there is no verdict.")
     else:
         means = test.verdict(solver, tolerance)
     expected = np.full(sample.mean.shape[:3], np.nan)
@@ -158,14 +160,11 @@ def compare(
 
 def model_notes(results: Results) -> tuple[str, ...]:
     """The warning that a run with a Mesa model of the user's own needs, if this is one."""
-    if "model" not in results.info:
-        return ()
     note = (
-        f"This run was made with the Mesa model {results.info['model']['name']}, whose rules no "
-        "solver knows. A "
-        "solver has the scenario alone, so a difference may be just what that model does."
+        f"This run was made with the Mesa model {results.model}, whose rules no solver knows. A "
+        "solver has the scenario alone, so it shows the sea without those rules."
     )
-    return (note,)
+    return (note,) if results.model else ()
 
 
 def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
@@ -183,6 +182,7 @@ def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
     reached, notes = ends.index[ends >= times[-1]], []
     if times[-1] < run.duration:
         why = "a realisation passed run.max_organisms" if stopped else "the run is unfinished"
+        why = "a realisation stopped there" if stopped and results.model else why
         end = moment(times[-1], results.scenario.units)
         notes.append(f"The comparison ends at {end} of {run.duration:g}: {why}.")
     if len(reached) < run.realisations and results.source not in DETERMINISTIC:
@@ -211,6 +211,8 @@ def _why_no_variances(results: Results) -> str | None:
     """Why the ensemble's variances cannot be judged, if they cannot."""
     if results.source in DETERMINISTIC:
         return "a deterministic solution has none."
+    if results.model:
+        return f"the theory does not know {results.model}."
     if is_sampled(results):
         return "with run.agents the scatter comes from sampling agents, which no theory describes."
     return None

@@ -130,8 +130,11 @@ def decide(
         return replace(verdict, text=f"{text}. {close}", outcome="agrees")
     if not main.any():
         return replace(verdict, text=f"{text}, but there are too few organisms to show agreement.")
-    needed = agreement.needed(LEVEL / rivals[main])
+    levels = LEVEL / rivals[main]
+    needed = agreement.needed(levels)
     text += f", but {_doubt(tests, agreement, units)}. {_advice(needed, agreement)}"
+    if needed and agreement.realisations >= FEWEST_TO_FORESEE:
+        text += _short_cut(tests[main], levels, needed, agreement)
     more = needed and needed - agreement.realisations
     return replace(verdict, text=text, outcome="cannot tell", more=more)
 
@@ -165,10 +168,19 @@ def _advice(needed: int | None, agreement: Agreement) -> str:
     how = f"(--resume --set run.realisations={needed})"
     if agreement.realisations < FEWEST_TO_FORESEE:
         return f"It takes at least {needed} in all {how}, and they will show how many settle it."
-    text = f"{needed:,} in all should settle it either way {how}."
-    if (hoped := agreement.hoped()) and 2 * hoped < needed:
-        text += f" If the two truly agree, {hoped:,} will probably do."
-    return text
+    return f"{needed:,} in all should settle it either way {how}."
+
+
+def _short_cut(main: pd.DataFrame, levels: Floats, needed: int, agreement: Agreement) -> str:
+    """The far fewer realisations that would do, if the truth is as it seems so far."""
+    beyond = main["difference"].abs() - agreement.tolerance
+    suspect = beyond > 2 * main["error"] / main["expected"]
+    if suspect.any():
+        premise = "the difference seen so far is real"
+        fewer = agreement.revealing(main["difference"].where(suspect, 0).to_numpy(), levels)
+    else:
+        premise, fewer = "the two truly agree", agreement.hoped()
+    return f" If {premise}, {fewer:,} will probably do." if fewer and 2 * fewer < needed else ""
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

@@ -207,6 +207,15 @@ def test_the_smaller_number_that_it_offers_mostly_shows_a_true_agreement():
     assert agreed >= stats.binom.ppf(0.001, 20, 0.8)
 
 
+def test_it_offers_fewer_where_a_large_difference_all_but_shows():
+    factors = 1 + 0.3 * stats.norm.ppf((np.arange(12) + 0.5) / 12)
+    counts = 100 * MEAN * factors[:, None, None, None]
+    verdict = means(counts, 100 * MEAN[None] / 1.5)
+    offered = int(re.search(r"is real, (\d+) will probably do", verdict.text)[1])
+    assert verdict.more > 20 * offered
+    assert means(np.resize(counts, (offered, *MEAN.shape)), 100 * MEAN[None] / 1.5).differs
+
+
 def test_more_realisations_are_not_asked_for_if_the_theory_is_too_noisy():
     random = np.random.default_rng(11)
     verdict = means(shared(random, 16), shared(random, 16))

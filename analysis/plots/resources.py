@@ -1,0 +1,85 @@
+"""Plots of the resources that regrow."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis.plots import style
+from analysis.statistics.sources import Source, one_point
+from analysis.statistics.summary import summarise
+from analysis.statistics.units import Units, labelled, moment, units_of
+
+if TYPE_CHECKING:
+    from analysis.reference.solving import Solution
+
+
+def resource_totals(
+    source: Source,
+    solution: "Solution | None" = None,
+    *,
+    units: Units | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each resource's mean biomass over time. With a solution, that is the lines.
+
+    `source` is results or a resources table.
+    """
+    data = one_point(source)
+    units = units_of(units, data, solution)
+    ax = style.axes(ax, labelled("time", "time", units), labelled("biomass", "weight", units))
+    tables = [
+        summarise(one, "resources", "biomass", by=["resource"], quantiles=())
+        for one in [data, *([solution.resources] if solution else [])]
+    ]
+    levels = tables[0].groupby("resource")["mean"].max()
+    if levels.max() > 20 * levels.min() > 0:
+        ax.set_yscale("log")
+    _draw(ax, [table.assign(x=table["time"], y=table["mean"]) for table in tables])
+    if ax.get_yscale() == "linear":
+        ax.set_ylim(0, 1.08 * max(table["mean"].max() for table in tables) or 1)
+    return ax
+
+
+def resource_spectra(
+    source: Source,
+    solution: "Solution | None" = None,
+    *,
+    time: float | None = None,
+    units: Units | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each resource's mean spectrum, which shows what is grazed. Its start is drawn dashed."""
+    data = one_point(source)
+    units, time = units_of(units, data, solution), style.nearest_time(data, time)
+    density = f"{labelled('biomass', 'weight', units)} per unit of log weight"
+    ax = style.axes(ax, labelled("weight", "weight", units), density, log="xy")
+    style.title(ax, moment(time, units))
+
+    def at(one: Source, time: float) -> pd.DataFrame:
+        one, filters = style.select(one_point(one), time=time)
+        table = summarise(one, "resources", "biomass", quantiles=(), filters=filters)
+        weight, width = style.centres(table)
+        return table.assign(x=weight, y=style.positive(table["mean"] / width))
+
+    tables, start = (
+        [at(data, time), *([at(solution.resources, time)] if solution else [])],
+        at(data, 0),
+    )
+    if tables[0]["y"].isna().all():
+        return style.say_empty(ax, "no resource")
+    palette = style.colours(list(tables[0]["resource"].unique()))
+    for name, rows in start.groupby("resource", sort=False):
+        ax.plot(rows["x"], rows["y"], "--", c=palette[name], lw=0.9)
+    _draw(ax, tables)
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-8 * tables[0]["y"].max()))
+    return ax
+
+
+def _draw(ax: Axes, tables: list[pd.DataFrame]) -> None:
+    """One table as lines, or the first of two as dots."""
+    palette, entries = style.colours(list(tables[0]["resource"].unique())), {}
+    for table, marks in zip(tables, [".", "-"][-len(tables) :], strict=True):
+        for name, rows in table.groupby("resource", sort=False):
+            entries[name] = ax.plot(rows["x"], rows["y"], marks, c=palette[name], ms=4, lw=1.3)[0]
+    style.legend(ax, [(line, str(name)) for name, line in entries.items()])
