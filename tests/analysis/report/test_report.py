@@ -10,7 +10,7 @@ from abm.ensemble import run
 from abm.errors import InputError
 from abm.readers import load_scenario
 from analysis.reference import solve
-from analysis.report import write_report, writing
+from analysis.report import subject, sweeps, write_report, writing
 from analysis.report.page import Page
 from tests.support.made_up import dying, scenario_of, stored, tables_of
 
@@ -36,7 +36,7 @@ def test_the_page_stands_alone_and_names_stay_text(tmp_path):
 
 
 def test_every_point_of_a_sweep_gets_a_verdict(tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "MOST_DRAWN", 0)
+    monkeypatch.setattr(sweeps, "MOST_DRAWN", 0)
     results = dying(tmp_path / "out", 6, sweep={"death.rate": [1, 2]})
     _, first, second = write_report(results).summary.split("Point ")
     assert first.startswith("0: death.rate = 1")
@@ -48,7 +48,7 @@ def test_an_extinct_run_is_reported_though_its_solver_fails(tmp_path, monkeypatc
     def fail(*_, **__):
         raise InputError("it is too stiff.")
 
-    monkeypatch.setattr(writing, "compare", fail)
+    monkeypatch.setattr(subject, "compare", fail)
     scenario, counts = scenario_of(2), np.zeros((2, 5, 1, 4))
     counts[:, 0, 0, 0] = 10
     report = write_report(stored(tmp_path / "out", scenario, tables_of(scenario, counts)))
