@@ -129,6 +129,18 @@ def test_a_changed_file_reads_as_the_changed_scenario_in_any_layout(random, tmp_
         assert new.read_text().startswith("# Our sea") and "# about volume" in new.read_text()
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_table_in_pieces_keeps_its_change_and_its_comments(tmp_path):
+    old, new = tmp_path / "old.toml", tmp_path / "new.toml"
+    old.write_text(
+        "volume = 1  # ours\nweights = [1, 100]\n[death]\n[run]\nduration = 1\n"
+        "[death.rate]\nat = [1, 100]\nvalues = [1, 2]\n"
+    )
+    changes = {"death.rate": 0.25}
+    write_changed(old, [(changes, load_scenario(old, changes), "as set")], new, overwrite=False)
+    assert load_scenario(new).death.rate == 0.25 and "# ours" in new.read_text()
+
+
 def test_a_change_that_the_editor_loses_is_written_without_comments(tmp_path, monkeypatch):
     monkeypatch.setattr("abm.readers.commented._update", lambda *arguments, **options: None)
     with pytest.warns(UserWarning, match="without its comments"):

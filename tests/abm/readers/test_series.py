@@ -4,6 +4,7 @@ import datetime
 import json
 import math
 import re
+import warnings
 
 import pandas as pd
 import pytest
@@ -271,9 +272,9 @@ def test_any_dates_are_read_rightly_or_called_doubtful(random, tmp_path):
     assert series.times == pytest.approx([day / 365.2425 for day in sorted(days)], abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @fuzzed(100)
 def test_any_damage_to_a_series(random, tmp_path):
+    warnings.simplefilter("ignore", UserWarning)
     scraps = [*SCRAPS, *"0123456789/:", "month", "doy", "Jan", "Q", "1e308", "-1e308"]
     text = random.choice([*MONTHLY, "time,x\n0,1\n2,3", "date,x\n36526,1", "month,x\n1,1\n2,3"])
     (tmp_path / "t").write_bytes(damaged(random, text, scraps).encode())

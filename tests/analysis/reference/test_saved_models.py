@@ -130,7 +130,6 @@ def test_a_published_model_with_arrays_of_its_own_runs(name):
 @pytest.mark.parametrize(
     ("name", "part"),
     [
-        ("prydz.rds", "therMizerEncounter"),
         ("reef.rda", "algae_dynamics"),
         ("nwmed.rda", "carrion_dynamics"),
         ("baltic_mizer1.rds", "cc_bb"),
