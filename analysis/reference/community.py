@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
-from abm.biology.environment import Climate
 from abm.biology.factors import Factors, unforced
 from abm.biology.parameters import biology_of, curve_at
 from abm.biology.rates import GridRates
@@ -14,6 +13,7 @@ from abm.processes.maturation import allocation, mature_share
 from abm.processes.process import Effect, Field
 from abm.processes.reproduction import egg_survival
 from abm.scenario import Scenario
+from abm.scenario.targets import VULNERABILITY
 from abm.tables import DEATHS, Cause
 from analysis.reference import shrinking
 from analysis.reference.feeding import Feeding
@@ -21,6 +21,7 @@ from analysis.reference.grid import Grid
 from analysis.reference.guess import guessing
 from analysis.reference.resources import Resources, in_cells
 from analysis.reference.thresholds import changes_weight
+from analysis.reference.traits import MedianClimate, median_factors
 
 GROWTHS = [Cause.GROWN, Cause.RESPIRED, Cause.SPAWNED]
 
@@ -42,7 +43,10 @@ class Life(NamedTuple):
 
 
 class Community:
-    """Everything about a scenario that does not change with time. Numbers are per unit volume."""
+    """Everything about a scenario that does not change with time. Numbers are per unit volume.
+
+    Everybody has the median of each named trait.
+    """
 
     def __init__(self, scenario: Scenario, coarsening: int = 1) -> None:
         self.scenario = scenario
@@ -50,7 +54,8 @@ class Community:
         self.opening = scenario = guessing(scenario)
         self.steady: Floats | None = None
         self.biology = biology = biology_of(scenario)
-        self.climate = Climate(scenario, biology)
+        biology.interaction[:, :-1] *= median_factors(scenario).get(VULNERABILITY, 1.0)
+        self.climate = MedianClimate(scenario, biology)
         self.grid = grid = Grid(scenario, biology, coarsening)
         self.count = len(biology.species) - 1
         self.resources = Resources(scenario, biology, grid)

@@ -10,6 +10,7 @@ from abm.biology.factors import Factors
 from abm.biology.series import held
 from abm.scenario import Scenario
 from abm.scenario.forcing import Forcing, Series, Temperature
+from analysis.reference.traits import unfollowed
 
 
 def year_round(climate: Climate) -> Climate:
@@ -60,15 +61,17 @@ def noisy_series(scenario: Scenario) -> list[str]:
 
 
 def what_is_held(scenario: Scenario, time: float) -> str:
-    """How `steady_factors` differ from the scenario's own, in words. Empty if they do not."""
+    """How the world of a steady state differs from the scenario's, in words. Empty if they do not."""
     series = scenario.all_series()
     trends = [name for name, one in series.items() if one.times and not one.period]
     cycles = [name for name, one in series.items() if one.period]
+    traits = unfollowed(scenario, cohorts=False)
     parts = {
         f"{', '.join(trends)} as at time {time:g}": trends,
         f"the mean of {', '.join(cycles)} over its period": cycles,
         f"no noise in {', '.join(noisy_series(scenario))}": noisy_series(scenario),
         "eggs laid all the year round": scenario.has_seasons(),
+        f"everybody at the founders' median, whatever {', '.join(traits)}": traits,
     }
     return "; ".join(words for words, applies in parts.items() if applies)
 

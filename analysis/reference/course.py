@@ -15,6 +15,7 @@ from analysis.reference.arrivals import starting_numbers
 from analysis.reference.community import Community
 from analysis.reference.equation import Equation
 from analysis.reference.stepping import Stepper
+from analysis.reference.traits import check_followed
 
 DETERMINISTIC = ("jump-growth", "von-foerster", "diffusion")
 SOLVERS = (*DETERMINISTIC, "langevin")
@@ -39,9 +40,14 @@ def single(source: ScenarioLike) -> Scenario:
 
 
 def equation_of(
-    scenario: Scenario, solver: str, coarsening: int = 1, traced: bool = True
+    scenario: Scenario, solver: str, coarsening: int = 1, traced: bool = True, nominal: bool = False
 ) -> Equation:
-    """A scenario's equation, with a warning of anything that the grid cannot resolve."""
+    """A scenario's equation, with a warning of anything that the grid cannot resolve.
+
+    Traits that it cannot follow are refused, unless their `nominal` values will do.
+    """
+    if not nominal:
+        check_followed(scenario, cohorts=traced)
     with np.errstate(over="ignore", invalid="ignore"):  # an overflow stops the first step
         equation = Equation(Community(scenario, coarsening), solver, traced)
     if equation.jumping and scenario.respiration and scenario.respiration.rate:

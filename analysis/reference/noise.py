@@ -130,6 +130,11 @@ def linear_noise(scenario: ScenarioLike, steady: bool = False) -> Fluctuations:
             f"linear_noise has only demographic fluctuations, and cannot follow the noise of "
             f"{', '.join(noisy)}. Solve with langevin for both, or set noise.sd to 0."
         )
+    if scenario.has_seasons() and not steady:
+        raise InputError(
+            "linear_noise cannot follow a spawning season, since it has no stores of eggs. Solve "
+            "with langevin, or take out reproduction.season and each species' season."
+        )
     equation = make(scenario, "jump-growth", coarsening, traced=False)
     linear = Linearised(equation)
     linear.check_size()

@@ -23,6 +23,7 @@ from analysis.reference.course import check_cohorts, check_solver, follow, singl
 from analysis.reference.langevin import Langevin
 from analysis.reference.start import equation_at_start
 from analysis.reference.stepping import Stepper
+from analysis.reference.traits import check_followed
 
 if TYPE_CHECKING:
     from abm.store import Results
@@ -116,6 +117,8 @@ def solve_to(
     check_solver(solver)
     scenario = _seeded(load_scenario(scenario), solver)
     points = [one for _, one in scenario.points()]
+    for one in points:
+        check_followed(one)
     # The first point may have no rows for a table that a later one fills.
     kept = {name for one in points for name in recorded(one)}
     chunks = (
@@ -147,10 +150,16 @@ def _realisations(
     scenario: Scenario, solver: str, chosen: Sequence[int] | None = None, replicate: int = 0
 ) -> Iterator[dict[str, Records]]:
     noisy = solver == "langevin"
+    if scenario.has_seasons():
+        raise InputError("The solvers cannot follow a spawning season.")
     equation = equation_at_start(scenario, solver, coarsening=2 if noisy else 1)
     langevin = Langevin(equation) if noisy else None
     if chosen is None:
         chosen = range(scenario.run.realisations if is_random(scenario, solver) else 1)
+    if unrecorded := scenario.trait_names():
+        logging.getLogger("jumpgrowth").info(
+            "The solvers record nothing of %s, which changes no rate.", ", ".join(unrecorded)
+        )
     if noisy_series(scenario):
         logging.getLogger("jumpgrowth").info(
             "Solving %d path(s) of the noise, with seed %s.", len(chosen), scenario.run.seed

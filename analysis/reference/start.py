@@ -25,10 +25,10 @@ TRACE = 1e-15  # a species with less than this share of the biomass has died out
 
 
 def equation_at_start(
-    scenario: Scenario, solver: str, coarsening: int = 1, traced: bool = True
+    scenario: Scenario, solver: str, coarsening: int = 1, traced: bool = True, nominal: bool = False
 ) -> Equation:
     """A scenario's equation, whose `start` is the steady state if the scenario asks for that."""
-    equation = equation_of(scenario, solver, coarsening, traced)
+    equation = equation_of(scenario, solver, coarsening, traced, nominal)
     if any(entry.steady for entry in scenario.initial):
         community = equation.community
         community.opening = guessing(scenario, alone=True)
@@ -86,7 +86,7 @@ def steady_snapshot(scenario: Scenario) -> Snapshot:
 @functools.lru_cache(maxsize=4)
 def _snapshot(settings: str) -> Snapshot:
     scenario = Scenario(**json.loads(settings))
-    community = equation_at_start(scenario, "jump-growth").community
+    community = equation_at_start(scenario, "jump-growth", traced=False, nominal=True).community
     grid, numbers = community.grid, community.steady
     assert numbers is not None
     held = numbers * scenario.volume > 1e-30

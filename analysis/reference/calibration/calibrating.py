@@ -46,7 +46,7 @@ def calibrate(
     `observed` is a table that replaces the species' own `biomass_observed`, `biomass_cutoff` and
     `yield_observed`. `reproduction_level` is recruitment over its limit, by default as it was.
     `scale` first multiplies every density, by default so that the total biomass is about right.
-    `changes` are made before all that. Effort and forcing are as for a steady start.
+    `changes` are made before all that. Effort, forcing and traits are as for a steady start.
     """
     check_solver(solver, DETERMINISTIC)
     _check_options(reproduction_level, scale)
@@ -57,7 +57,7 @@ def calibrate(
     targets = _targets(sea)
     warn_of_holding(sea, 0.0)
 
-    equation = equation_of(sea, solver, traced=False)
+    equation = equation_of(sea, solver, traced=False, nominal=True)
     state = _present_state(equation)
     levels = np.minimum(recruits_of(equation.flow(state)) / _limits(equation), 1 - 1e-12)
     if reproduction_level is not None:
@@ -67,7 +67,7 @@ def calibrate(
         made |= settings.scaled(sea, scale)
     # The solver's cells depend a little on the start, so the fit has the kind that the result has.
     sea = _with(given, made | settings.start(equation, state, scale))
-    equation = equation_of(sea, solver, traced=False)
+    equation = equation_of(sea, solver, traced=False, nominal=True)
     state = equation.start()
 
     recruits = recruits_of(equation.flow(state))
@@ -87,7 +87,9 @@ def calibrate(
             made |= settings.fishing(sea, one, found.fishing[s])
     made |= settings.start(equation, found.state)
     result = _with(given, made)
-    table, eigenvalues, stable = _checked(equation_of(result, solver, traced=False), targets)
+    table, eigenvalues, stable = _checked(
+        equation_of(result, solver, traced=False, nominal=True), targets
+    )
     table = _with_parameters(table, sea, result, found)
     if impossible := list(table.species[table.reproduction_efficiency > 1]):
         warnings.warn(
