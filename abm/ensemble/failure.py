@@ -1,12 +1,17 @@
 """An exception in a user's model, on its way from a worker to whoever started the run."""
 
+import contextlib
+import operator
 import pickle
+import sys
 import traceback
+from collections.abc import Sequence
 from types import TracebackType
-from typing import Any
+from typing import Any, cast
 
 _MARK = "_raised_by_model"
-_Parts = tuple[bytes | None, str, Any, Any, bool]
+_Place = tuple[str, int, str]  # a file, a line and a function
+_Parts = tuple[bytes | None, str, list[_Place], Any, bool]
 
 
 class Failure:
@@ -38,17 +43,19 @@ def raised_by_model(error: BaseException) -> bool:
 
 
 def _taken_apart(error: BaseException, depth: int) -> _Parts:
-    import tblib
-
-    try:
-        whole = pickle.dumps(error)
-    except Exception:
-        whole = None
+    kind, whole = type(error), None
+    # A class that came by value has no name here that pickle accepts, but has one for the caller.
+    for content in (error, (kind.__module__, kind.__qualname__, error.args)):
+        with contextlib.suppress(Exception):
+            whole = whole or pickle.dumps(content)
     earlier = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
     return (
         whole,
         f"{type(error).__name__}: {error}",
-        error.__traceback__ and tblib.Traceback(error.__traceback__).to_dict(),
+        [
+            (one.filename, one.lineno or 1, one.name)
+            for one in traceback.extract_tb(error.__traceback__)
+        ],
         _taken_apart(earlier, depth - 1) if earlier and depth else None,
         error.__cause__ is not None,
     )
@@ -58,22 +65,30 @@ def _put_together(parts: _Parts) -> BaseException:
     whole, text, places, earlier, is_cause = parts
     try:
         error = pickle.loads(whole or b"")
+        if isinstance(error, tuple):
+            kind = operator.attrgetter(error[1])(sys.modules[error[0]])
+            error = kind.__new__(kind, *error[2])
+        is_intact = f"{type(error).__name__}: {error}" == text  # its __init__ may reword it
     except Exception:
-        error = None
-    if f"{type(error).__name__}: {error}" != text:  # as when its __init__ rewords its arguments
+        is_intact = False
+    if not is_intact:
         error = RuntimeError(text)
     if earlier:
         setattr(error, "__cause__" if is_cause else "__context__", _put_together(earlier))
-    return error.with_traceback(places and _traceback(places))
+    return error.with_traceback(_traceback(places))
 
 
-def _traceback(places: dict[str, Any]) -> TracebackType | None:
-    import tblib
-
-    entries, plain = list(traceback.walk_tb(tblib.Traceback.from_dict(places).as_traceback())), None
-    for frame, line in reversed(entries):  # with no instruction, whose marks would point astray
-        plain = TracebackType(plain, frame, -1, line)
-    return plain
+def _traceback(places: Sequence[_Place]) -> TracebackType | None:
+    """A traceback through these places, made by raising an exception at each."""
+    # So wide that Python marks no part of the real line. The tblib package's marks point astray.
+    stub, made = compile(f"raise{' ' * 500}LookupError", "", "exec"), None
+    for file, line, function in reversed(places):
+        try:
+            exec(stub.replace(co_filename=file, co_firstlineno=line, co_name=function), {})
+        except LookupError as error:
+            entry = cast(Any, error.__traceback__).tb_next
+            entry.tb_next, made = made, entry
+    return made
 
 
 def _rebuilt(point: int, realisation: int, parts: _Parts) -> Failure:

@@ -5,6 +5,7 @@ line numbers are not in them.
 """
 
 import dis
+import enum
 import functools
 import hashlib
 import inspect
@@ -15,12 +16,14 @@ from typing import Any
 
 import numpy as np
 
+_CONSTANT = str | bytes | int | float | complex | np.generic | enum.Enum | slice | None
+
 
 class Fingerprint:
     """Follows a class to all that it uses within `packages`, which are the user's.
 
-    `code` has a digest for each function and constant. `data` has one for each list, dictionary
-    and array, which may differ only because running the model has filled them.
+    `code` has a digest for each function and constant. `data` has one for each list, dictionary,
+    array and object, which may differ only because running the model has filled them.
     """
 
     def __init__(self, kind: type, packages: Collection[str]) -> None:
@@ -49,13 +52,17 @@ class Fingerprint:
         elif (text := _text(value)) is not None:
             is_fixed = not varies and _is_immutable(value)
             self._add(self.code if is_fixed else self.data, label, text)
+        elif self._is_users(type(value).__module__):
+            self._add(self.data, label, str(_text(getattr(value, "__dict__", None))))
+            self._note_class(type(value))
 
     def _note_class(self, kind: type) -> None:
         for base in kind.__mro__:
             if self._is_users(base.__module__) and base not in self._met:
                 self._met.add(base)
-                for name, value in list(vars(base).items()):
-                    if not name.startswith("__") or isinstance(value, types.FunctionType):
+                for name, value in {**vars(base), **getattr(base, "__members__", {})}.items():
+                    is_pythons = name.startswith("_") and name.endswith("_")
+                    if not is_pythons or isinstance(value, types.FunctionType):
                         self._note(f"{base.__name__}.{name}", value)
 
     def _note_function(self, label: str, function: types.FunctionType) -> None:
@@ -104,12 +111,12 @@ def _instructions(code: types.CodeType) -> Iterator[tuple[str, Any]]:
 def _is_immutable(value: Any) -> bool:
     if isinstance(value, tuple | frozenset):
         return all(map(_is_immutable, value))
-    return isinstance(value, str | bytes | int | float | complex | np.generic | None)
+    return isinstance(value, _CONSTANT)
 
 
 def _text(value: Any, depth: int = 6) -> str | None:
     """The same for equal data in any process. None for what is not data."""
-    if isinstance(value, str | bytes | int | float | complex | np.generic | slice | None):
+    if isinstance(value, _CONSTANT):
         return repr(value)
     if isinstance(value, np.ndarray) and value.dtype != object:
         return f"{value.shape} {_digest(value.tobytes())}"

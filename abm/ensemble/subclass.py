@@ -3,6 +3,7 @@
 The ensemble knows it only by its `_as_member`, so that nothing here imports Mesa.
 """
 
+import functools
 import io
 import marshal
 import os
@@ -25,6 +26,7 @@ from abm.settings.section import brief
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 _OURS = {"abm", "analysis", "experiments", "mesa"}
+_Cached: Any = type(functools.cache(len))
 
 # By token. Unpickling a class in the process that has it would overwrite its methods with copies.
 _known: weakref.WeakValueDictionary[str, type] = weakref.WeakValueDictionary()
@@ -129,8 +131,14 @@ def _pickled(kind: type, modules: list[types.ModuleType]) -> bytes:
             # cloudpickle 3.1.3 drops the name of the file, without which a traceback has no lines.
             if isinstance(value, types.CodeType):
                 return marshal.loads, (marshal.dumps(value),)
+            # It sends the first of these by name, and in Python 3.11 cannot send the second.
+            if isinstance(value, _Cached) and value.__module__.partition(".")[0] in by_value:
+                return _cached, (value.__wrapped__, value.cache_parameters())
+            if type(value) is functools.cached_property:
+                return functools.cached_property, (value.func,), {"attrname": value.attrname}
             return super().reducer_override(value)
 
+    by_value = {"__main__", *(module.__name__ for module in modules)}
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in modules if module.__name__ not in registered]
     try:
@@ -142,6 +150,10 @@ def _pickled(kind: type, modules: list[types.ModuleType]) -> bytes:
         for module in modules:
             if module.__name__ in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _packages_of(kind: type) -> set[str]:

@@ -2,6 +2,7 @@
 
 import enum
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -16,7 +17,7 @@ import pytest
 
 from abm import InputError, Organism, Results, SizeSpectrumModel, run
 from abm.ensemble import local
-from abm.ensemble.failure import raised_by_model
+from abm.ensemble.failure import Failure, raised_by_model
 from abm.store.writer import Writer
 from tests.support.ensembles import EVERY_TABLE, contents, pond
 from tests.support.scenarios import shallow_ocean
@@ -27,7 +28,7 @@ THREE = pond({"run.realisations": 3})
 
 
 class Boat(mesa.Agent):
-    landed = 0
+    landed, weight = 0, None
 
 
 class Fishery(SizeSpectrumModel):
@@ -253,13 +254,21 @@ def test_an_exception_keeps_what_was_finished_and_the_mended_model_goes_on(tmp_p
     assert_same(results, run(pond(), workers=1))
 
 
-def test_an_exception_in_a_worker_process_shows_the_users_line(tmp_path, child_outputs):
-    class AwkwardError(Exception):
-        def __init__(self, text):
-            super().__init__(text, threading.Lock())
+class NoFishError(Exception):
+    pass
 
-    with pytest.raises(RuntimeError, match=r"AwkwardError.*no fish") as raised:
-        run(pond(), tmp_path, model=failing(4, AwkwardError), workers=2)
+
+def test_an_exception_that_cannot_be_pickled_keeps_its_name_and_its_cause():
+    error = NoFishError(threading.Lock())
+    error.__cause__ = KeyError("Cod")
+    arrived = pickle.loads(pickle.dumps(Failure(0, 0, error))).error("")
+    assert str(arrived).startswith("NoFishError: <unlocked")
+    assert repr(arrived.__cause__) == "KeyError('Cod')"
+
+
+def test_an_exception_in_a_worker_process_shows_the_users_line(tmp_path, child_outputs):
+    with pytest.raises(NoFishError, match="no fish") as raised:
+        run(pond(), tmp_path, model=failing(4, NoFishError), workers=2)
     assert child_outputs[0].failure
     assert 'raise error("no fish")' in "".join(traceback.format_exception(raised.value))
     assert 3 in set(Results(tmp_path).totals["realisation"])
@@ -403,21 +412,29 @@ def test_a_users_folder_with_a_tables_name_is_left_alone(tmp_path):
 
 
 SCRIPT = """
-import os, time, abm, mesa, helpers
+import functools, os, time, abm, mesa, helpers
 from abm.ensemble import scheduler
 from tests.support.ensembles import pond
 
 print("started")
 scheduler.FIRST_ESTIMATE, PARENT, helpers.LIMIT = 0, os.getpid(), 7
 
+@functools.cache
+def limit(depth):
+    return limit(depth - 1) if depth else helpers.limit()
+
 class Mine(abm.SizeSpectrumModel):
+    @functools.cached_property
+    def limit(self):
+        return limit(2)
+
     def __init__(self, scenario):
         super().__init__(scenario)
         if os.getpid() != PARENT:
             open("met", "w").close()
         while not os.path.exists("met"):
             time.sleep(0.02)
-        reporters = {"pid": lambda _: os.getpid(), "limit": lambda _: helpers.limit()}
+        reporters = {"pid": lambda _: os.getpid(), "limit": "limit"}
         self.datacollector = mesa.DataCollector(reporters)
         self.datacollector.collect(self)
 
