@@ -91,7 +91,8 @@ TABLES = {
     # agent stands for many), the number of organisms that met a fate or were tagged, or the change
     # of multiplicity. `multiplicity` is the agent's after the event, so 0 at its end.
     "events": _table(
-        "cohort id species event weight birth_time other other_weight amount multiplicity"
+        """cohort id species event weight maturity_weight birth_time other other_weight amount
+        multiplicity"""
     ),
     # A row whenever a factor or the temperature changes. Each holds until the next of its name.
     "forcing": _table("forcing factor temperature"),
@@ -119,7 +120,7 @@ def recorded(scenario: Sections) -> dict[str, np.dtype]:
 
 def row_type(name: str, scenario: Sections) -> np.dtype:
     """That of one table in a scenario, whether or not it is recorded."""
-    if name not in ("individuals", "cohorts") or not scenario.trait:
+    if name not in ("individuals", "cohorts", "events") or not scenario.trait:
         return TABLES[name]
     return np.dtype([*TABLES[name].descr, *((trait.name, "f8") for trait in scenario.trait)])
 
@@ -146,13 +147,11 @@ def fill_ledger(totals: Records, ledgers: Floats) -> None:
     totals["consumed"] = ledgers[..., Cause.MEAL, MASS]
 
 
-def to_arrow(rows: Records, labels: Any, cohorts: Any = (), resources: Any = ()) -> "pa.Table":
+def to_arrow(rows: Records, labels: Mapping[str, Sequence[str]]) -> "pa.Table":
     """Rows as they are stored: names in place of positions, and null for NaN and for nobody."""
     import pyarrow as pa
 
-    if not isinstance(labels, Mapping):
-        labels = {"species": labels, "cohort": cohorts, "resource": resources}
-    labels = dict.fromkeys(LABELLED, ()) | {**labels, "event": EVENT_NAMES}
+    labels = {**dict.fromkeys(LABELLED, ()), **labels, "event": EVENT_NAMES}
     columns = {}
     for name in rows.dtype.names or ():
         values = np.ascontiguousarray(rows[name])

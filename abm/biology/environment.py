@@ -118,6 +118,7 @@ class Climate:
             factors.release[is_open] = 1 / self._lengths[is_open]
             # A season can bring as many recruits as the whole period would have.
             factors.max_recruitment[seasonal] *= self._period / self._lengths[seasonal]
+        factors.max_recruitment[:] += 1e-300  # lest a factor of 0 meet the absence of a limit
         return factors
 
     def since_closing(self, time: float) -> Floats:

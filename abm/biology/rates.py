@@ -52,7 +52,6 @@ class GridRates:
         curves = np.reshape([curve(rates) for rates in biology.rates], (-1, *self.growing.shape))
         steps = curves[self.of[Effect.SHRINK]]  # were upkeep paid in full
         self._upkeeps = steps * species["respiration_step"][:, None] * weight
-        self.upkeep = self._upkeeps.sum(axis=0)
         # The meals that one organism meets from outside in unit time, their mass and its square.
         meals, meal = curves[self.of[Effect.FEED]], EXTERNAL_MEAL * weight
         self.external = np.array([meals[0] * meal**k for k in range(3)]) if len(meals) else None
@@ -75,10 +74,6 @@ class GridRates:
         """The sum of those among `rates` that have an effect."""
         return rates[self.of[effect]].sum(axis=0)
 
-    def history_at(self, time: float) -> Floats:
-        """The factors [rate, species] that hold at a time."""
-        return self._biology.history[np.searchsorted(self._biology.times, time, side="right") - 1]
-
     def upkeep_under(self, factors: Factors) -> Floats:
         """The mass that respiration takes in unit time, if it is paid in full."""
         return (self._upkeeps * factors.rates[self.of[Effect.SHRINK], :, None]).sum(axis=0)
@@ -89,20 +84,15 @@ class GridRates:
             return np.zeros(3)
         return self.external * factors.rates[self.of[Effect.FEED]][0, :, None]
 
-    def fields(
-        self, encountered: Floats, switching: Real, factors: Factors | None = None
-    ) -> Floats:
+    def fields(self, encountered: Floats, switching: Real, factors: Factors) -> Floats:
         """Every `Field`, given the mass of prey that one organism meets in unit time and N̂^χ.
 
         `encountered` must already have the factors on the search rate and on external food.
         """
         fields = np.ones((len(Field), *encountered.shape))
-        intake, upkeep, search = self.max_intake, self.upkeep, 1.0
-        if factors is not None:
-            intake, upkeep = intake * factors.intake[:, None], self.upkeep_under(factors)
-            search = factors.search[:, None]
+        intake, upkeep = self.max_intake * factors.intake[:, None], self.upkeep_under(factors)
         fields[Field.HUNGER] = 1 / (1 + encountered / intake)  # Southwell (13)
-        fields[Field.SEARCH] = search * fields[Field.HUNGER]
+        fields[Field.SEARCH] = factors.search[:, None] * fields[Field.HUNGER]
         fields[Field.SWITCHING] = switching
         self.balance(fields, self.efficiency * fields[Field.HUNGER] * encountered, upkeep)
         return fields

@@ -49,4 +49,5 @@ def egg_weight(species: Record, log_maturity: Real) -> Real:
 
 def egg_survival(eggs: Real, max_recruitment: Real) -> Real:
     """The share of eggs that become organisms, given eggs laid in unit volume and time."""
-    return 1 / (1 + eggs / max_recruitment)
+    with np.errstate(over="ignore"):
+        return 1 / (1 + eggs / max_recruitment)

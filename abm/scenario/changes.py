@@ -109,6 +109,8 @@ class _Change:
         head, _, rest = (path, "", "") if named else path.partition(".")
         if head in CHOICES and (folder := found_at(table, ["results", "source"])):
             table["results"] = folder  # to be read again
+        if head == "first_year" and table.get("times") and table.get(head) is not None:
+            table["times"] = self._moved(table["times"], table[head])
         if self.value is None and head not in table:
             self._check_spelling([*within, *path.split(".")])
         elif rest == "file" and (within or head not in _WHOLE) and self.value is not None:
@@ -122,6 +124,13 @@ class _Change:
             table = {key: kept for key, kept in table.items() if key not in displaced}
             table[head] = self.value
         return table
+
+    def _moved(self, times: Sequence[float], first_year: float) -> list[float]:
+        """The times of a series that was read from a file, counted from the new first year."""
+        try:
+            return [time + first_year - read_number(self.value) for time in times]
+        except ValueError as error:
+            raise InputError(f"{self.key} {error}.") from None
 
     def _made_in_catches(self, section: Any, path: str) -> dict[str, Any]:
         """The same for a gear's species, where `path` starts with a name or with `*`."""

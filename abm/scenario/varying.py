@@ -18,7 +18,8 @@ MOST_TRAITS = 32
 _TAKEN = """
     point realisation time id species weight maturity_weight birth_time parent cohort cohorts
     multiplicity count age alive model unique_id pos random rng step advance remove
-    is_mature tag ssb biomass to_frame create_agents from_dataframe
+    event other other_weight amount tags is_mature tag ssb biomass to_frame create_agents
+    from_dataframe
 """
 
 

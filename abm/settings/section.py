@@ -152,7 +152,7 @@ def _describe(fault: Any, root: Any) -> str:
         prefix = key.removesuffix(str(path[-1]))
         choices = keys_at(root, fault["loc"][:-1])
         if "organisms" in choices or "source" in choices:  # read before validation, so no field
-            choices.append("file")
+            choices += ["file", *["column", "day_first"] * ("times" in choices)]
         return f"{key} is not a setting. {suggestion(str(path[-1]), choices, prefix)}"
     if kind == "missing":
         return f"{key} is missing."

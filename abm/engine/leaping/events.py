@@ -131,9 +131,7 @@ def _discrete_event(
     left -= large
     for kind in range(len(biology.rates)):
         effect, cause = biology.rates[kind, which]["effect"], biology.rates[kind, which]["cause"]
-        is_large_step = (
-            effect == SHRINK and species["respiration_step"] > state.constants[0]["accuracy"]
-        )
+        is_large_step = effect == SHRINK and not state.constants[0]["sums_respiration"]
         if effect == SPAWN or is_large_step or (effect == REMOVE and can_die):
             left -= rate_of(state, row, kind, which, x, position, log_maturity)
         if left >= 0:

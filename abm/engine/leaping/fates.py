@@ -1,49 +1,42 @@
 """The end of a leap: each real prey goes to a real predator, and the dead are removed.
 
-A predator is drawn in proportion to its share of the field that killed the prey, from those who
-were alive at that moment. So between whole organisms no mass is made or lost, and no prey is eaten
-twice. During the leap the predator's rates counted on the mean of these meals.
+So between whole organisms no mass is made or lost, and no prey is eaten twice. During the leap the
+predator's rates counted on the mean of these meals.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Record, Records
+from abm.arrays import Integers, Record, Records
 from abm.engine.fields.fields import Fields
-from abm.engine.fields.rates import appetite, draw_efficiency
+from abm.engine.fields.rates import draw_efficiency
 from abm.engine.leaping.lanes import PASSAGE, STRAYED
+from abm.engine.leaping.predators import (
+    RESERVOIR,
+    Predators,
+    predator_of,
+    propose,
+    sort_predators,
+    sum_attacks,
+    weigh_cells,
+)
 from abm.engine.leaping.tables import Tables
 from abm.engine.numerics import vector
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import Stream, branch, uniform
 from abm.engine.population import rows as bookkeeping
-from abm.engine.population.state import HUNGER, SEARCH, State, record
+from abm.engine.population.state import SEARCH, State, record
 from abm.engine.population.workspace import Workspace
-from abm.jit import entry, kernel, signed, unsigned
+from abm.jit import entry, kernel, signed
 from abm.processes.maturation import kept_for_growth
 from abm.tables import MASS, NOBODY, Cause
 
 EATEN, LEFT, GROWN = int(Cause.EATEN), int(Cause.LEFT), int(Cause.GROWN)
 MEAL, MEALS, MATURED = int(Cause.MEAL), int(Cause.MEALS), int(Cause.MATURED)
-RESERVOIR, TRIES, AHEAD = -2, 64, 32
+AHEAD = 32
 # `cell` and `candidate` are the first try at a predator: a place in `members`, and then a row.
 _MEAL = record(floats="time", integers="prey cell candidate")
-
-
-class Predators(NamedTuple):
-    """Everybody who lived in the leap, by species and by the node nearest to their mean weight."""
-
-    passages: Records
-    starts: Integers  # [species × nodes + node]: where each cell begins in `members`
-    members: Integers
-    most: Floats  # [species × nodes + node]: the greatest `_strength` in each cell
-    attacks: Floats  # [species, node]: those of one member, before the kernel
-    fixed: Floats  # [node]: the members of reservoirs that are predators
-    kernels: Floats
-    stop: int  # no predator is at this node or beyond
-    reached: Floats  # [species, nodes above the prey]: workspace for cumulative attacks
 
 
 def settle(space: Workspace, fields: Fields, tables: Tables, notes: Records, until: float) -> None:
@@ -120,122 +113,6 @@ def _log_growth(state: State, notes: Records) -> None:
             bookkeeping.log(state, tags, row, MATURED, time, before, NOBODY, np.nan, np.nan)
 
 
-@kernel
-def _sort_predators(state: State, predators: Predators) -> None:
-    """A counting sort. Free rows are in a cell beyond the last."""
-    cells, starts, rows = state.population.slot, predators.starts, unsigned(state.status[0]["rows"])
-    for row in range(rows):
-        starts[cells[row]] += 1
-    for cell in range(1, len(starts)):
-        starts[cell] += starts[cell - 1]
-    for row in range(rows):
-        place = starts[cells[row]] = starts[cells[row]] - 1
-        predators.members[unsigned(place)] = row
-    for row in range(rows if _strengths_differ(state) else unsigned(0)):
-        if cells[row] < len(starts) - 1:
-            strength = _strength(state, signed(row), signed(cells[row]))
-            predators.most[cells[row]] = max(predators.most[cells[row]], strength)
-
-
-@kernel
-def _strengths_differ(state: State) -> bool:
-    return state.constants[0]["has_budget"] or state.constants[0]["has_factors"]
-
-
-@kernel
-def _strength(state: State, row: int, cell: int) -> float:
-    """An agent's attacks, over those of one organism without traits in its cell."""
-    many, which = state.population.multiplicity[row], state.population.species[row]
-    if not state.constants[0]["has_factors"]:
-        return many
-    return many * appetite(
-        state, row, state.fields[HUNGER, which, cell - which * state.fields.shape[2]]
-    )
-
-
-@kernel
-def _weigh_cells(predators: Predators) -> None:
-    """Turn one member's attacks into a bound on its whole cell's."""
-    species, nodes = predators.attacks.shape
-    for which in range(species):
-        for node in range(nodes):
-            cell = which * nodes + node
-            members = (predators.starts[cell + 1] - predators.starts[cell]) * predators.most[cell]
-            predators.attacks[which, node] *= (
-                members if which < species - 1 else predators.fixed[node]
-            )
-
-
-@kernel
-def _sum_attacks(predators: Predators, node: int) -> None:
-    """Accumulate each species' attacks on the prey at a node, from the lightest predator up."""
-    attacks, kernels, reached = predators.attacks, predators.kernels, predators.reached
-    for which in range(len(attacks)):
-        reached[which, 0] = attacks[which, node] * kernels[which, 0]
-    for above in range(unsigned(1), unsigned(predators.stop - node)):
-        for which in range(unsigned(len(attacks))):  # innermost, so that the sums overlap
-            more = attacks[which, unsigned(node) + above] * kernels[which, above]
-            reached[which, above] = reached[which, above - unsigned(1)] + more
-
-
-@kernel
-def _propose(state: State, predators: Predators, meal: Record, node: int, stream: Stream) -> None:
-    """Choose a cell by its share of the attacks, and a place in it, or RESERVOIR or NOBODY."""
-    interaction, reached = state.biology.interaction, predators.reached
-    (species, nodes), kind = reached.shape, bookkeeping.species_of(state, meal["prey"])
-    last, total, which = predators.stop - node - 1, 0.0, 0
-    for other in range(species):
-        total += interaction[other, kind] * reached[other, last]
-    left = uniform(stream) * total
-    while which < species - 1 and left >= interaction[which, kind] * reached[which, last]:
-        left, which = left - interaction[which, kind] * reached[which, last], which + 1
-    left, above, size = uniform(stream) * reached[which, last], 0, last + 1
-    while size > 1:
-        half = size >> 1
-        above, size = (
-            above + half * (reached[which, unsigned(above + half - 1)] <= left),
-            size - half,
-        )
-    cell = meal["cell"] = which * nodes + node + above
-    first, count = predators.starts[cell], predators.starts[cell + 1] - predators.starts[cell]
-    meal["candidate"] = first + signed(uniform(stream) * count) if count else NOBODY
-    if which == species - 1 and total > 0:
-        meal["candidate"] = RESERVOIR
-
-
-@kernel
-def _predator_of(
-    state: State, predators: Predators, meal: Record, node: int, stream: Stream
-) -> int:
-    """The candidate if it could have eaten the prey, else another. NOBODY if that is the prey."""
-    population, prey, row = state.population, meal["prey"], meal["candidate"]
-    elapsed, nodes = meal["time"] - state.status[0]["time"], predators.reached.shape[1]
-    for _ in range(TRIES):
-        if row < 0 or (row == prey and population.multiplicity[prey] == 1):
-            return min(row, NOBODY)
-        if (
-            population.weight[row] > 0
-            and predators.passages[row]["until"] > elapsed
-            and population.origin[row]["birth_time"] <= meal["time"]
-            and (
-                population.weight[row] > population.weight[prey] or meal["cell"] % nodes > node + 1
-            )
-            and (
-                not _strengths_differ(state)
-                or uniform(stream) * predators.most[meal["cell"]]
-                < _strength(state, row, meal["cell"])
-            )
-        ):
-            return row
-        _propose(state, predators, meal, node, stream)
-        row = (
-            signed(predators.members[meal["candidate"]])
-            if meal["candidate"] >= 0
-            else meal["candidate"]
-        )
-    return NOBODY
-
-
 @entry
 def _feed(
     state: State,
@@ -252,12 +129,12 @@ def _feed(
     Lists the organisms that may now be out of range, and returns how many they are.
     """
     population, constants, count = state.population, state.constants[0], 0
-    _sort_predators(state, predators)
-    _weigh_cells(predators)
+    sort_predators(state, predators)
+    weigh_cells(predators)
     for node in range(len(starts) - 1):
         x = constants["field_origin"] + node * constants["field_spacing"]
         if starts[node + 1] > starts[node]:
-            _sum_attacks(predators, node)
+            sum_attacks(predators, node)
         # A batch is drawn before it is served, so that its rows can be fetched from memory early.
         for first in range(starts[node], starts[node + 1], AHEAD):
             stop = min(first + AHEAD, starts[node + 1])
@@ -265,7 +142,7 @@ def _feed(
                 bookkeeping.fetch_row(state, meals[place]["prey"])
             for place in range(first, stop):
                 is_real = _is_real(state, tables, meals[place]["prey"], x)
-                _propose(state, predators, meals[place], node, state.random if is_real else aside)
+                propose(state, predators, meals[place], node, state.random if is_real else aside)
                 prefetch(predators.members, max(meals[place]["candidate"], 0))
             for place in range(first, stop):
                 if meals[place]["candidate"] >= 0:
@@ -276,7 +153,7 @@ def _feed(
             for place in range(first, stop):
                 meal = meals[place]
                 is_real = _is_real(state, tables, meal["prey"], x)
-                row = _predator_of(state, predators, meal, node, state.random if is_real else aside)
+                row = predator_of(state, predators, meal, node, state.random if is_real else aside)
                 strays[count] = _serve(state, predators, meal, row, is_real, until)
                 count += strays[count] != NOBODY
     return count

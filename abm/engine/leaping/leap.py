@@ -28,7 +28,7 @@ def leap(
 ) -> None:
     """Take everybody, and those who arrive on the way, to the time `until`."""
     plan, status, tables = space.plan, space.status, outcome.tables
-    if plan.biology.prescribed["is_source"].any():
+    if plan.constants[0]["has_sources"]:
         _from_sources(space, until)
     span, has_stores = (status["time"], until), space.state.constants[0]["has_stores"]
     duration, eggs = until - status["time"], []
@@ -47,11 +47,7 @@ def leap(
         if not (groups := newcomers.from_notes(latest, outcome.egg_growth)):
             break
     settle(
-        space,
-        fields,
-        tables,
-        np.frombuffer(bytearray().join(part.tobytes() for part in notes), NOTE),
-        until,
+        space, fields, tables, np.frombuffer(bytearray().join(map(memoryview, notes)), NOTE), until
     )
     space.state.ledger[:, Cause.MEAL, MASS] += outcome.consumed * duration
     status["time"], status["stale_index"] = until, True

@@ -76,11 +76,7 @@ def _live(
 ) -> None:
     """Work until the block is done, or its notes must be taken."""
     lanes, progress, constants = block.lanes, block.progress, state.constants[0]
-    step = state.biology.species[0]["respiration_step"]
-    has_respiration = False
-    for kind in range(len(state.biology.rates)):
-        has_respiration |= state.biology.rates[kind, 0]["cause"] == RESPIRED
-    step *= has_respiration and step <= constants["accuracy"]
+    step = state.biology.species[0]["respiration_step"] * constants["sums_respiration"]
     active, listed = progress[ACTIVE], block.listed
     active, finished = (active, 0) if active else (LANES, LANES)
     while True:

@@ -78,7 +78,7 @@ class Tabulator:
             np.hstack([efficiency, square, square**0]) * EXTERNAL_MEAL ** np.r_[1, 2, 0]
         )
         self._latest: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
-        self._sums_respiration = species["respiration_step"][0] <= accuracy
+        self._sums_respiration = plan.constants[0]["sums_respiration"]
 
         # A step of growth can end this far from the nodes that its rates were taken between.
         reach = fields.grid.spacing + accuracy
@@ -127,7 +127,8 @@ class Tabulator:
         if plan.budget:
             real_from = self._real_from(state, estimate)
             real = real * (fields.grid.x > real_from[:, None])
-            food = np.maximum(food + plan.biology.interaction @ (estimate.prey - real), 0)
+            pooled = plan.biology.interaction @ (estimate.prey - real)
+            food = np.maximum(food + pooled, 0)
         rates, sums = np.zeros((*food.shape, COLUMNS)), estimate.reach * self._meal_sums(food)
         rates[..., GAIN], rates[..., SPREAD], rates[..., MEALS], large = sums
         if on_grid.external is not None:
@@ -137,7 +138,7 @@ class Tabulator:
             found = np.maximum(fields.kernel.of_prey(plan.biology.interaction @ real), 0)
             rates[..., EXPECTED] = on_grid.efficiency * estimate.reach * found
         if plan.budget:
-            found = fields.kernel.of_prey(plan.biology.interaction @ (estimate.prey - real))
+            found = fields.kernel.of_prey(pooled)
             consumed = np.vecdot(
                 estimate.number * estimate.hunting * fields.weight, estimate.reach * found
             )

@@ -6,7 +6,7 @@ from abm.arrays import Records
 from abm.biology.factors import rates_of
 from abm.biology.genetics import Genetics
 from abm.biology.parameters import Biology
-from abm.engine.population.state import FIRST_FACTOR, LINEAGE, OF_BUDGET, ONE, Heredity
+from abm.engine.population.state import FIRST_FACTOR, HEADROOM, LINEAGE, OF_BUDGET, ONE, Heredity
 from abm.scenario import Scenario
 from abm.scenario.sections import PROCESSES
 from abm.scenario.targets import VULNERABILITY
@@ -49,4 +49,5 @@ def first_heredity(genetics: Genetics, columns: int, budgets: tuple[int, int, in
     """That of one realisation, before anybody is born."""
     births, work = np.zeros((*genetics.laws.shape, 4)), np.zeros((4, columns))
     fixed = genetics.laws, genetics.atoms, genetics.exponents
-    return Heredity(*fixed, work, births, np.zeros((0, 1)), np.zeros(budgets))
+    logged = np.zeros((HEADROOM, len(genetics.names) - 1))
+    return Heredity(*fixed, work, births, np.zeros((0, 1)), np.zeros(budgets), logged)

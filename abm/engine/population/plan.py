@@ -1,5 +1,7 @@
 """Everything about a scenario that is the same for all of its realisations."""
 
+import math
+
 import numpy as np
 
 from abm.arrays import Records
@@ -13,7 +15,7 @@ from abm.biology.snapshots import Draws
 from abm.engine.numerics.intervals import intervals_of
 from abm.engine.population.classes import size_classes
 from abm.engine.population.layout import lay_out
-from abm.engine.population.state import BIRTH_TAG, CONSTANTS, LAY
+from abm.engine.population.state import BIRTH_TAG, CONSTANTS, LAY, LOG_ENTRY
 from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.scenario.community import Nursery, Recruitment
@@ -44,6 +46,7 @@ class Plan:
         self.constants = self._constants()
         self.genetics = genetics_of(scenario)
         self.columns = lay_out(scenario, biology, self.genetics, self.constants)
+        self.log_entry = np.dtype([*LOG_ENTRY.descr, *((one.name, "f8") for one in scenario.trait)])
         self.recruit_weights = self._weights(scenario.recruitment)
         laws = self._weights(scenario.nursery), self.recruit_weights
         self.arrivals = np.array([quantile_terms(*law) for law in laws])
@@ -70,6 +73,8 @@ class Plan:
         constants["simulated_classes"] = np.count_nonzero(self.classes["reservoir"] == NOBODY)
         constants["has_sources"] = self.biology.prescribed["is_source"].any()
         constants["laying"] = np.searchsorted(self.biology.rates["effect"][:, 0], LAY)  # its row
+        step = scenario.lookup("respiration.step") or math.inf
+        constants["sums_respiration"] = step <= scenario.run.accuracy
         constants["has_budget"] = scenario.run.agents is not None
         if nursery := scenario.nursery:
             constants["nursery_low"], constants["nursery_high"] = np.clip(

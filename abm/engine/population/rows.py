@@ -180,7 +180,11 @@ def log(
     line["other"], line["other_weight"], line["amount"] = other, other_weight, amount
     line["id"], line["species"] = population.identity[row], population.species[row]
     line["birth_time"] = population.origin[row]["birth_time"]
+    line["maturity_weight"] = population.origin[row]["maturity_weight"]
     line["multiplicity"] = population.multiplicity[row]
+    for trait in range(state.heredity.logged.shape[1]):
+        column = state.constants[0]["first_value"] + 1 + trait
+        state.heredity.logged[status["logged"], trait] = population.traits[row, column]
     status["logged"] += 1
     if status["logged"] > len(state.log) - HEADROOM:
         status["pending"] = True

@@ -48,9 +48,10 @@ CONSTANTS = record(
     """,
     # `continuous_traits`: w* varies within a species, or with `has_classes` within a class of
     # [traits]. `has_factors`: traits multiply rates, and with `own_budgets` they change a surplus.
+    # `sums_respiration`: its steps are small enough for a leap to sum them.
     flags="""
         continuous_traits has_classes has_budget has_sources
-        has_traits has_factors own_budgets is_sexual has_stores
+        has_traits has_factors own_budgets is_sexual has_stores sums_respiration
     """,
 )
 ORIGIN = record(floats="birth_time maturity_weight", integers="parent")
@@ -96,6 +97,7 @@ class Heredity(NamedTuple):
     # A row for each father. Its key is its species plus the share of the output up to it.
     mates: Floats
     budgets: Floats  # [row, species, node]: see `abm.engine.fields.rates`
+    logged: Floats  # [entry of `State.log`, named trait]
 
 
 # The classes of the simulated range come first, with the same sizes for each group of species in
@@ -167,7 +169,7 @@ OF_BUDGET = UPKEEP_PAID, DEFICIT, SURPLUS = tuple(
 SPAWN, SHRINK, REMOVE, LAY, FEED = map(int, Effect)
 
 LOG_ENTRY = record(
-    floats="time weight birth_time other_weight amount multiplicity",
+    floats="time weight maturity_weight birth_time other_weight amount multiplicity",
     integers="tags id species event other",
 )
 # One with a `trait` only keeps out of its cohort those whose trait is not from `low` to `high`.

@@ -6,7 +6,6 @@ import numpy as np
 
 from abm.arrays import Integers
 from abm.engine.population.rows import hashed_uniforms, trait_values
-from abm.engine.population.state import LOG_ENTRY
 from abm.engine.population.workspace import Workspace
 from abm.scenario.running import Cohort
 from abm.tables import NOBODY, Cause
@@ -23,7 +22,7 @@ def tag(space: Workspace, bit: int, rows: Integers) -> None:
     population = space.state.population
     rows = rows[population.tags[rows] & (1 << bit) == 0]
     population.tags[rows] |= 1 << bit
-    entries = np.zeros(len(rows), LOG_ENTRY)
+    entries = np.zeros(len(rows), space.plan.log_entry)
     entries["time"], entries["tags"], entries["event"] = (
         space.status["time"],
         1 << bit,
@@ -32,6 +31,8 @@ def tag(space: Workspace, bit: int, rows: Integers) -> None:
     entries["id"], entries["species"] = population.identity[rows], population.species[rows]
     entries["weight"] = population.weight[rows]
     entries["birth_time"] = population.origin["birth_time"][rows]
+    for place, name in enumerate(space.plan.genetics.names):
+        entries[name] = trait_values(space.state, place, rows)
     entries["amount"] = entries["multiplicity"] = population.multiplicity[rows]
     entries["other"], entries["other_weight"] = NOBODY, np.nan
     space.log = [space.take_log(), entries]

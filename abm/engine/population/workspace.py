@@ -3,6 +3,7 @@
 import numpy as np
 
 from abm.arrays import Records
+from abm.biology.series import tidy
 from abm.engine.numerics.blocks import Blocks
 from abm.engine.population.index import reindexed
 from abm.engine.population.plan import Plan
@@ -40,7 +41,9 @@ class Workspace:
         if status["logged"] + entries + HEADROOM > len(self.state.log):
             self._flush_log()
             if (size := max(entries + HEADROOM, LOG_SIZE)) > len(self.state.log):
-                self.state = self.state._replace(log=np.zeros(size, LOG_ENTRY))
+                logged = np.zeros((size, len(self.plan.scenario.trait)))
+                heredity = self.state.heredity._replace(logged=logged)
+                self.state = self.state._replace(log=np.zeros(size, LOG_ENTRY), heredity=heredity)
 
     def check_limit(self, more: float) -> None:
         """Stop a realisation whose population, with so many more, would pass its limit."""
@@ -56,7 +59,7 @@ class Workspace:
         """The entries since the log was last taken."""
         self._flush_log()
         parts, self.log = self.log, []
-        return np.concatenate([np.zeros(0, LOG_ENTRY), *parts], dtype=LOG_ENTRY)
+        return np.concatenate([np.zeros(0, self.plan.log_entry), *parts], dtype=self.plan.log_entry)
 
     def scratch(self, kind: np.dtype) -> Records:
         """An array with an entry for each row, which keeps its contents as the rows grow."""
@@ -69,7 +72,11 @@ class Workspace:
     def _flush_log(self) -> None:
         status = self.status
         if status["logged"]:
-            self.log.append(self.state.log[: status["logged"]].copy())
+            entries = self.state.log[: status["logged"]].copy()
+            if self.plan.scenario.trait:
+                values = tidy(np.exp(self.state.heredity.logged[: len(entries)]))
+                entries = np.hstack([entries.view(float).reshape(len(entries), -1), values])
+            self.log.append(entries.view(self.plan.log_entry).ravel())
             status["logged"] = 0
 
     def _enlarge(self, size: int) -> None:

@@ -134,7 +134,7 @@ def test_one_snapshot_of_stored_individuals_starts_a_run_with_their_ages(sea):
     rows["time"], rows["birth_time"], rows["weight"] = 5, [1, 4.5], [60, 2.5]
     rows["species"], rows["maturity_weight"], rows["multiplicity"] = [0, 1], [50, 5], [1, 1e15]
     rows["parent"] = rows["cohort"] = NOBODY
-    stored = to_arrow(rows, ["Cod", "Norway pout"], []).to_pandas()
+    stored = to_arrow(rows, {"species": ["Cod", "Norway pout"]}).to_pandas()
     organisms = sea(fish=stored.to_csv()).initial[0].organisms
     assert (organisms.birth_time, organisms.multiplicity) == ((-4, -0.5), (1, 10**15))
     with pytest.raises(InputError, match=r"row 3, column time: .* Keep the rows of one time"):

@@ -159,4 +159,5 @@ def test_an_extreme_value_gives_a_clear_error_or_finite_results(key, value, meth
     except InputError as error:
         assert any(word in str(error) for word in (key.partition(".")[0], "events", "rate"))
         return
-    assert all(np.isfinite(tables["totals"][name]).all() for name in tables["totals"].dtype.names)
+    columns = set(tables["totals"].dtype.names) - {"ssb"}  # the pond has no maturity weight
+    assert all(np.isfinite(tables["totals"][name]).all() for name in columns)
