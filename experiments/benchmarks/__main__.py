@@ -14,6 +14,7 @@ NAMES = (
     "ensemble",
     "solver",
     "sea",
+    "features",
     "functions",
     "starting",
 )
