@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from abm.scenario.running import Units
 from analysis.plots import style
-from analysis.plots.chances import against_sweep
+from analysis.plots.chances import MOST_BANDS, against_sweep
 from analysis.plots.tables import label_of, lines, swept_keys, units_in
 from analysis.statistics.series import ADDITIVE, RATES, Names, species_of
 from analysis.statistics.sources import chosen_species, need
@@ -18,7 +18,6 @@ from analysis.statistics.units import labelled
 if TYPE_CHECKING:
     from analysis.statistics.yields import YieldCurve
 
-MOST_BANDS = 4
 RISK = "#d9541e"
 WIDE = 30  # lines whose heights differ by more than this factor get a logarithmic axis
 

@@ -1,6 +1,6 @@
 """The rates that organisms have in a given spectrum."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,15 @@ from abm.biology.quadrature import Quadrature
 from abm.biology.resources import capacity, ceiling, resource_knots
 from abm.errors import InputError, suggestion
 from abm.scenario import Scenario, ScenarioLike
+from abm.scenario.targets import VULNERABILITY, trait_target
 from abm.tables import DEATHS
 from analysis.reference.community import Community, Life
 from analysis.reference.conditions import noisy_series, year_round
 from analysis.reference.course import single
 
+Wanted: TypeAlias = Literal["diet", "mortality", "rates"]
 _BINS = ["weight_low", "weight_high"]
+_FEEDING, _BREEDING = ("search", "intake", VULNERABILITY), ("reproduction", "spawning")
 
 
 class State(NamedTuple):
@@ -49,18 +52,25 @@ def rates(
     return by_weight(community, own_rates(state.life))
 
 
-def check_traits(scenario: Scenario, maturity: bool = True) -> None:
-    """Refuse traits that the rates depend on, which `spectra` does not record."""
-    traits = [f"the trait {trait.name}" for trait in scenario.trait if trait.rates]
-    traits += [
-        f"{one.name}'s maturity_weights"
-        for one in scenario.species
-        if maturity and one.maturity_weights
+def check_traits(scenario: Scenario, wanted: Wanted = "rates") -> None:
+    """Refuse the traits that what is `wanted` depends on, since `spectra` does not record them."""
+
+    def matters(target: str) -> bool:
+        if wanted == "diet":
+            return target in _FEEDING
+        return wanted == "rates" or target not in _BREEDING
+
+    traits = [
+        f"the trait {trait.name}"
+        for trait in scenario.trait
+        if any(power and matters(trait_target(scenario, key)) for key, power in trait.rates.items())
     ]
+    if wanted == "rates" or (wanted == "mortality" and scenario.lookup("death.maturity_exponent")):
+        traits += [f"{s.name}'s maturity_weights" for s in scenario.species if s.maturity_weights]
     if traits:
         raise InputError(
             f"Organisms of one weight differ by {', '.join(traits)}, so the spectra do not give "
-            "their rates. The ledger in totals has the deaths by cause, and a [[cohort]] with "
+            f"their {wanted}. The ledger in totals has the deaths by cause, and a [[cohort]] with "
             "events = true has its members' meals."
         )
 

@@ -10,7 +10,7 @@ from abm.arrays import Flags, Floats
 from abm.biology.series import held
 from abm.errors import InputError
 from abm.scenario import Scenario
-from abm.tables import COUNT, MASS, Cause
+from abm.tables import COUNT, EVENT_NAMES, MASS, Cause
 from analysis.reference.conditions import steady_factors, warn_of_holding
 from analysis.reference.course import DETERMINISTIC, check_solver, equation_of
 from analysis.reference.linear import MOST_UNKNOWNS, Linearised
@@ -18,6 +18,7 @@ from analysis.reference.newton import newton
 from analysis.reference.start import SEARCHES, TRACE
 from analysis.reference.steady import settle, stability
 from analysis.statistics.food_web import gear_rates
+from analysis.statistics.indicators import RECRUITS
 
 
 class Equilibria:
@@ -62,7 +63,7 @@ class Equilibria:
             "rs,rsc->sc", self._gear * equation.factors.rates, community.rates.curves
         )
         biomass = masses.sum(axis=1)
-        arrivals = [Cause.BORN, Cause.RECRUITED, Cause.REPLACED, Cause.ENTERED]
+        arrivals = [EVENT_NAMES.index(cause) for cause in RECRUITS]
         amounts = {
             "count": state[:count].sum(axis=1),
             "biomass": biomass,

@@ -9,6 +9,7 @@ from abm.processes.process import Effect
 from abm.tables import DEATHS, EVENT_NAMES
 from analysis.reference.community import Community
 from analysis.reference.diagnosis import State, check_traits
+from analysis.statistics.indicators import warn_of_removals
 from analysis.statistics.rates import mean_over
 from analysis.statistics.sources import Period, Recorded, Run, at_each_point, recorded
 
@@ -29,7 +30,7 @@ def diet(source: Run, *, time: float | Period | None = None, by_size: bool = Tru
     def table(data: Recorded) -> pd.DataFrame:
         if not data.scenario.predation:
             raise InputError("There is no diet, since the scenario has no [predation].")
-        check_traits(data.scenario, maturity=False)
+        check_traits(data.scenario, "diet")
         community = Community(data.scenario)
         pairs = [community.feeding.matrix(s) for s in range(community.count)]
 
@@ -60,7 +61,8 @@ def mortality(
     """
 
     def table(data: Recorded) -> pd.DataFrame:
-        check_traits(data.scenario)
+        check_traits(data.scenario, "mortality")
+        warn_of_removals(data, "mortality")
         community = Community(data.scenario)
         labels = pd.DataFrame(killers(community), columns=["cause", "by"])
 

@@ -30,7 +30,8 @@ COMMUNITY = "community"
 KEYS = ["realisation", "time", "species"]
 LARGE_WEIGHT = 100.0  # mizer's default, in grams
 TAIL = 1e-3  # the share of the biomass at each end that the slope leaves out, if given no range
-_ARRIVALS = ["count_born", "count_recruited", "count_replaced", "count_entered"]
+RECRUITS = ["born", "recruited", "replaced", "entered"]  # the causes that count as recruitment
+_ARRIVALS = [f"count_{cause}" for cause in RECRUITS]
 
 
 def indicators(
@@ -104,6 +105,16 @@ def stocks(data: Recorded, names: Sequence[str], community: bool = False) -> pd.
         fishing_mortality=caught / _mean_between(before["biomass"], rows["biomass"]),
         recruitment=(rows["arrived"] - before["arrived"]) / interval,
     )
+
+
+def warn_of_removals(data: Recorded, quantity: str) -> None:
+    """Say that a quantity leaves out the organisms that a Mesa model took away, if it took any."""
+    if any(rows["count_removed"].any() for rows in data.batches("totals", ["count_removed"])):
+        warnings.warn(
+            f"The Mesa model removed organisms itself, and {quantity} leaves them out. They are "
+            "count_removed and biomass_removed in totals.",
+            stacklevel=5,
+        )
 
 
 def _mean_between(first: pd.Series, last: pd.Series) -> pd.Series:

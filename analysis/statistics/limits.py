@@ -3,6 +3,7 @@
 import json
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,10 +16,11 @@ from analysis.reference.course import DETERMINISTIC
 from analysis.statistics.equilibria import Equilibria
 from analysis.statistics.indicators import COMMUNITY
 from analysis.statistics.series import ADDITIVE, Names, late_means, series, species_of
-from analysis.statistics.sources import Source, chosen_species, one_point
+from analysis.statistics.sources import Recorded, Source, chosen_species, has_table, one_point
 
 Limit: TypeAlias = float | Mapping[str, float] | pd.Series
 START, UNFISHED = "start", "unfished"
+_FISHING = ("fishing", ".effort", ".catchability")  # how the keys that scale it end
 
 
 class Limits:
@@ -70,6 +72,7 @@ class Limits:
                 'reference="unfished" needs results, not a table, and a value of count, biomass, '
                 "ssb or recruitment. Otherwise give a run without fishing as the reference."
             )
+        _warn_of_changes(data)
         solver = data.source if data.source in DETERMINISTIC else DETERMINISTIC[0]
         if (key := _without_fishing(data.scenario)) not in self._unfished:
             try:
@@ -87,6 +90,17 @@ class Limits:
                 "other species, or another reference."
             )
         return levels
+
+
+def _warn_of_changes(data: Recorded) -> None:
+    keys = data.table("changes", ["setting"])["setting"] if has_table(data, "changes") else ()
+    if others := sorted({key for key in keys if not key.endswith(_FISHING)}):
+        warnings.warn(
+            f"The unfished steady state is the scenario's own, without the changes that the Mesa "
+            f"model made to {', '.join(others)}. For those, give a run without fishing as the "
+            "reference.",
+            stacklevel=7,
+        )
 
 
 def _without_fishing(scenario: Scenario) -> str:

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from abm.arrays import Floats
@@ -28,6 +29,7 @@ from analysis.statistics.sources import (
 )
 
 _COLUMNS = ["realisation", "time", "weight_low", "weight_high", "count", "biomass"]
+PHASES = 4  # records spread over a cycle, at least, for their mean to stand for it
 
 
 def rates(
@@ -84,9 +86,28 @@ def mean_over(
     return {name: values / count for name, values in sums.items()}
 
 
+def missed_cycles(scenario: Scenario, times: Floats) -> list[str]:
+    """The series and seasons that repeat, and of which records at these times miss a long part."""
+    periods = {name: one.period for name, one in scenario.all_series().items() if one.period}
+    if scenario.has_seasons():
+        periods["the spawning season"] = scenario.lookup("reproduction.period") or 1.0
+
+    def longest_gap(period: float) -> float:
+        phases = np.sort(times / period % 1)
+        return float(np.diff(phases, append=phases[0] + 1).max())
+
+    return [name for name, period in periods.items() if longest_gap(period) > 1 / PHASES + 1e-9]
+
+
 def _states(data: Recorded, community: Community, time: float | Period | None) -> Iterator[State]:
     times = record_times(data)
     times = times[-1:] if time is None else times_within(times, time)
+    if len(times) > 1 and (missed := missed_cycles(data.scenario, times)):
+        warnings.warn(
+            f"These records miss much of the cycle of {', '.join(missed)}, so their mean is not "
+            f"the mean over time. That takes whole cycles, with {PHASES} or more records in each.",
+            stacklevel=6,
+        )
     window = [("time", ">=", times[0]), ("time", "<=", times[-1])]
 
     def records(table: str, owner: str) -> Iterator[tuple[Any, pd.DataFrame]]:

@@ -14,7 +14,14 @@ from analysis.statistics.extinction import with_resolution
 from analysis.statistics.intervals import clopper_pearson, kaplan_meier, paired_difference
 from analysis.statistics.limits import Limit, Limits
 from analysis.statistics.series import Names, series, species_of
-from analysis.statistics.sources import Period, Source, at_each_point, chosen_species, from_solver
+from analysis.statistics.sources import (
+    Period,
+    Source,
+    at_each_point,
+    behind,
+    chosen_species,
+    from_solver,
+)
 
 
 def risk(
@@ -57,7 +64,7 @@ def risk(
                 shares = curve.pop("share")
                 curve = curve.drop(columns="time").tail(1)
                 curve = curve.assign(mean_share=shares.mean(), peak_share=shares.max())
-            found.append(_labelled(curve, name, value, level))
+            found.append(behind({"species": name, "value": value, "limit": level}, curve))
         return judged(pd.concat(found, ignore_index=True), data, limits.species, community)
 
     found = at_each_point(source, table)
@@ -116,7 +123,7 @@ def recovery(
                     k: curve["elapsed"][curve[v] >= 0.5 - 1e-12].min() for k, v in ends.items()
                 }
                 curve = pd.DataFrame([counts | times])
-            found.append(_labelled(curve, name, value, level))
+            found.append(behind({"species": name, "value": value, "limit": level}, curve))
         return judged(pd.concat(found, ignore_index=True), data, limits.species, community)
 
     return at_each_point(source, table)
@@ -170,11 +177,6 @@ def _recovered_by(waits: Floats, recovered: Flags) -> pd.DataFrame:
     chance, trials = kaplan_meier(waits, recovered, elapsed)
     low, high = clopper_pearson(chance * trials, trials)
     return pd.DataFrame({"elapsed": elapsed, "probability": chance, "low": low, "high": high})
-
-
-def _labelled(rows: pd.DataFrame, species: Any, value: str, limit: float) -> pd.DataFrame:
-    labels = {"species": species, "value": value, "limit": limit}
-    return rows.assign(**labels)[[*labels, *rows]]
 
 
 def judged(table: pd.DataFrame, data: Any, species: Names, community: bool) -> pd.DataFrame:

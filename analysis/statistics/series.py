@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.errors import InputError, suggestion
 from abm.store import Results
-from analysis.statistics.indicators import COMMUNITY, KEYS, indicators, stocks
+from analysis.statistics.indicators import COMMUNITY, KEYS, indicators, stocks, warn_of_removals
 from analysis.statistics.sources import (
     INDICATORS,
     Period,
@@ -104,6 +104,8 @@ def _rows(data: Any, value: str, names: list[str], community: bool) -> pd.DataFr
     if not isinstance(data, pd.DataFrame):
         if value not in INDICATORS:
             raise InputError(f"{value} is not an indicator. {suggestion(str(value), INDICATORS)}")
+        if value in ("yield_rate", "fishing_mortality"):
+            warn_of_removals(data, value)
         if value in (*ADDITIVE, *RATES):
             return stocks(data, names, community)
         return indicators(data, community=community, species=names)

@@ -122,8 +122,7 @@ def at_each_point(source: Source, answer: Callable[[Any], pd.DataFrame]) -> pd.D
     frames = []
     for labels, data in points(source):
         frame = answer(data)
-        front = {name: value for name, value in labels.items() if name not in frame}
-        frames.append(frame.assign(**front)[[*front, *frame.columns]])
+        frames.append(behind({k: v for k, v in labels.items() if k not in frame}, frame))
     found = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
     is_table = isinstance(data, pd.DataFrame)
     if (
@@ -133,6 +132,11 @@ def at_each_point(source: Source, answer: Callable[[Any], pd.DataFrame]) -> pd.D
     ):
         found.attrs["units"] = units  # for the axes of plots
     return found
+
+
+def behind(labels: dict[str, Any], rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with a column for each label in front."""
+    return rows.assign(**labels)[[*labels, *rows]]
 
 
 def need(frame: pd.DataFrame, columns: Sequence[str]) -> None:

@@ -10,7 +10,8 @@ import pandas as pd
 from abm.errors import InputError, suggestion
 from abm.scenario import Scenario
 from analysis.statistics.series import Names
-from analysis.statistics.sources import chosen_species
+from analysis.statistics.sources import behind, chosen_species
+from analysis.statistics.units import suffix
 
 AMOUNTS = ["yield_rate", "biomass", "ssb"]
 
@@ -54,9 +55,10 @@ class YieldCurve:
     def summary(self) -> str:
         """The maximum of each curve, in words."""
         lines = [f"The yield of {self.caught}, against {self.varied}:"]
+        unit = suffix("weight/time", self.scenario.units) or " in unit time"
         for row in self.maximum.to_dict("records"):
             line = "".join(f"{key} = {row[key]}: " for key in self.keys)
-            line += f"the maximum is {_bounded(row, 'yield_rate')} in unit time, "
+            line += f"the maximum is {_bounded(row, 'yield_rate', unit)}, "
             line += f"at {_bounded(row, 'effort')}."
             line += " That is at the edge of the efforts tried." * row["at_edge"]
             line += " That steady state is unstable." * (row.get("stable") is False)
@@ -69,9 +71,9 @@ class YieldCurve:
         return self.maximum[column].iloc[0]
 
 
-def _bounded(row: dict[str, Any], name: str) -> str:
+def _bounded(row: dict[str, Any], name: str, unit: str = "") -> str:
     low, high = row.get(f"{name}_low", np.nan), row.get(f"{name}_high", np.nan)
-    return f"{row[name]:.4g}" + f" (95%: {low:.4g} to {high:.4g})" * bool(np.isfinite(low))
+    return f"{row[name]:.4g}{unit}" + f" (95%: {low:.4g} to {high:.4g})" * bool(np.isfinite(low))
 
 
 def caught_by(scenario: Scenario, species: Names, gear: str | None) -> list[str]:
@@ -100,5 +102,4 @@ def whose(species: Names, gear: str | None) -> str:
 
 def joined(parts: Sequence[tuple[dict[str, Any], pd.DataFrame]]) -> pd.DataFrame:
     """Tables one under another, each behind its labels."""
-    tables = [rows.assign(**labels)[[*labels, *rows]] for labels, rows in parts]
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat([behind(*part) for part in parts], ignore_index=True)

@@ -16,9 +16,10 @@ from abm.store.info import ENSEMBLES
 from analysis.statistics.food_web import mortality
 from analysis.statistics.indicators import COMMUNITY
 from analysis.statistics.limits import UNFISHED, Limit, Limits
+from analysis.statistics.rates import PHASES, missed_cycles
 from analysis.statistics.risk import falls, judged
 from analysis.statistics.series import Names, late_means, second_half, series, species_of
-from analysis.statistics.sources import Period, Source
+from analysis.statistics.sources import Period, Source, record_times, times_within
 from analysis.statistics.yields.curve import AMOUNTS, YieldCurve, caught_by, joined, whose
 
 SHARE_OF_UNFISHED = 0.2  # the default limit
@@ -108,6 +109,12 @@ def _share_of(gear: str | None, data: Results, period: Period) -> pd.Series | fl
     own = next(one for one in gears if one.name == gear).species
     if not any(name in other.species for other in gears if other.name != gear for name in own):
         return pd.Series([float(name in own) for name in names], names)
+    if missed := missed_cycles(data.scenario, times_within(record_times(data), period)):
+        raise InputError(
+            f"{gear} shares its species with another gear, so its catch comes from the rates at "
+            f"the records, and those miss much of the cycle of {', '.join(missed)}. Record "
+            f"{PHASES} or more times in each cycle, or leave out gear."
+        )
     losses = mortality(data, time=period, by_size=False, detail=True).query("cause == 'fished'")
     losses = losses.pivot(index="species", columns="by", values="loss")
     return (losses[gear] / losses.sum(axis=1)).fillna(0).reindex(names)

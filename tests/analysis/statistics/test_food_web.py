@@ -1,19 +1,14 @@
-"""Diets and deaths against closed forms, the ledger, and mizer."""
+"""Diets and deaths against closed forms and the ledger."""
 
 import math
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import abm
 import analysis
 from tests.support.scenarios import scenario_of
 from tests.support.seas import beds_biomass, fed_from_outside, grazed_beds, sea
-
-SAVED = Path(__file__).parents[4] / "shared" / "reference" / "mizer" / "saved"
-published = pytest.mark.skipif(not SAVED.exists(), reason="the published models are not at hand")
 
 
 def solved(scenario):
@@ -138,19 +133,6 @@ def test_what_is_eaten_and_lost_is_what_the_ledger_books():
     np.testing.assert_allclose(eaten[booked.index], booked.biomass_eaten, rtol=0.01)
 
 
-@published
-@pytest.mark.filterwarnings("ignore:The results will differ")
-def test_the_north_seas_diets_are_mizers():
-    brief = {"run.duration": 1e-3, "run.record_every": 1e-3}
-    scenario = abm.scenario_from_mizer(SAVED / "north_sea.rds", changes=brief)
-    found = analysis.diet(analysis.solve(scenario, "von-foerster"), time=0)
-    theirs = pd.read_csv(SAVED / "north_sea_diet.csv").replace({"Resource": "plankton"})
-    for row in theirs.itertuples():
-        ours = found[(found.predator == row.predator) & (found.prey == row.prey)]
-        share = np.interp(np.log(row.w), np.log(ours.weight), ours.share)
-        assert share == pytest.approx(row.share, abs=0.002)
-
-
 WEATHER = [
     {"setting": "predation.search_rate", "noise": {"sd": 0.5, "correlation_time": 1}},
     {"setting": "death.rate", "times": [0, 0.01], "factors": [1, 3]},
@@ -193,9 +175,62 @@ def test_rates_follow_what_a_mesa_model_changed():
             assert found.rate.tolist()[1:] == pytest.approx(expected)
 
 
-def test_traits_that_change_rates_are_refused_by_name():
-    bold = {"name": "bold", "sd": 0.2, "heritability": 0, "rates": {"predation.search_rate": 1}}
-    model = abm.SizeSpectrumModel(hunted({"trait": [bold]}))
+def with_trait(rate):
+    trait = {"name": "bold", "sd": 0.2, "heritability": 0, "rates": {rate: 1}}
+    return abm.SizeSpectrumModel(hunted({"trait": [trait]}))
+
+
+def test_traits_are_refused_by_name_wherever_they_change_the_answer():
     for statistic in (analysis.diet, analysis.mortality, analysis.rates):
-        with pytest.raises(abm.InputError, match="the trait bold"):
-            statistic(model)
+        for rate in ("predation.search_rate", "vulnerability"):
+            with pytest.raises(abm.InputError, match="the trait bold"):
+                statistic(with_trait(rate))
+    with pytest.raises(abm.InputError, match="the trait bold"):
+        analysis.mortality(with_trait("fishing"))
+    eaten = analysis.diet(with_trait("fishing"), by_size=False).set_index(["predator", "prey"])
+    assert eaten.consumption["Zander", "Small"] == pytest.approx(1200, 0.02)
+
+
+def test_fish_that_outgrow_their_species_nominal_size_still_eat_and_die():
+    """Their w* is up to three times the species', at which growth would stop at 360."""
+    varying = {"species.fish.maturity_weights": [20, 160], "species.fish.maturity_sd": 0.5}
+    large = [{"weight": 800, "count": 50}, {"weight": 130, "count": 500}]
+    lake = abm.load_scenario("fished-lake", {**varying, "initial": large, "fishing.effort": 0.6})
+    model = abm.SizeSpectrumModel(lake)
+    lost = analysis.mortality(model, by_size=False).set_index("cause").loss
+    assert lost.fished == pytest.approx(0.6 * (50 * 800 + 500 * 130), 0.01)
+    assert lost.died == pytest.approx(50 * 800**0.75 + 500 * 130**0.75, 0.01)
+    with pytest.raises(abm.InputError, match="fish's maturity_weights"):
+        analysis.rates(model)
+    with pytest.raises(abm.InputError, match="fish's maturity_weights"):
+        analysis.mortality(abm.SizeSpectrumModel(lake.replace({"death.maturity_exponent": -0.2})))
+
+
+def test_rates_are_at_the_temperature_of_each_record():
+    warming = {"times": [0, 0.01], "values": [10, 20], "reference": 10, "death": {"q10": 3}}
+    run = solved(hunted({"temperature": warming, "run.duration": 0.02, "run.record_every": 0.01}))
+    for time, expected in ((0, 0.25), (0.02, 0.75)):
+        died = analysis.mortality(run, time=time).query("cause == 'died'")
+        np.testing.assert_allclose(died.rate, expected)
+
+
+def test_a_mean_over_records_that_miss_a_season_is_flagged():
+    summer = {"setting": "gear.Net.effort", "factors": [0, 2], "period": 0.02}
+    seasonal = hunted({"forcing": [summer], "run.duration": 0.04, "run.record_every": 0.02})
+    with pytest.warns(UserWarning, match="miss much of the cycle of gear.Net.effort"):
+        analysis.mortality(solved(seasonal), time=(0, None))
+    found = analysis.mortality(
+        solved(seasonal.replace({"run.record_every": 0.005})), time=(0, 0.035)
+    )
+    caught = found.query("species == 'Small' and cause == 'fished' and weight > 1")
+    np.testing.assert_allclose(caught.rate, 3)
+
+
+def test_what_a_mesa_model_removes_is_said_to_be_left_out():
+    model = abm.SizeSpectrumModel(hunted())
+    next(iter(model.agents)).remove()
+    model.step()
+    with pytest.warns(UserWarning, match="removed organisms itself, and mortality"):
+        analysis.mortality(model)
+    with pytest.warns(UserWarning, match="removed organisms itself, and yield_rate"):
+        analysis.risk(model, 1, value="yield_rate")

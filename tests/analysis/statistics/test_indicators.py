@@ -1,4 +1,4 @@
-"""Indicators against closed forms, the organisms themselves, and mizer."""
+"""Indicators against closed forms and the organisms themselves."""
 
 import math
 from pathlib import Path

@@ -151,6 +151,15 @@ def test_the_risk_of_an_engine_is_that_of_its_law():
     assert row.low < stats.binom.pmf(survivors, 20, np.exp(-2)) @ arrivals < row.high
 
 
+def test_the_unfished_state_says_what_it_does_not_know_of_a_mesa_model():
+    model = abm.SizeSpectrumModel(pond())
+    model.change({"fishing.effort": 2, "death.rate": 2})
+    model.step()
+    with pytest.warns(UserWarning, match=r"model made to death\.rate\. "):
+        found = analysis.risk(model, 0.5, reference="unfished", value="count")
+    assert found.limit.item() == pytest.approx(10)
+
+
 def test_a_mean_rate_is_the_catch_of_the_period_over_its_length(tmp_path):
     results = analysis.solve_to(pond({"sweep": {"fishing.effort": [0, 1]}}), tmp_path / "a")
     expected = 10 + 10 * (np.exp(-2) - np.exp(-5)) / 2 / 1.5  # from time 1 to 2.5

@@ -80,6 +80,23 @@ def test_a_gear_has_its_own_effort_and_its_own_catch(tmp_path):
         assert "probability" not in curve.table
 
 
+@pytest.mark.filterwarnings("ignore:The yield is greatest")
+def test_forcing_multiplies_the_effort_of_a_steady_curve():
+    creep = {"setting": "fishing.catchability", "times": [0, 5], "factors": [1, 2]}
+    with pytest.warns(UserWarning, match="fishing.catchability as at time 16"):
+        curve = analysis.yield_curve(stock({"forcing": [creep]}), efforts=[0.2, 0.5, 1])
+    np.testing.assert_allclose(curve.table.yield_rate, expected(2 * curve.table.effort), rtol=3e-3)
+    assert curve.effort == pytest.approx(best()[0] / 2, 0.01)
+
+
+def test_a_gears_catch_is_refused_if_the_records_miss_its_season(tmp_path):
+    summer = {"setting": "gear.Net.effort", "factors": [0, 2], "period": 1}
+    changes = {"gear": GEARS, "forcing": [summer], "sweep": {"gear.Net.effort": [1, 2]}}
+    results = analysis.solve_to(stock({"run.duration": 2, **changes}), tmp_path / "a")
+    with pytest.raises(abm.InputError, match=r"cycle of gear\.Net\.effort"):
+        analysis.yield_curve(results, gear="Net")
+
+
 def test_an_ensemble_gives_bounds_and_risks(tmp_path):
     efforts = [0.4, 0.8, 1.2, 1.6, 2, 3]
     run = {"run.method": "tau-leap", "run.realisations": 24, "sweep": {"fishing.effort": efforts}}
