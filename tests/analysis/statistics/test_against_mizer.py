@@ -62,7 +62,7 @@ def test_the_north_seas_diets_are_mizers(engine):
         "baltic.RData",
         *(
             pytest.param(name, marks=pytest.mark.validation)
-            for name in "north_sea.rds celtic.rds benguela.RData north_sea_2017.RData".split()
+            for name in ["north_sea.rds", "celtic.rds", "benguela.RData", "north_sea_2017.RData"]
         ),
     ],
 )
