@@ -1,6 +1,5 @@
 """What may and may not change a realisation, and what is recorded of cohorts."""
 
-import io
 import math
 
 import numpy as np
@@ -12,7 +11,7 @@ from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.realisation import Realisation
 from abm.tables import DEATHS, LOSSES, Cause
 from tests.support.scenarios import busy_pond, scenario_of, shallow_ocean
-from tests.support.statistics import assert_mean, realise
+from tests.support.statistics import assert_mean, realise, realise_in_pieces
 
 COHORTS = [
     {"name": "first", "weights": [0.001, 10], "events": True},
@@ -69,20 +68,8 @@ def test_censuses_taken_in_passing_are_those_taken_at_a_halt(volume):
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_checkpoint_goes_on_bit_for_bit(kind, monkeypatch):
     scenario = RUNS[kind]().replace(cohort=COHORTS)
-    whole = realise(scenario)
-    monkeypatch.setattr("abm.realisation.STRETCH_SECONDS", 0)
-    monkeypatch.setattr("abm.engine.simulation.PROPOSALS", 2999)
-    realisation, parts, stretches = Realisation(scenario, 0), {}, 0
-    while not realisation.finished:
-        realisation.work()
-        for name, rows in realisation.take().items():
-            parts.setdefault(name, []).append(rows)
-        if (stretches := stretches + 1) % 3 == 0:
-            np.savez(file := io.BytesIO(), **realisation.checkpoint())
-            saved = dict(np.load(io.BytesIO(file.getvalue())))
-            realisation = Realisation(scenario, 0, checkpoint=saved)
-    assert stretches > 6
-    assert all(same(np.concatenate(parts[name]), whole[name]) for name in whole)
+    whole, pieces = realise(scenario), realise_in_pieces(scenario, monkeypatch)
+    assert all(same(pieces[name], whole[name]) for name in whole)
 
 
 def test_realisations_and_seeds_differ():

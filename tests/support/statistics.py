@@ -1,5 +1,7 @@
 """Assertions whose tolerance comes from the standard error, and a quick way to get samples."""
 
+import io
+
 import numpy as np
 from scipy import stats
 
@@ -20,6 +22,23 @@ def realise(scenario, number=0, threads=1):
         for name, rows in realisation.take().items():
             parts.setdefault(name, []).append(rows)
     assert realisation.stopped is None
+    return {name: np.concatenate(rows) for name, rows in parts.items()}
+
+
+def realise_in_pieces(scenario, monkeypatch):
+    """The same tables, from a run that is stored and taken up again at every third pause."""
+    monkeypatch.setattr("abm.realisation.STRETCH_SECONDS", 0)
+    monkeypatch.setattr("abm.engine.simulation.PROPOSALS", 2999)
+    realisation, parts, stretches = Realisation(scenario, 0), {}, 0
+    while not realisation.finished:
+        realisation.work()
+        for name, rows in realisation.take().items():
+            parts.setdefault(name, []).append(rows)
+        if (stretches := stretches + 1) % 3 == 0:
+            np.savez(file := io.BytesIO(), **realisation.checkpoint())
+            saved = dict(np.load(io.BytesIO(file.getvalue())))
+            realisation = Realisation(scenario, 0, checkpoint=saved)
+    assert stretches > 6
     return {name: np.concatenate(rows) for name, rows in parts.items()}
 
 

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from abm import InputError, Scenario
 from abm.realisation import Realisation
-from abm.tables import BIOMASS_LEDGER, COUNT_LEDGER
+from tests.support.ledger import assert_balanced
+from tests.support.scenarios import busy_pond
 
 rates, exponents = st.floats(0, 3), st.floats(-1, 1)
 
@@ -113,30 +114,7 @@ CHECKS = settings(
 @settings(CHECKS, max_examples=150)
 @given(scenarios())
 def test_the_ledger_accounts_for_every_organism_and_all_mass(scenario):
-    tables = tables_of(scenario)
-    totals = tables["totals"].reshape(-1, len(scenario.all_species()))
-    counts, masses = (
-        sum(totals[name] for name in ledger) for ledger in (COUNT_LEDGER, BIOMASS_LEDGER)
-    )
-    assert np.array_equal(totals["count"] - totals["count"][0], counts)
-    turnover = sum(np.abs(totals[name]) for name in ["biomass", *BIOMASS_LEDGER])
-    assert np.all(np.abs(totals["biomass"] - totals["biomass"][0] - masses) <= 1e-10 * turnover)
-
-    everyone = tables.get("individuals", np.zeros(0, [("time", "f8")]))
-    for time, count in zip(totals["time"][:, 0], totals["count"].sum(axis=1), strict=True):
-        present = everyone[everyone["time"] == time]
-        if not len(present):
-            assert count == 0
-            continue
-        assert present["multiplicity"].sum() == count
-        assert len(np.unique(present["id"])) == len(present)
-        assert np.all((present["weight"] >= 0.5) & (present["weight"] < 30))
-        if scenario.nursery:
-            low, high = scenario.nursery.weights
-            inside = (everyone["weight"] >= low) & (everyone["weight"] < high)
-            assert np.sum(inside & (everyone["time"] == time)) == np.sum(
-                inside & (everyone["time"] == 0)
-            )
+    assert_balanced(scenario, tables_of(scenario))
 
 
 extreme = st.sampled_from([0, 1e-300, 1e-30, 1e30, 1e300, -100, 100])
@@ -151,8 +129,6 @@ KEYS = """
 @settings(CHECKS, max_examples=200)
 @given(st.sampled_from(KEYS.split()), extreme, st.sampled_from(["exact", "tau-leap"]))
 def test_an_extreme_value_gives_a_clear_error_or_finite_results(key, value, method):
-    from tests.support.scenarios import busy_pond
-
     try:
         scenario = busy_pond({key: value, "run.method": method, "run.max_organisms": 5000})
         tables = tables_of(scenario)
