@@ -1,6 +1,7 @@
 """Plots. Each draws on the axes `ax` and returns them; only without any does it use pyplot."""
 
 from analysis.plots.chances import recovery, risk
+from analysis.plots.environment import forcing, resource_spectra, resource_totals
 from analysis.plots.fluctuations import distance, variances
 from analysis.plots.food_web import diet, mortality
 from analysis.plots.physiology import feeding_level, growth_curves
@@ -21,11 +22,14 @@ __all__ = [
     "diet",
     "distance",
     "feeding_level",
+    "forcing",
     "growth_curves",
     "heat_map",
     "indicator",
     "mortality",
     "recovery",
+    "resource_spectra",
+    "resource_totals",
     "risk",
     "species_spectra",
     "species_totals",

@@ -2,9 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from analysis.plots.forcing import MOST_PATHS
-from analysis.plots.forcing import forcing as plot_forcing
-from analysis.plots.resources import resource_spectra, resource_totals
+from analysis import plots
+from analysis.plots.environment import MOST_PATHS
 from analysis.report.page import Page, new_figure, panels, share_legend
 from analysis.report.subject import Subject
 from analysis.statistics.sources import has_table
@@ -23,7 +22,7 @@ def forcing(page: Page, subject: Subject, level: int) -> None:
     page.heading("Forcing", level)
 
     def draw(ax: Axes, name: str) -> None:
-        plot_forcing(table, name, until=subject.times[-1], units=subject.units, ax=ax)
+        plots.forcing(table, name, until=subject.times[-1], units=subject.units, ax=ax)
 
     figure = panels(names[:MOST_FORCINGS], draw, most_columns=3)
     share_legend(figure)
@@ -44,9 +43,9 @@ def resources(page: Page, subject: Subject, level: int) -> None:
         page.paragraph("The version of jumpgrowth that made this run did not record them.")
         return
     figure, (left, right) = new_figure(2)
-    resource_totals(results, subject.solution, ax=left)
+    plots.resource_totals(results, subject.solution, ax=left)
     subject.shade_spin_up(left)
-    resource_spectra(results, subject.solution, time=subject.times[-1], ax=right)
+    plots.resource_spectra(results, subject.solution, time=subject.times[-1], ax=right)
     share_legend(figure)
     page.figure(
         figure,

@@ -50,7 +50,9 @@ def heat_maps(page: Page, subject: Subject, level: int) -> None:
     own = results.source if results.source in DETERMINISTIC else f"realisation {number}"
     shown = [("realisation", "==", number), ("time", "<=", subject.times[-1])]
     maps = [(own, results.table("spectra", filters=shown), number)]
-    maps += [(solution.solver, solution.spectra, 0) for solution in subject.solutions]
+    for solution in subject.solutions:
+        same_path = number in solution.totals["realisation"].to_numpy()
+        maps.append((solution.solver, solution.spectra, number if same_path else 0))
     baseline = maps[min(1, len(maps) - 1)][1]
     figure, axes = new_figure(len(maps), height=4.6, sharey=True)
     for ax, (name, table, realisation) in zip(axes, maps, strict=True):

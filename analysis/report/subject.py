@@ -28,7 +28,7 @@ class Subject:
     ends: pd.Series  # each realisation's last record
     times: Floats  # the records that are compared
     comparisons: list[Comparison] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)  # why there is no comparison
     with_variances: list[Comparison] = field(default_factory=list)
 
     @property

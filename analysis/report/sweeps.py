@@ -40,7 +40,7 @@ def sweep(
     """Fill the page, and return the findings at every point."""
     count = len(results.points)
     chosen = set(np.linspace(0, count - 1, MOST_DRAWN).round().astype(int))
-    text, rows, means, drawn, unsettled = [], [], [], [], []
+    text, rows, means, drawn, unsettled, failures = [], [], [], [], [], []
     for labels, point in points(results):
         values = ", ".join(f"{key} = {value}" for key, value in labels.items() if key != "point")
         name = f"Point {labels['point']}: {values}"
@@ -50,6 +50,7 @@ def sweep(
         rows += [labels | row for row in _verdicts(subject)]
         if len(subject.times) > 1:
             means.append(late_means(subject).assign(**labels))
+        failures += subject.failures
         unsettled += [str(labels["point"])] * bool(subject.spin_up.drifting)
         if labels["point"] in chosen:
             drawn.append((name, subject))
@@ -60,9 +61,7 @@ def sweep(
         page.heading("Across the sweep")
         if unsettled:
             where = f"point{'s' * (len(unsettled) > 1)} {listed(unsettled)}"
-            why = (
-                f"At {where}, a biomass still moves through the half of the run that is averaged."
-            )
+            why = f"At {where}, a biomass still moves through the half of the run that is averaged."
             page.note("Not settled by the end", [why], "caution")
         _plots(page, results, pd.concat(means, ignore_index=True), solvers)
         _extinction(page, results)
@@ -73,7 +72,9 @@ def sweep(
         + f" {len(drawn)} of the {count} points are drawn below." * (len(drawn) < count),
         _tone,
     )
-    if solvers:
+    if failures:
+        page.note("No verdict", list(dict.fromkeys(failures))[:MOST_DRAWN])
+    if any(row["means"] != "no verdict" for row in rows):
         verdicts.method(page, tolerance)
     page.listing("The findings at every point", "\n".join(text))
     for name, subject in drawn:
@@ -109,7 +110,7 @@ def late_means(subject: Subject) -> pd.DataFrame:
 
 
 def _verdicts(subject: Subject) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = [{"means": "not compared"}]
+    rows: list[dict[str, Any]] = [{"means": "no verdict"}]
     rows *= bool(subject.failures or not subject.comparisons)
     for one in subject.comparisons:
         rows.append(

@@ -28,7 +28,7 @@ def verdicts(page: Page, subject: Subject, level: int) -> None:
     for one in subject.with_variances:
         _note(page, "Variances" + " against langevin" * (one.solver == "langevin"), one.variances)
     for failure in subject.failures:
-        page.note("No comparison", [failure], "warning")
+        page.note("No verdict", [failure])
     for title, text in _transients(subject):
         page.note(title, [text], "caution")
 

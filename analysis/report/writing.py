@@ -9,6 +9,7 @@ import tomli_w
 from abm.store import Results
 from abm.store.info import describe_stopped
 from analysis.reference.course import DETERMINISTIC, check_solver
+from analysis.reference.solving import is_random
 from analysis.report import environment, life_history, sections, stocks, verdicts
 from analysis.report.page import Page
 from analysis.report.subject import Subject, compared
@@ -103,7 +104,7 @@ def _units(results: Results) -> str:
 def _subtitle(results: Results) -> str:
     scenario, count = results.scenario, len(results.points)
     facts = [results.source + f" with {results.model}" * bool(results.model)]
-    if results.source not in DETERMINISTIC:
+    if results.source not in DETERMINISTIC or is_random(scenario, results.source):
         size = scenario.run.realisations
         facts += [f"{size:,} realisation{'s' * (size != 1)}", f"seed {scenario.run.seed}"]
     if count > 1:

@@ -28,7 +28,8 @@ class Agreement:
     """What must agree, and how closely.
 
     `errors(sizes)` foresees the standard errors [size, test] of larger ensembles, as shares of the
-    expected values. `noisy` says that the theory is itself an ensemble.
+    expected values. `noisy` says that the theory is itself an ensemble. No more than `most`
+    realisations are ever compared.
     """
 
     what: str
@@ -38,6 +39,7 @@ class Agreement:
     errors: Callable[[Floats], Floats]
     noisy: bool = False
     fewest: int = FEWEST_REALISATIONS
+    most: float = np.inf
 
     def freedom(self, sizes: Floats | int) -> Floats:
         return np.minimum(sizes, MOST_LANGEVIN if self.noisy else np.inf) - 1.0
@@ -87,6 +89,7 @@ class Agreement:
     def _larger(self) -> tuple[Floats, Floats]:
         """The sizes of ensemble to consider, and their degrees of freedom as a column."""
         sizes = _SIZES[max(self.realisations + 1, self.fewest) <= _SIZES].astype(float)
+        sizes = sizes[sizes <= self.most]
         return sizes, self.freedom(sizes)[:, None]
 
 

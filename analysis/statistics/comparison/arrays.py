@@ -20,16 +20,16 @@ Mask = NDArray[np.bool_]
 
 def realisations(
     source: pd.DataFrame | Results, scenario: Scenario, times: Floats, below: float = np.inf
-) -> Iterator[Floats]:
-    """A few realisations at a time: those numbered `below` that have a record at all `times`."""
+) -> Iterator[tuple[list[int], Floats]]:
+    """A few realisations at a time, after their numbers: those `below` that have all `times`."""
     shape = (len(times), len(scenario.all_species()), len(scenario.bin_edges()) - 1, 2)
     columns = ["realisation", "time", "count", "biomass"]
     for part in parts(source, "spectra", columns, whole=["realisation"]):
         part = part[(part["time"] <= times[-1]) & (part["realisation"] < below)]
         rows = part.groupby("realisation")["time"].transform("size")
-        values = part.loc[rows == np.prod(shape[:3]), ["count", "biomass"]].to_numpy(float)
-        if len(values):
-            yield values.reshape(-1, *shape)
+        if len(part := part[rows == np.prod(shape[:3])]):
+            values = part[["count", "biomass"]].to_numpy(float).reshape(-1, *shape)
+            yield part["realisation"].unique().tolist(), values
 
 
 def between(scenario: Scenario, band: slice) -> str:

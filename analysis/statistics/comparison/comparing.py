@@ -16,6 +16,7 @@ from abm.biology.parameters import biology_of
 from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.store import Results
+from analysis.reference.conditions import noisy_series
 from analysis.reference.course import DETERMINISTIC, check_solver
 from analysis.reference.grid import Grid
 from analysis.reference.noise import DRIFT, linear_noise
@@ -31,6 +32,8 @@ from analysis.statistics.units import Units, moment
 
 MOST_WORK = 4e6  # for linear noise, in linearisations × cells², which is a matter of seconds
 MOST_KEPT = 30_000_000  # of its covariances
+MOST_PATHS = 200  # of environmental noise, each of which takes a solution
+MOST_ROWS, FEWEST_PATHS = 5_000_000, 32  # fewer paths are solved if their spectra have more rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,35 +89,42 @@ def compare(
     Variances are held against the realisations of `langevin` if that is the solver, and otherwise
     against the linear-noise approximation, for as much of the run as it can cover in seconds.
     `variances=True` covers it all, and False none. For a sweep, compare `results.at(point)`.
+    If a forcing or the temperature has noise, the solver follows each realisation's own path.
     """
     check_solver(solver)
     check_tolerance(tolerance)
     results = one_point(opened(results))
-    times, last, notes = common_records(results)
+    times, reached, notes = common_records(results)
     notes, scenario = model_notes(results) + notes, _until(results.scenario, times)
-    if solver == "langevin":
-        wanted = min(max(scenario.run.realisations, FEWEST_REALISATIONS), MOST_LANGEVIN)
-        # The next seed, so that a Langevin run is not held against itself.
-        seed = ((scenario.run.seed or 0) + 1) % 2**63
-        scenario = scenario.replace({"run.realisations": wanted, "run.seed": seed})
+    solved, paths = None, np.inf
+    if noisy_series(scenario):
+        rows = len(times) * len(scenario.all_species()) * len(scenario.bin_edges())
+        paths = MOST_LANGEVIN if solver == "langevin" else MOST_PATHS
+        paths = min(paths, max(MOST_ROWS // rows, FEWEST_PATHS))
+        notes += (_paths_note(len(reached), int(paths)),)
+        solved = reached = reached[: int(paths)]
+    elif solver == "langevin":
+        size = min(max(scenario.run.realisations, FEWEST_REALISATIONS), MOST_LANGEVIN)
+        solved = list(range(size))
     logging.getLogger("jumpgrowth").info("Solving with %s.", solver)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        solution = solve(scenario, solver)
+        # Another replicate, so that a Langevin run is not held against itself.
+        solution = solve(scenario, solver, realisations=solved, replicate=1)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     notes += tuple(dict.fromkeys(str(d.message) for d in caught if d.category is UserWarning))
 
-    def read(source: Any) -> Iterator[Floats]:
-        return realisations(source, scenario, times, last + 1 if source is results else np.inf)
+    def ensemble() -> Iterator[tuple[list[int], Floats]]:
+        return realisations(results, scenario, times, reached[-1] + 1)
 
-    averages = Averages(scenario, times, next(read(solution.spectra))[0])
-    theory = Sample(averages)
-    for spectra in read(solution.spectra):
-        theory.add(spectra)
-    test = MeansTest(theory, _agents(results, theory.mean.shape[:2]))
-    for spectra in read(results):
-        test.add(spectra)
+    numbers_solved, answers = next(realisations(solution.spectra, scenario, times))
+    theory = Sample(Averages(scenario, times, answers.mean(axis=0)))
+    theory.add(answers)
+    test = MeansTest(theory, _agents(results, theory.mean.shape[:2]), paths)
+    for found, spectra in ensemble():
+        paired = np.isfinite(paths)
+        test.add(spectra, answers[np.searchsorted(numbers_solved, found)] if paired else None)
     sample = test.sample
 
     if results.source in DETERMINISTIC:
@@ -124,13 +134,13 @@ def compare(
     else:
         means = test.verdict(solver, tolerance)
     expected = np.full(sample.mean.shape[:3], np.nan)
-    reason = "that was not asked for." if variances is False else _why_no_variances(results)
+    reason = "that was not asked for." if variances is False else _why_not(results, solver)
     few = reason is None and sample.size < FEWEST_REALISATIONS
     if few:
         reason = f"that takes at least {FEWEST_REALISATIONS} realisations."
     if reason is None and solver == "langevin":
         expected, name = theory.variance[..., COUNT], "the Langevin equation"
-        reference: Any = (theory, read(solution.spectra))
+        reference: Any = (theory, [answers])
     elif reason is None:
         try:
             expected = reference = _linear_noise(
@@ -140,7 +150,8 @@ def compare(
         except InputError as error:
             reason = str(error)
     if reason is None:
-        spread = judge_variances(scenario, times, (sample, read(results)), reference, name)
+        again = (spectra for _, spectra in ensemble())
+        spread = judge_variances(scenario, times, (sample, again), reference, name, paths)
     else:
         text = f"Variances were not compared: {reason}"
         spread = too_few(sample.size, FEWEST_REALISATIONS, text) if few else Verdict(None, text)
@@ -152,8 +163,8 @@ def compare(
         theory_mean=theory.mean[..., COUNT].ravel(),
         theory_variance=expected.ravel(),
     )
-    distance = _distance(times, sample, theory)
-    size = _size(sample, theory, distance)
+    distance = _distance(times, test, theory)
+    size = _size(test, theory, distance)
     size += _divergence(distance, scenario.units) if means.differs else ""
     return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
 
@@ -167,8 +178,17 @@ def model_notes(results: Results) -> tuple[str, ...]:
     return (note,) if results.model else ()
 
 
-def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
-    """The times that can be compared, the last realisation to reach them, and what is left out."""
+def _paths_note(realisations: int, most: int) -> str:
+    return (
+        "The environment is noisy, so each realisation is held against the solver on its own path "
+        "of the noise, and good and bad years cancel."
+        + f" Only the first {most} of {realisations:,} are compared."
+        * (realisations > most)
+    )
+
+
+def common_records(results: Results) -> tuple[Floats, list[int], tuple[str, ...]]:
+    """The times that can be compared, the realisations that reach them, and what is left out."""
     ends, run = last_times(results), results.scenario.run
     point = int(results.points["point"].iloc[0])
     stopped = [one["realisation"] for one in results.info["stopped"] if one["point"] == point]
@@ -187,7 +207,7 @@ def common_records(results: Results) -> tuple[Floats, int, tuple[str, ...]]:
         notes.append(f"The comparison ends at {end} of {run.duration:g}: {why}.")
     if len(reached) < run.realisations and results.source not in DETERMINISTIC:
         notes.append(f"The run is unfinished: {len(reached)} of {run.realisations} realisations.")
-    return times, int(reached.max()), tuple(notes)
+    return times, reached.tolist(), tuple(notes)
 
 
 def _until(scenario: Scenario, times: Floats) -> Scenario:
@@ -207,7 +227,7 @@ def _agents(results: Results, shape: tuple[int, ...]) -> Floats | None:
     return mean.reshape(-1, shape[1])[: shape[0]]
 
 
-def _why_no_variances(results: Results) -> str | None:
+def _why_not(results: Results, solver: str) -> str | None:
     """Why the ensemble's variances cannot be judged, if they cannot."""
     if results.source in DETERMINISTIC:
         return "a deterministic solution has none."
@@ -215,6 +235,8 @@ def _why_no_variances(results: Results) -> str | None:
         return f"the theory does not know {results.model}."
     if is_sampled(results):
         return "with run.agents the scatter comes from sampling agents, which no theory describes."
+    if solver != "langevin" and noisy_series(results.scenario):
+        return "only the solver langevin has both environmental and demographic noise."
     return None
 
 
@@ -242,11 +264,9 @@ def _linear_noise(scenario: Scenario, times: Floats, mean: Floats, insist: bool)
     return variance
 
 
-def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
+def _distance(times: Floats, test: MeansTest, theory: Sample) -> pd.DataFrame:
+    sample = test.sample
     found, expected = sample.mean[..., BIOMASS], theory.mean[..., BIOMASS]
-    variance = sample.variance[..., BIOMASS] / sample.size
-    if theory.size > 1:
-        variance = variance + theory.variance[..., BIOMASS] / theory.size
     total = np.maximum(found.sum(axis=(1, 2)), expected.sum(axis=(1, 2)))
     # A solver's count never quite reaches 0, which is no difference from an extinct ensemble.
     organisms = np.maximum(sample.mean, theory.mean)[..., COUNT].sum(axis=(1, 2))
@@ -254,7 +274,8 @@ def _distance(times: Floats, sample: Sample, theory: Sample) -> pd.DataFrame:
     apart = np.abs(found - expected).sum(axis=(1, 2))
     # The mean size of a normal error, given that a few realisations understate its deviation.
     half = max(sample.size - 1, 1) / 2
-    noise = np.sqrt(2 / np.pi * variance * half).sum(axis=(1, 2)) / poch(half, 0.5)
+    noise = test.bin_error[..., BIOMASS].sum(axis=(1, 2)) * np.sqrt(2 / np.pi * half)
+    noise /= poch(half, 0.5)
     return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
 
 
@@ -267,17 +288,15 @@ def _divergence(distance: pd.DataFrame, units: Units) -> str:
     return f" They are over twice that far apart from {moment(lasting.iloc[0], units)} on."
 
 
-def _size(sample: Sample, theory: Sample, distance: pd.DataFrame) -> str:
+def _size(test: MeansTest, theory: Sample, distance: pd.DataFrame) -> str:
     """How large the differences are, in words."""
-    gaps = []
+    sample, gaps = test.sample, []
     for quantity, name in ((COUNT, "count"), (BIOMASS, "biomass")):
         whole = sample.averages.whole + quantity
         if (expected := theory.moments.mean[whole]) > 0:
             gap = percent(sample.moments.mean[whole] / expected - 1, "+")
-            error = np.hypot(
-                sample.moments.mean_error[whole], np.nan_to_num(theory.moments.mean_error[whole])
-            )
-            gaps.append(f"{name} {gap}" + f" ± {percent(error / expected)}" * (sample.size > 1))
+            error = percent(test.error[whole] / expected)
+            gaps.append(f"{name} {gap}" + f" ± {error}" * (sample.size > 1))
     if distance["distance"].isna().all():
         return "Neither has any organisms."
     worst = distance.loc[distance["distance"].idxmax()]

@@ -119,15 +119,20 @@ class Sample:
 class MeansTest:
     """Takes in an ensemble, and judges its means against the `theory`'s.
 
-    `agents[time, species]` is given if each stands for many organisms.
+    `agents[time, species]` is given if each stands for many organisms. `paths` is given if the
+    environment is noisy, and is the most that are ever solved. The tests are then paired: each
+    realisation is held against the theory on its own path, so that good and bad years cancel.
     """
 
-    def __init__(self, theory: Sample, agents: Floats | None = None) -> None:
+    def __init__(self, theory: Sample, agents: Floats | None = None, paths: float = np.inf) -> None:
         self.sample, self._theory, self._agents = Sample(theory.averages), theory, agents
+        self._paths, paired = paths, bool(np.isfinite(paths))
+        self._departures = Sample(theory.averages) if paired else self.sample
+        self._noisy = theory.size > 1 and not paired
         table, expected = theory.averages.table, theory.moments.mean
         counting = self._counting(theory.mean)
         # A Langevin mean has an error of its own, which every realisation would seem to share.
-        finest = (table["family"] == table["family"].max()) & (theory.size == 1)
+        finest = (table["family"] == table["family"].max()) & (not self._noisy)
         self._cells = np.flatnonzero(finest & (expected**2 > FEW * counting))
         cells, windows = table.iloc[self._cells], table.drop_duplicates(["start", "end"])
         windows = windows[windows["family"] < 2 * SHAPE_LEVELS]
@@ -139,10 +144,25 @@ class MeansTest:
             expected[self._cells], counting[self._cells], 1.0 * groups, ALLOWANCE
         )
 
-    def add(self, spectra: Floats) -> None:
-        """Take in an array [realisation, time, species, bin, quantity]."""
-        for values in self.sample.add(spectra)[:, self._cells]:
+    def add(self, spectra: Floats, same_paths: Floats | None = None) -> None:
+        """Take in an array [realisation, time, species, bin, quantity], and any paired theory."""
+        averages = self.sample.add(spectra)
+        if same_paths is not None:
+            averages = self._departures.add(spectra - same_paths) + self._theory.moments.mean
+        for values in averages[:, self._cells]:
             self._shape_test.add(values)
+
+    @property
+    def error(self) -> Floats:
+        """The standard error of each average's difference from the theory."""
+        theirs = self._theory.moments.mean_error if self._noisy else 0.0
+        return np.hypot(self._departures.moments.mean_error, theirs)
+
+    @property
+    def bin_error(self) -> Floats:
+        """The same for each bin: [time, species, bin, quantity]."""
+        theirs = self._theory.variance / self._theory.size if self._noisy else 0.0
+        return np.sqrt(self._departures.variance / self.sample.size + theirs)
 
     def verdict(self, solver: str, tolerance: float = TOLERANCE) -> Verdict:
         sample, theory, n = self.sample, self._theory, self.sample.size
@@ -150,9 +170,7 @@ class MeansTest:
             text = f"One realisation has no scatter to judge by: it takes {FEWEST_REALISATIONS}."
             return too_few(n, FEWEST_REALISATIONS, text)
         table, found, expected = sample.averages.table, sample.moments.mean, theory.moments.mean
-        error, freedom = sample.moments.mean_error, n - 1
-        if theory.size > 1:
-            error, freedom = np.hypot(error, theory.moments.mean_error), min(n, theory.size) - 1
+        error, freedom = self.error, (min(n, theory.size) if self._noisy else n) - 1
 
         counting = self._counting(np.maximum(sample.mean, theory.mean))
         organisms = np.maximum(found, expected) ** 2 / np.maximum(counting, 1e-300)
@@ -188,9 +206,9 @@ class MeansTest:
 
     def _agreement(self, main: Mask, floor: Floats, tolerance: float, normal: bool) -> Agreement:
         """`floor` is the least variance of a realisation, and `normal` says that t tests hold."""
-        n, noisy = self.sample.size, self._theory.size > 1
+        n, noisy = self.sample.size, self._noisy
         expected = self._theory.moments.mean[main]
-        own = np.maximum(self.sample.moments.variance, floor)[main]
+        own = np.maximum(self._departures.moments.variance, floor)[main]
         other = self._theory.moments.variance[main] if noisy else 0.0
 
         def errors(sizes: Floats) -> Floats:
@@ -202,7 +220,7 @@ class MeansTest:
             "well-filled band of weight, are"
         )
         fewest = FEWEST_REALISATIONS if normal else max(ENOUGH_REALISATIONS, n + 1)
-        return Agreement(what, tolerance, ALLOWANCE, n, errors, noisy, fewest)
+        return Agreement(what, tolerance, ALLOWANCE, n, errors, noisy, fewest, self._paths)
 
     def _shapes(self, error: Floats, organisms: Floats) -> list[pd.DataFrame]:
         """The tests of shape, if there are any.

@@ -27,11 +27,13 @@ def judge_variances(
     ensemble: tuple[Sample, Iterable[Floats]],
     theory: Floats | tuple[Sample, Iterable[Floats]],
     name: str,
+    most: float = np.inf,
 ) -> Verdict:
     """The verdict on the variances of the counts in well-filled bins.
 
     An ensemble is its sample and a second reading of its realisations. The theory is another, or
-    the variance[time, species, bin], which is NaN at the times that it does not reach.
+    the variance[time, species, bin], which is NaN at the times that it does not reach. No more than
+    `most` realisations are ever compared.
     """
     sample = ensemble[0]
     counts = sample.mean[..., COUNT]
@@ -69,7 +71,8 @@ def judge_variances(
         each = max(own, least[0]) ** 2 * sample.size
         return np.sqrt(each / sizes + other / np.minimum(sizes, MOST_LANGEVIN))[:, None]
 
-    agreement = Agreement("they are on average", TOLERANCE, ALLOWANCE, sample.size, errors, noisy)
+    what = "they are on average"
+    agreement = Agreement(what, TOLERANCE, ALLOWANCE, sample.size, errors, noisy, most=most)
     tests.loc[0, "within"] = agreement.bounds(found, np.maximum(error, least), expected)[0]
     verdict = decide(tests, "variances", f"those of {name}", agreement, scenario.units)
     overall = (

@@ -164,6 +164,8 @@ def _doubt(tests: pd.DataFrame, agreement: Agreement, units: Units) -> str:
 def _advice(needed: int | None, agreement: Agreement) -> str:
     if needed is None:
         why = "the Langevin solver has its own scatter" if agreement.noisy else "it varies so much"
+        if math.isfinite(agreement.most):
+            why = f"at most {agreement.most:,.0f} paths of the noise are solved"
         return f"More would not settle it, since {why}. Raise the tolerance or the volume."
     how = f"(--resume --set run.realisations={needed})"
     if agreement.realisations < FEWEST_TO_FORESEE:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from abm.ensemble import run
 from abm.errors import InputError
 from abm.store import Results
 from analysis.reference import solve
@@ -149,3 +150,47 @@ def test_a_short_last_interval_and_several_species_are_compared_like_any_other(t
     last = found.bins.query("time == 1.1")
     chance = np.exp(-1.1)
     assert last["mean"].sum() == approx(4000 * chance, abs=4 * (4000 * chance / 32) ** 0.5)
+
+
+def in_good_and_bad_years(folder, realisations, rate=1.0):
+    """Binomial survivors of a noisy death rate, `rate` times that of their scenario."""
+    noise = {"sd": 0.6, "correlation_time": 0, "step": 0.25}
+    scenario = scenario_of(
+        realisations,
+        death={"rate": 1},
+        initial={"weights": [1, {"log": 4}], "exponent": 1, "count": 4000},
+        forcing=[{"setting": "death.rate", "noise": noise}],
+        solver={"spacing": 0.25},
+    )
+    ran = run(scenario.replace({"death.rate": rate}), workers=1)
+    counts = ran.spectra["count"].to_numpy().reshape(realisations, 5, 1, 4)
+    return stored(folder, scenario, tables_of(scenario, counts))
+
+
+@pytest.mark.parametrize("solver", ["jump-growth", "langevin"])
+def test_good_and_bad_years_cancel_since_the_solver_meets_the_same(tmp_path, solver):
+    results = in_good_and_bad_years(tmp_path / "out", 12)
+    last = results.totals.query("time == 1")["count"]
+    assert last.sem() / last.mean() > 0.05  # which would hide all that follows
+    found = compare(results, solver)
+    assert found.means.outcome == "agrees"
+    assert "own path" in found.notes[0]
+    assert (found.variances.differs is False) == (solver == "langevin")
+    later = found.distance.iloc[1:]
+    assert later["distance"].mean() == approx(later["noise"].mean(), rel=0.7)
+    wrong = compare(in_good_and_bad_years(tmp_path / "wrong", 12, rate=1.1), solver)
+    assert wrong.means.differs
+
+
+def test_no_more_realisations_are_asked_for_than_paths_are_solved(tmp_path, monkeypatch):
+    monkeypatch.setattr(comparing, "MOST_PATHS", 9)
+    found = compare(in_good_and_bad_years(tmp_path / "out", 12), tolerance=0.004)
+    assert found.realisations == 9
+    assert "Only the first 9 of 12" in found.notes[0]
+    assert found.means.headline == "cannot tell"
+    assert "at most 9 paths" in found.means.text
+
+
+def test_a_langevin_run_is_not_held_against_itself(tmp_path):
+    results = solve(dying(tmp_path / "run", 8).scenario, "langevin").save(tmp_path / "solved")
+    assert compare(results, "langevin", variances=False).distance["distance"].iloc[-1] > 1e-3
