@@ -17,7 +17,7 @@ from analysis.plots import style
 from analysis.statistics.comparison import Comparison
 from analysis.statistics.units import labelled, moment
 
-PONDS = {"volume": 100, "run.realisations": 100}
+PONDS = {"volume": 100, "run.realisations": 100, "run.record_every": 0.5}
 LOST, KEPT = "#b3202c", "#9fb4c7"
 EQUATION: dict[str, Any] = {"color": style.INK, "linewidth": 1.6}
 

@@ -48,7 +48,7 @@ def spectrum(
     (dots,) = ax.plot(weight, style.positive(found["mean"] / width), "o", ms=3, c=style.ENSEMBLE)
     entries: list[tuple[Any, str]] = [(dots, "mean" if several else "this run")]
     if several:
-        low, high = (np.maximum(found[q] / width, floor / 2) for q in ("q5", "q95"))
+        low, high = (np.maximum(found[q] / width, floor / 1e4) for q in ("q5", "q95"))
         entries.append((style.band(ax, weight, low, high), "90% of realisations"))
     for solver, table in curves:
         weight, width = style.centres(table)

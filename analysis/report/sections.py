@@ -12,7 +12,7 @@ from abm.arrays import Floats
 from abm.errors import InputError
 from abm.store.info import ENSEMBLES
 from analysis import plots
-from analysis.plots.style import title
+from analysis.plots.style import plain_ticks, title
 from analysis.reference.course import DETERMINISTIC
 from analysis.report.page import Page, new_figure, share_legend
 from analysis.report.subject import Subject
@@ -39,6 +39,11 @@ def _snapshots(plot: Callable[..., object], times: Floats, sharey: bool = False)
 def spectrum(page: Page, subject: Subject, level: int) -> None:
     page.heading("Spectrum", level)
     figure = _snapshots(partial(plots.spectrum, subject.results, subject.solutions), subject.times)
+    drawn = [ax for ax in figure.axes if ax.has_data()]
+    limits = [limit for ax in drawn for limit in ax.get_ylim()]
+    for ax in drawn:
+        ax.set(yscale="log", ylim=(min(limits), max(limits)))
+        plain_ticks(ax.yaxis)
     page.figure(figure, "The number of organisms by weight, in the whole volume.")
 
 

@@ -36,7 +36,7 @@ def spin_up(biomass: pd.DataFrame) -> SpinUp:
         if one_way and abs(parts[-1] - parts[0]) > max(CHANGE * level, noise):
             drifting.append(str(name))
             continue
-        margin = max(CHANGE * level, (high - low) / 2)
+        margin = max(CHANGE * level, (high - low) / 2, noise)
         outside = np.flatnonzero((mean < low - margin) | (mean > high + margin))
         if outside.size:
             ends[str(name)] = float(times[outside[-1] + 1])

@@ -67,8 +67,9 @@ def sweep(
         _extinction(page, results)
     page.heading("Verdicts")
     page.table(
-        pd.DataFrame(rows),
-        f"Each point is judged alone, so up to {percent(LEVEL)} of them may differ by chance."
+        pd.DataFrame(rows).drop(columns=["solver"] * (len(solvers) == 1), errors="ignore"),
+        (f"Against {listed(solvers)}. " if solvers else "")
+        + f"Each point is judged alone, so up to {percent(LEVEL)} of them may differ by chance."
         + f" {len(drawn)} of the {count} points are drawn below." * (len(drawn) < count),
         _tone,
     )
@@ -113,16 +114,17 @@ def _verdicts(subject: Subject) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{"means": "no verdict"}]
     rows *= bool(subject.failures or not subject.comparisons)
     for one in subject.comparisons:
+        apart = one.distance[["distance", "noise"]].mean().dropna().map(percent)
         rows.append(
             {
                 "solver": one.solver,
                 "means": one.means.headline,
                 "variances": one.variances.headline if one in subject.with_variances else None,
-                "distance": percent(one.distance["distance"].mean()),
-                "sampling alone": percent(one.distance["noise"].mean()),
+                "distance": apart.get("distance"),
+                "sampling alone": apart.get("noise"),
             }
         )
-    end = labelled("settled from time", "time", subject.units)
+    end = labelled("settled from", "time", subject.units)
     settled = "never" if subject.spin_up.drifting else f"{subject.spin_up.end or 0:g}"
     return [row | {end: settled} for row in rows]
 
@@ -135,7 +137,7 @@ def _plots(page: Page, results: Results, table: pd.DataFrame, solvers: list[str]
     """A figure for each swept key. With several keys, the others take the place of species."""
     keys = [key for key in results.points if key != "point" and table[key].map(str).nunique() > 1]
     keys = sorted(keys, key=lambda key: -table[key].map(str).nunique()) or ["point"]
-    by_species = len(keys) == 1 and table["species"].nunique() > 2
+    by_species = len(keys) == 1 or table["species"].nunique() == 2  # one, and the community
     table = table[(table["species"] == COMMUNITY) != by_species]
     held = table.groupby("value")["mean"].max() > 0
     values = [value for value in _VALUES if value == "biomass" or held[value]]
@@ -149,7 +151,7 @@ def _plots(page: Page, results: Results, table: pd.DataFrame, solvers: list[str]
         share_legend(figure)
         page.figure(
             figure,
-            f"{'Each species' if by_species else 'The community'} against {key}, averaged over the "
+            f"{'Each stock' if by_species else 'The community'} against {key}, averaged over the "
             "second half of the run. Bars are 95% intervals of the mean"
             + (f", and dashes are {solvers[0]}." if table["theory"].notna().any() else "."),
         )

@@ -91,7 +91,7 @@ def _draw(page: Page, subject: Subject, level: int) -> None:
 
 def _units(results: Results) -> str:
     units = results.scenario.units.model_dump()
-    named = [f"{quantity} in {unit}" for quantity, unit in units.items() if unit]
+    named = [f"{unit} for {quantity}" for quantity, unit in units.items() if unit]
     text = f"Units: {', '.join(named)}. " * bool(named)
     if missing := [quantity for quantity, unit in units.items() if not unit]:
         text += (

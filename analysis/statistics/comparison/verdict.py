@@ -132,10 +132,13 @@ def decide(
         return replace(verdict, text=f"{text}, but there are too few organisms to show agreement.")
     levels = LEVEL / rivals[main]
     needed = agreement.needed(levels)
+    premise, likely = _short_cut(tests[main], levels, agreement)
     text += f", but {_doubt(tests, agreement, units)}. {_advice(needed, agreement)}"
-    if needed and agreement.realisations >= FEWEST_TO_FORESEE:
-        text += _short_cut(tests[main], levels, needed, agreement)
-    more = needed and needed - agreement.realisations
+    if likely and (needed is None or 2 * likely < needed):
+        text += f" If {premise}, {likely:,} will probably do."
+    elif needed is None:
+        text += " Raise the tolerance or the volume."
+    more = (size := needed or likely) and size - agreement.realisations
     return replace(verdict, text=text, outcome="cannot tell", more=more)
 
 
@@ -166,23 +169,23 @@ def _advice(needed: int | None, agreement: Agreement) -> str:
         why = "the Langevin solver has its own scatter" if agreement.noisy else "it varies so much"
         if math.isfinite(agreement.most):
             why = f"at most {agreement.most:,.0f} paths of the noise are solved"
-        return f"More would not settle it, since {why}. Raise the tolerance or the volume."
+        return f"No number is sure to settle it, since {why}."
     how = f"(--resume --set run.realisations={needed})"
     if agreement.realisations < FEWEST_TO_FORESEE:
         return f"It takes at least {needed} in all {how}, and they will show how many settle it."
     return f"{needed:,} in all should settle it either way {how}."
 
 
-def _short_cut(main: pd.DataFrame, levels: Floats, needed: int, agreement: Agreement) -> str:
-    """The far fewer realisations that would do, if the truth is as it seems so far."""
+def _short_cut(main: pd.DataFrame, levels: Floats, agreement: Agreement) -> tuple[str, int | None]:
+    """What the truth seems to be so far, and the realisations in all that would show it."""
+    if agreement.realisations < FEWEST_TO_FORESEE:
+        return "", None
     beyond = main["difference"].abs() - agreement.tolerance
     suspect = beyond > 2 * main["error"] / main["expected"]
     if suspect.any():
-        premise = "the difference seen so far is real"
-        fewer = agreement.revealing(main["difference"].where(suspect, 0).to_numpy(), levels)
-    else:
-        premise, fewer = "the two truly agree", agreement.hoped()
-    return f" If {premise}, {fewer:,} will probably do." if fewer and 2 * fewer < needed else ""
+        seen = main["difference"].where(suspect, 0).to_numpy()
+        return "the difference seen so far is real", agreement.revealing(seen, levels)
+    return "the two truly agree", agreement.hoped()
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:
