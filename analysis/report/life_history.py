@@ -50,9 +50,10 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
         if not (by_time["cohort"] == name).any():
             page.paragraph(f"The cohort {name} had no members at any record.")
             continue
+        traced = [] if cohort.traits else subject.solutions
         figure, (left, right) = new_figure(2)
-        plots.cohort_growth(by_time, subject.solutions, cohort=name, units=units, ax=left)
-        plots.cohort_count(by_time, subject.solutions, cohort=name, units=units, ax=right)
+        plots.cohort_growth(by_time, traced, cohort=name, units=units, ax=left)
+        plots.cohort_count(by_time, traced, cohort=name, units=units, ax=right)
         title(left, name)
         share_legend(figure)
         page.figure(

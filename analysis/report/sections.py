@@ -1,6 +1,5 @@
 """The sections of the report on the community. Each adds itself to the page where it applies."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -124,9 +123,9 @@ def risk(page: Page, subject: Subject, level: int) -> None:
     results = subject.results
     if results.source not in ENSEMBLES:
         return
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        table = extinction(results)
+    if (subject.stocks.groupby(["realisation", "species"])["biomass"].last() > 0).all():
+        return
+    table = extinction(results)
     if table["extinct"].any():
         caption = ["Extinction by the end of the run. Low and high bound it with 95% confidence."]
         if table["cut_short"].any():
@@ -134,7 +133,6 @@ def risk(page: Page, subject: Subject, level: int) -> None:
         else:
             table = table.drop(columns="cut_short")
         table = table.drop(columns=["resolved", "agents_needed"], errors="ignore")
-        caption += [str(warning.message) for warning in caught if warning.category is UserWarning]
         page.table(subject.readable(table), " ".join(caption))
 
 

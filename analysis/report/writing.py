@@ -1,5 +1,6 @@
 """Putting the page together."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -84,9 +85,15 @@ def _draw(page: Page, subject: Subject, level: int) -> None:
     tolerances = [one.means.tolerance for one in subject.comparisons if one.means.tolerance]
     if level == 1 and tolerances:
         verdicts.method(page, tolerances[0])
-    if len(subject.times):
-        for section in _SECTIONS:
+    for section in _SECTIONS if len(subject.times) else ():
+        # Whoever reads the page has not seen the terminal.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
             section(page, subject, level)
+        for text in dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning):
+            page.paragraph(text, faint=True)
+        for other in (w for w in caught if w.category is not UserWarning):
+            warnings.warn(other.message, stacklevel=2)
 
 
 def _units(results: Results) -> str:

@@ -25,7 +25,7 @@ from analysis.statistics.comparison.agreement import FEWEST_REALISATIONS, MOST_L
 from analysis.statistics.comparison.arrays import BIOMASS, COUNT, realisations
 from analysis.statistics.comparison.means import ALLOWANCE, TOLERANCE, Averages, MeansTest, Sample
 from analysis.statistics.comparison.variances import judge_variances
-from analysis.statistics.comparison.verdict import Verdict, percent, too_few
+from analysis.statistics.comparison.verdict import Verdict, listed, percent, too_few
 from analysis.statistics.sources import Folder, is_sampled, last_times, one_point, opened
 from analysis.statistics.summary import summarise
 from analysis.statistics.units import Units, moment
@@ -96,6 +96,9 @@ def compare(
     results = one_point(opened(results))
     times, reached, notes = common_records(results)
     notes, scenario = model_notes(results) + notes, _until(results.scenario, times)
+    if untraced := [one.name for one in scenario.cohort if one.traits]:
+        notes += (f"The solver leaves out {listed(untraced)}: it cannot tag a cohort by trait.",)
+        scenario = scenario.replace(cohort=[one for one in scenario.cohort if not one.traits])
     solved, paths = None, np.inf
     if noisy_series(scenario):
         rows = len(times) * len(scenario.all_species()) * len(scenario.bin_edges())

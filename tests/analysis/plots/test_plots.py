@@ -107,3 +107,15 @@ def test_sizes_from_few_agents_are_marked(ax):
     sizes = {"age": [1, 2], "weight": [3, 4], "weight_sd": 1, "effective_agents": [50, 3]}
     plots.cohort_growth(pd.DataFrame(sizes).assign(cohort="c", species="a"), ax=ax)
     assert ax.lines[-1].get_xydata().tolist() == [[2, 4]]
+
+
+def test_a_forcing_is_drawn_to_the_end_and_a_shared_path_once(ax):
+    rows = {"realisation": [0, 0, 1, 1], "time": [0, 2, 0, 2], "factor": [1, 3, 1, 3]}
+    plots.forcing(pd.DataFrame(rows).assign(forcing="f", temperature=np.nan), until=5, ax=ax)
+    assert [line.get_xydata().tolist() for line in ax.lines] == [[[0, 1], [2, 3], [5, 3]]]
+
+
+def test_a_resource_is_summed_over_its_bins_and_averaged_over_realisations(ax):
+    rows = table("spectra").query("species == '_a'").drop(columns="species")
+    plots.resource_totals(rows.assign(resource="algae", biomass=rows["count"]), ax=ax)
+    assert ax.lines[0].get_ydata() == approx(8 * 2 * np.arange(1, 6))

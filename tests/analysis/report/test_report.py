@@ -1,17 +1,22 @@
 import base64
 import re
+import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
+from pytest import approx
 
+from abm import SizeSpectrumModel
 from abm.ensemble import run
 from abm.errors import InputError
 from abm.readers import load_scenario
 from analysis.reference import solve
 from analysis.report import subject, sweeps, write_report, writing
 from analysis.report.page import Page
+from analysis.report.spin_up import spin_up
 from tests.support.made_up import dying, scenario_of, stored, tables_of
 
 NAMES = ["<b>", r"$\x$", "_a"]
@@ -21,6 +26,15 @@ def drawn_text(html):
     drawings = re.findall(r'base64,([^"]*)"', html)
     trees = [ElementTree.fromstring(base64.b64decode(drawing)) for drawing in drawings]
     return {text for tree in trees for text in tree.itertext()}
+
+
+def only(monkeypatch, *names):
+    """Draw no other sections, to save time."""
+    monkeypatch.setattr(writing, "_SECTIONS", [s for s in writing._SECTIONS if s.__name__ in names])
+
+
+def page_of(report):
+    return report.path.read_text(encoding="utf-8")
 
 
 def test_the_page_stands_alone_and_names_stay_text(tmp_path):
@@ -42,6 +56,9 @@ def test_every_point_of_a_sweep_gets_a_verdict(tmp_path, monkeypatch):
     assert first.startswith("0: death.rate = 1")
     assert "means do not differ" in first
     assert "means differ" in second
+    assert {"death.rate", "biomass"} <= drawn_text(
+        (results.folder / "report.html").read_text("utf-8")
+    )
 
 
 def test_an_extinct_run_is_reported_though_its_solver_fails(tmp_path, monkeypatch):
@@ -92,9 +109,7 @@ def test_figure_3_agrees_with_jump_growth_and_not_with_von_foerster(tmp_path):
 
 
 def test_the_table_of_extinction_says_what_it_cannot_be_trusted_for(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        writing, "_SECTIONS", [s for s in writing._SECTIONS if s.__name__ in ("totals", "risk")]
-    )
+    only(monkeypatch, "totals", "risk")
     scenario, counts = (
         scenario_of(3, run={"method": "tau-leap", "agents": 100}),
         np.ones((3, 5, 1, 4)),
@@ -106,3 +121,123 @@ def test_the_table_of_extinction_says_what_it_cannot_be_trusted_for(tmp_path, mo
     html = write_report(stored(tmp_path / "out", scenario, tables), []).path.read_text("utf-8")
     assert "not be the risk of extinction in the sea" in html
     assert ">cut short<" in html
+
+
+@pytest.mark.parametrize(
+    ("realisations", "rate", "tone", "words"),
+    [(32, 1, "good", "agrees within"), (32, 1.2, "warning", "differs by"), (3, 1, "plain", "cann")],
+)
+def test_only_agreement_is_green(tmp_path, monkeypatch, realisations, rate, tone, words):
+    only(monkeypatch)
+    html = page_of(write_report(dying(tmp_path / "out", realisations, rate)))
+    assert f'"note {tone}"><strong>Means against jump-growth: {words}' in html
+    assert "the 0.3% allowed for the solver" in html
+
+
+def test_the_stocks_and_the_forcing_are_drawn_in_the_scenarios_units(tmp_path, monkeypatch):
+    only(monkeypatch, "forcing", "spawning_biomass", "fishing", "deaths", "diets")
+    changes = {"volume": 100, "run.realisations": 1, "run.duration": 1, "fishing.effort": 1}
+    warm = {"reference": 10, "values": 12, "death": {"q10": 2}}
+    scenario = load_scenario("fished-lake", changes).replace(
+        initial={"weights": [1, 100], "count": 50},
+        forcing={"setting": "death.rate", "factors": [1, 2], "period": 1},
+        temperature=warm,
+    )
+    drawn = drawn_text(page_of(write_report(run(scenario, tmp_path / "out", workers=1), [])))
+    assert {"spawning biomass (g)", "yield (g/year)", "death rate (1/year)"} <= drawn
+    assert {"share of diet", "death.rate", "temperature (°C)"} <= drawn
+
+
+def test_a_sweep_is_plotted_by_its_means_over_the_second_half(tmp_path):
+    results = dying(tmp_path / "out", 16)
+    means = sweeps.late_means(subject.compared(results, ["jump-growth"], 0.05))
+    row = means.query("value == 'biomass'").iloc[0]
+    expected = 1000 * (np.exp(4) - 1) * np.exp([-0.75, -1]).mean()
+    assert row["theory"] == approx(expected, rel=0.003)
+    assert row["low"] < row["mean"] < row["high"] < 1.05 * row["low"]
+    assert row["mean"] == approx(expected, rel=0.025)
+
+
+TIMES = np.arange(41.0)
+
+
+@pytest.mark.parametrize(
+    ("mean", "error", "expected"),
+    [
+        (1 + np.exp(-TIMES / 2), 0, (5, ["a"], [])),  # within 10% from 2 ln 10 = 4.6 on
+        (1 + np.exp(-TIMES / 2), 0.3, (None, [], [])),
+        (1 + 0.5 * np.sin(TIMES), 0, (None, [], [])),
+        (1 + TIMES / 40, 0, (None, [], ["a"])),
+    ],
+    ids=["settles", "within its error", "waves", "drifts"],
+)
+def test_a_spin_up_is_told_from_waves_noise_and_drift(mean, error, expected):
+    biomass = pd.DataFrame({"species": "a", "time": TIMES, "mean": mean, "mean_error": error})
+    assert spin_up(biomass) == expected
+
+
+def test_a_spin_up_is_flagged_and_shaded(tmp_path, monkeypatch):
+    only(monkeypatch, "totals")
+    scenario, counts = scenario_of(1, 10, 1), np.full((1, 11, 1, 4), 100.0)
+    counts[:, :3] = 10
+    report = write_report(stored(tmp_path / "out", scenario, tables_of(scenario, counts)), [])
+    assert report.summary.startswith("Spin-up until time 3.")
+    assert "The spin-up is shaded" in page_of(report)
+
+
+class Culled(SizeSpectrumModel):
+    def step(self):
+        super().step()
+        next(iter(self.agents)).remove()
+
+
+def test_a_model_of_ones_own_gets_no_verdict_and_no_rates(tmp_path, monkeypatch):
+    only(monkeypatch, "deaths")
+    scenario = scenario_of(8, death={"rate": 0.01})
+    report = write_report(run(scenario, tmp_path / "out", model=Culled, workers=1))
+    assert "Means: no verdict" in report.summary
+    assert "Culled, whose rules no solver knows" in page_of(report)
+    assert "Mortality" not in page_of(report)
+
+
+def test_a_scenario_that_the_solvers_refuse_still_gets_its_report(tmp_path):
+    frail = {"name": "frail", "heritability": 1, "sd": 0.2, "rates": {"death.rate": 1}}
+    results = run(scenario_of(2, death={"rate": 1}, trait=frail), tmp_path / "out", workers=1)
+    html = page_of(write_report(results))
+    assert re.search("No verdict</strong><p>[^<]*trait.frail.rates", html)
+    assert "90% of realisations" in drawn_text(html)
+
+
+def test_a_cohort_tagged_by_trait_does_not_cost_the_verdict(tmp_path, monkeypatch):
+    only(monkeypatch, "cohorts")
+    scenario = scenario_of(
+        2,
+        death={"rate": 1},
+        trait={"name": "hue", "heritability": 1, "sd": 0.2},
+        cohort={"name": "pale", "time": 0, "traits": {"hue": [0.01, 1]}},
+    )
+    report = write_report(run(scenario, tmp_path / "out", workers=1))
+    assert "The solver leaves out pale" in report.summary
+    assert "Against jump-growth" in report.summary
+    assert "jump-growth" not in drawn_text(page_of(report))
+
+
+def of_first_release(name, tmp_path):
+    return shutil.copytree(Path(__file__).parents[2] / "fixtures/format-1" / name, tmp_path / name)
+
+
+def test_the_page_says_what_the_first_release_did_not_record(tmp_path, monkeypatch):
+    only(monkeypatch, "spawning_biomass", "deaths", "resources")
+    monkeypatch.setattr(sweeps, "MOST_DRAWN", 1)
+    html = page_of(write_report(of_first_release("result", tmp_path), []))
+    assert "did not record it." in html
+    assert "did not record them." in html
+    assert html.count("taken to be in balance with the grazing") == 1
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("name", ["result", "unfinished"])
+def test_a_folder_of_the_first_release_gets_a_whole_report(tmp_path, name):
+    report = write_report(of_first_release(name, tmp_path))
+    assert "Against jump-growth" in report.summary
+    assert "count per unit of log weight" in drawn_text(page_of(report))

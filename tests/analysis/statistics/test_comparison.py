@@ -158,7 +158,7 @@ def in_good_and_bad_years(folder, realisations, rate=1.0):
     scenario = scenario_of(
         realisations,
         death={"rate": 1},
-        initial={"weights": [1, {"log": 4}], "exponent": 1, "count": 4000},
+        initial={"weights": [1, {"log": 4}], "exponent": 1, "count": 20000},
         forcing=[{"setting": "death.rate", "noise": noise}],
         solver={"spacing": 0.25},
     )
