@@ -15,9 +15,12 @@ import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from abm.files import write_files
 from analysis.plots.style import set_labels, title
+
+NARROW, WIDE = 7.5, 10.3  # inches, of a figure with one column and with more
 
 _STYLE = """
 :root { --ink: #1d2733; --faint: #5b6877; --rule: #dde3ea; --blue: #1f6fb2; }
@@ -53,7 +56,8 @@ table { min-width: 60%; border-collapse: collapse; font-size: .92rem;
   font-variant-numeric: tabular-nums; overflow-wrap: normal; }
 th, td { padding: 5px 14px; text-align: left; border-bottom: 1px solid var(--rule); }
 th { color: var(--faint); font-weight: 600; border-bottom-width: 2px; }
-.number { text-align: right; white-space: nowrap; }
+.number { text-align: right; }
+figure td { white-space: nowrap; }
 .claims { width: 100%; }
 .claims td { width: 44%; vertical-align: top; }
 .claims .verdict { width: 12%; font-weight: 600; }
@@ -65,13 +69,15 @@ pre { padding: 14px; overflow-x: auto; font-size: .85rem; background: #f3f5f8; b
   header > div, nav, main { padding-inline: 14px; }
   h1 { font-size: 1.4rem; }
   th, td { padding: 5px 9px; }
+  .wide img { min-width: 680px; }
+  .wide figcaption::before { content: "Scroll sideways for more. "; font-style: italic; }
 }
 """
 
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.6, **shared: Any) -> Any:
     """A figure as wide as the page, and its axes as a flat list. pyplot does not know of it."""
-    figure = Figure(figsize=(10.3 if columns > 1 else 7.5, height * rows), layout="constrained")
+    figure = Figure(figsize=(WIDE if columns > 1 else NARROW, height * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
@@ -90,6 +96,8 @@ def panels(
     for ax, name in zip(figure.axes, names, strict=True):
         draw(ax, name)
         title(ax, name)
+        if ax.get_yscale() == "linear" and ax.get_ylim()[1] > 1e4:
+            ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     for axis, say in (("xaxis", figure.supxlabel), ("yaxis", figure.supylabel)):
         labels = [getattr(ax, axis).label for ax in figure.axes]
         if len(names) > 1 and len({label.get_text() for label in labels}) == 1:
@@ -157,11 +165,10 @@ class Page:
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure.savefig(drawing, format="svg", dpi=130, metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-        # On a narrow screen a figure scrolls, rather than shrinking until it cannot be read.
-        least = round(66 * figure.get_figwidth())
+        # On a narrow screen a wide figure scrolls, rather than shrinking until it cannot be read.
+        kind, alt = ' class="wide"' * (figure.get_figwidth() > NARROW), caption.partition(". ")[0]
         self._body.append(
-            f'<figure><div><img src="{source}" alt="{escape(caption.partition(". ")[0])}" '
-            f'style="min-width: {least}px"></div>'
+            f'<figure{kind}><div><img src="{source}" alt="{escape(alt)}"></div>'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
 
@@ -234,4 +241,8 @@ def _cell(value: Any, error: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return str(value)
     text = f"{value:,.0f}" if 1e3 <= abs(float(value)) < 1e9 else f"{value:.4g}"
-    return text if pd.isna(error) else f"{text} ± {float(f'{error:.2g}'):,g}"
+    if pd.isna(error):
+        return text
+    if 0 < error < math.inf:  # no digits beyond the error's two
+        text = f"{round(float(value), 1 - math.floor(math.log10(error))):,.10g}"
+    return f"{text} ± {float(f'{error:.2g}'):,g}"

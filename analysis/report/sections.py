@@ -85,7 +85,7 @@ def heat_maps(page: Page, subject: Subject, level: int) -> None:
         )
     except InputError:  # too few records
         return
-    if (waves["share"] > CLEAR_WAVE).any():
+    if (waves["share"] - 2 * waves["share_error"].fillna(0) > CLEAR_WAVE).any():
         columns = [f"{x}{e}" for x in ("period", "speed", "share") for e in ("", "_error")]
         page.table(
             subject.readable(waves[["source", *columns]]),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -47,6 +48,9 @@ def fishing(page: Page, subject: Subject, level: int) -> None:
     if subject.results.scenario.fishing is None or len(subject.times) < 2:
         return
     page.heading("Yield", level)
+    if not subject.stocks["yield_rate"].max() > 0:
+        page.paragraph("Nothing was caught.")
+        return
     _over_time(page, subject, "yield_rate", "The biomass caught in unit time, between records.")
 
 
@@ -77,9 +81,11 @@ def _over_time(page: Page, subject: Subject, value: str, caption: str) -> None:
     def draw(ax: Axes, name: Any) -> None:
         plots.indicator(table, value, solution=theory, species=name, units=subject.units, ax=ax)
         subject.shade_spin_up(ax)
+        if ax.get_yscale() == "linear" and ax.dataLim.ymax > 0:
+            ax.set_ylim(top=1.15 * ax.dataLim.ymax)
 
     if apart:
-        figure = panels(names, draw)
+        figure = panels(names, draw, most_columns=4 + (len(names) > 12))
     else:
         figure, (ax,) = new_figure(height=4.6 if len(names) > 1 else 3.2)
         draw(ax, names or None)
@@ -121,11 +127,12 @@ def _food_web(
         figure, (ax,) = new_figure(height=max(1.6 + 0.2 * len(names), 2.6))
         plot(whole, units=subject.units, ax=ax)
         page.figure(figure, captions[0] + when)
+    largest = by_size.groupby("predator" if "predator" in by_size else "species")["weight"].max()
+    names = [name for name in names if name in largest]
     if len(names) > MOST_BY_SIZE:
-        last = subject.stocks[subject.stocks["time"] == time]
-        heaviest = last.groupby("species")["biomass"].sum().nlargest(MOST_BY_SIZE).index
-        names = [name for name in names if name in heaviest]
-        when += f" These are the {MOST_BY_SIZE} species of most biomass."
+        names.sort(key=lambda name: largest[name])
+        names = [names[round(k)] for k in np.linspace(0, len(names) - 1, MOST_BY_SIZE)]
+        when += f" These {MOST_BY_SIZE} species range from the smallest to the largest."
 
     def draw(ax: Axes, name: str) -> None:
         plot(by_size, name, units=subject.units, ax=ax)

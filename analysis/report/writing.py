@@ -100,10 +100,10 @@ def _units(results: Results) -> str:
     units = results.scenario.units.model_dump()
     named = [f"{unit} for {quantity}" for quantity, unit in units.items() if unit]
     text = f"Units: {', '.join(named)}. " * bool(named)
-    if missing := [quantity for quantity, unit in units.items() if not unit]:
+    if missing := [quantity for quantity in ("weight", "time") if not units[quantity]]:
         text += (
-            f"The scenario names no unit of {' or '.join(missing)}, so none is shown: "
-            "its section [units] can. "
+            f"The scenario names no unit of {' or '.join(missing)}, so none is shown. "
+            "Name them in its section [units]. "
         )
     return f"{text}Counts, biomasses and yields are for the whole volume."
 
