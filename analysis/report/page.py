@@ -166,7 +166,8 @@ class Page:
             figure.savefig(drawing, format="svg", dpi=130, metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
         # On a narrow screen a wide figure scrolls, rather than shrinking until it cannot be read.
-        kind, alt = ' class="wide"' * (figure.get_figwidth() > NARROW), caption.partition(". ")[0]
+        kind = ' class="wide"' if figure.get_figwidth() > NARROW else ""
+        alt = caption.partition(". ")[0]
         self._body.append(
             f'<figure{kind}><div><img src="{source}" alt="{escape(alt)}"></div>'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
