@@ -48,7 +48,9 @@ def forcing(
     ax = style.axes(ax, labelled("time", "time", units), label)
     style.title(ax, str(name))
     paths: dict[int, np.ndarray] = {}
-    for number, own in list(rows[(rows["time"] < until) | (rows["time"] == 0)].groupby("realisation"))[:MOST_PATHS]:
+    for number, own in list(
+        rows[(rows["time"] < until) | (rows["time"] == 0)].groupby("realisation")
+    )[:MOST_PATHS]:
         path = own[["time", value]].to_numpy().T
         path = np.column_stack([path, [until, path[1, -1]]])
         if not any(np.array_equal(path, other) for other in paths.values()):

@@ -258,3 +258,20 @@ def test_too_few_realisations_or_organisms_give_no_verdict():
     assert means(counting(random, 1)).differs is None
     assert means(counting(random, 2)).differs is None
     assert means(random.poisson(MEAN / 1000, (5, *MEAN.shape)), MEAN[None] / 1000).differs is None
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(("factor", "wrong"), [(1, "differs"), (1.051, "agrees")])
+@pytest.mark.parametrize("theory", ["exact", "with its own scatter"])
+def test_paired_verdicts_are_seldom_wrong_however_good_and_bad_the_years(factor, wrong, theory):
+    random = np.random.default_rng(14)
+
+    def trial():
+        paths = 20 * MEAN * random.lognormal(0, 0.6, (16, len(TIMES), 1, 1))
+        solved = paths if theory == "exact" else random.poisson(paths)
+        test = MeansTest(sample_of(solved), paths=200)
+        test.add(spectra(random.poisson(factor * paths)), spectra(solved))
+        return test.verdict("true")
+
+    assert_rare(trial, 150, outcome=wrong)
+    assert trial().outcome == ({"agrees", "differs"} - {wrong}).pop()
