@@ -1,6 +1,9 @@
 """Where on the grid organisms start, and where newcomers arrive."""
 
+from functools import cache
+
 import numpy as np
+from scipy import sparse
 
 from abm.arrays import Floats
 from abm.biology import start
@@ -58,9 +61,34 @@ class Arrivals:
             self.recruits = given.rate * shares[:, None] * spread([law] * community.count)
         if scenario.reproduction:
             self.egg = spread([eggs_law(species) for species in biology.species[:-1]])
+        self._mutants = None
+        if scenario.reproduction and community.mutation is not None:
+            self._mutants = _mutant_eggs(community, within)
         if nursery := scenario.nursery:
             law = PowerLaw(*nursery.weights, nursery.exponent)
             self.newborn = spread([law] * community.count)
             if within is None:  # a nursery of one cell must still get all of its newborns
                 self.newborn *= grid.overlap(*nursery.weights)
                 self.newborn /= self.newborn.sum(axis=1, keepdims=True)
+
+    def hatch(self, laid: Floats, power: int = 1) -> Floats:
+        """Where each species' eggs arrive. `power` is as for `Community.inherited`."""
+        if self._mutants is None:
+            return laid[:, None] * self.egg
+        return (self._mutants[power - 1] @ laid).reshape(self.egg.shape)
+
+
+def _mutant_eggs(community: Community, within: Within) -> list[sparse.csr_array]:
+    """The chance [(species, cell), parent] of an egg's place, then that of a pair of siblings.
+
+    An egg has the weight that goes with its parent's class.
+    """
+    grid, weights = community.grid, [eggs_law(one).low for one in community.biology.species[:-1]]
+    spread = cache(lambda s, weight: grid.spread(s, PowerLaw(weight, weight, 0.0), within))
+    found = [sparse.lil_array((grid.inside.size, community.count)) for _ in range(2)]
+    for parent, own, chance in community.lineages():
+        shares = spread(own, weights[parent])
+        for cell in np.flatnonzero(shares):
+            for power, matrix in enumerate(found, 1):
+                matrix[own * grid.size + cell, parent] = chance**power * shares[cell]
+    return [matrix.tocsr() for matrix in found]

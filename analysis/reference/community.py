@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
-from abm.biology.factors import Factors, unforced
+from abm.biology.factors import Factors
 from abm.biology.parameters import biology_of, curve_at
 from abm.biology.rates import GridRates
 from abm.processes.maturation import allocation, mature_share
@@ -19,6 +19,7 @@ from analysis.reference import shrinking
 from analysis.reference.feeding import Feeding
 from analysis.reference.grid import Grid
 from analysis.reference.guess import guessing
+from analysis.reference.mutation import mutation_of
 from analysis.reference.resources import Resources, in_cells
 from analysis.reference.thresholds import changes_weight
 from analysis.reference.traits import MedianClimate, median_factors
@@ -40,6 +41,12 @@ class Life(NamedTuple):
     deaths: Floats  # by each of DEATHS, for simulated species only
     eggs: Floats  # that live to be organisms, for simulated species only
     grazing: Floats  # the death rate of resources, as [resource, cell]
+    made: Floats  # all the eggs, whether they are laid or stored, and live or not
+    released: Floats  # the eggs from all of a species' stores that live, in unit volume
+
+    def laid(self, numbers: Floats) -> Floats:
+        """The eggs of each species' parents that live, in unit volume and time."""
+        return np.vecdot(self.eggs, numbers) + self.released
 
 
 class Community:
@@ -58,6 +65,7 @@ class Community:
         self.climate = MedianClimate(scenario, biology)
         self.grid = grid = Grid(scenario, biology, coarsening)
         self.count = len(biology.species) - 1
+        self.mutation = mutation_of(scenario)
         self.resources = Resources(scenario, biology, grid)
         self.stock = self._prescribed("is_prey")
         self.hunters = self._prescribed("is_predator")
@@ -153,10 +161,10 @@ class Community:
         prey = np.dot(self._interaction, self.grid.to_common(edible))
         return prey + np.dot(self.resources.tastes, resources) + self.stock
 
-    def life(self, numbers: Floats, resources: Floats, factors: Factors | Floats) -> Life:
-        """The rates at given numbers. A resource that does not regrow is given unforced."""
-        if not isinstance(factors, Factors):  # until diagnosis.py gives factors
-            factors = unforced(factors, len(self.scenario.all_resources()))
+    def life(
+        self, numbers: Floats, resources: Floats, factors: Factors, stored: Real = 0.0
+    ) -> Life:
+        """The rates at given numbers and `stored` eggs. Fixed resources are given unforced."""
         crowded = self.crowding(numbers) if self.scenario.switching else 1.0
         prey = self.menu(numbers * crowded, self.resources.offered(resources, factors))
         met = self.feeding.encounters(prey)
@@ -185,13 +193,29 @@ class Community:
             deaths[cause] += rate[:-1]
 
         species = self.biology.species[:-1]
-        eggs = self.rates.total(rates, Effect.LAY)[:-1]
+        eggs = made = self.rates.total(rates, Effect.LAY)[:-1]
+        released = factors.release[:-1] * stored
         if self.scenario.reproduction:
-            eggs *= species["clutch_size"][:, None]
-            eggs *= egg_survival(np.vecdot(eggs, numbers), self.limits(factors))[:, None]
+            made *= species["clutch_size"][:, None]
+            eggs = made * (1 - factors.storing[:-1, None])
+            living = egg_survival(np.vecdot(eggs, numbers) + released, self.limits(factors))
+            eggs *= living[:, None]
+            released *= living
         grazing = np.dot(self.resources.tastes[:-1].T, risk[:-1])
         feeding = prey, hunger, searching, crowded, met[0]
-        return Life(*feeding, breaths, growth, variance, deaths, eggs, grazing)
+        return Life(*feeding, breaths, growth, variance, deaths, eggs, grazing, made, released)
+
+    def inherited(self, offspring: Floats, power: int = 1) -> Floats:
+        """Offspring [species, cell] by their own class, given them by their parent's.
+
+        With a `power` of 2 it is for pairs of siblings, both of which must be of that class.
+        """
+        return offspring if self.mutation is None else (self.mutation**power).T @ offspring
+
+    def lineages(self) -> list[tuple[int, int, float]]:
+        """Each species of parent and of offspring that go together, and the chance of that."""
+        chances = np.eye(self.count) if self.mutation is None else self.mutation
+        return [(parent, own, chances[parent, own]) for parent, own in np.argwhere(chances)]
 
     def limits(self, factors: Factors) -> Floats:
         """Each species' greatest recruitment. No factor gives a limit to one that has none."""

@@ -61,7 +61,7 @@ def noisy_series(scenario: Scenario) -> list[str]:
 
 
 def what_is_held(scenario: Scenario, time: float) -> str:
-    """How the world of a steady state differs from the scenario's, in words. Empty if they do not."""
+    """How the world of a steady state differs from the scenario's, in words, if it does."""
     series = scenario.all_series()
     trends = [name for name, one in series.items() if one.times and not one.period]
     cycles = [name for name, one in series.items() if one.period]

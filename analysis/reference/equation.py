@@ -1,6 +1,6 @@
 """The rate of change of the numbers in every cell, and its ledger. Every solver is this equation.
 
-The state has a row for each species, then one for each resource, then one for each tracer.
+The state has a row for each species, then for each resource, store of eggs and tracer.
 """
 
 from typing import NamedTuple
@@ -18,8 +18,11 @@ from analysis.reference.community import GROWTHS, Community, Life
 from analysis.reference.conditions import steady_factors
 from analysis.reference.loops import COUNT, MASS
 from analysis.reference.shrinking import Jumps
+from analysis.reference.stores import Stores
 
-EVENTS = (COUNT, int(Cause.GROWN))  # a place in the ledger [species, COUNT or MASS, cause] is spare
+# Two places in the ledger [species, COUNT or MASS, cause] are spare.
+EVENTS = (COUNT, int(Cause.GROWN))
+OFFSPRING = (COUNT, int(Cause.SPAWNED))  # by the parent's species, which a mutant's is not
 SCARCE = 1e-3  # of an even share of both the count and the biomass: such a cell hardly matters
 _DEATHS = slice(int(Cause.EATEN), CAUSES)
 _GROWTHS = slice(int(GROWTHS[0]), GROWTHS[-1] + 1)
@@ -61,7 +64,10 @@ class Flow(NamedTuple):
 
 
 class Equation:
-    """The jump-growth equation, or its expansion to first or second order in the size of a jump."""
+    """The jump-growth equation, or its expansion to first or second order in the size of a jump.
+
+    Unless it is `traced`, it has no cohorts and no stores of eggs, so is for a steady world.
+    """
 
     def __init__(self, community: Community, solver: str, traced: bool = True) -> None:
         self.community, self.solver = community, solver
@@ -75,8 +81,11 @@ class Equation:
         self.whole = np.zeros(grid.inside.shape)
 
         foods = len(community.resources.ceiling)
-        self.food, self.tagged = slice(count, count + foods), slice(count + foods, None)  # rows
-        self.kinds = np.array([*range(count), *[0] * foods, *(one.species for one in self.tracers)])
+        self.stores = Stores(scenario, count + foods, traced)
+        self.food, self.tagged = slice(count, count + foods), slice(self.stores.rows.stop, None)
+        self.carried = slice(count + foods, None)  # the rows that go where organisms take them
+        carriers = [*self.stores.species, *(one.species for one in self.tracers)]
+        self.kinds = np.array([*range(count), *[0] * foods, *carriers])
         self.w = grid.own_w[self.kinds]  # the weight at each row's nodes
         self.w[self.food] = grid.w
         first, stop = grid.bottom[self.kinds], grid.stop[self.kinds]
@@ -161,11 +170,19 @@ class Equation:
                 "nursery.weights holds nobody at time 0, and the solvers cannot keep a nursery "
                 "empty. Let [initial] reach into it, or remove [nursery]."
             )
+        self.fill_stores(state)
         return state
 
-    def scarcity(self, state: Floats) -> Floats:
+    def fill_stores(self, state: Floats) -> None:
+        """Give the stores of time 0 what the present rates would have, since the last season."""
+        if len(species := self.stores.species):
+            made = self.community.life(state[: self.count], state[self.food], self.factors).made
+            durations = self.community.climate.stored_at_first()[species, None]
+            state[self.stores.rows] = durations * made[species] * state[species]
+
+    def scarcity(self, state: Floats, totals: Floats | None = None) -> Floats:
         """The numbers below which a cell matters to neither its row's count nor its biomass."""
-        count, biomass = self.totals(state).T[..., None]
+        count, biomass = (self.totals(state) if totals is None else totals).T[..., None]
         return np.minimum(count, biomass / self.w) * (SCARCE / self.grid.size) + 1e-200
 
     def totals(self, state: Floats) -> Floats:
@@ -220,7 +237,7 @@ class Equation:
         community, count = self.community, self.count
         present, everyone = np.maximum(state, 0), self.with_sources(state)
         living = present[:count] + self.whole
-        life = community.life(living, present[self.food], self.factors)
+        life = community.life(living, present[self.food], self.factors, self.stores.total(present))
         motion = self.motion(life)
         stencil = self.stencil(motion, present if guide is None else guide)
         losses = life.deaths.sum(axis=0)[self.kinds]
@@ -228,10 +245,15 @@ class Equation:
 
         change, ledger = self.local(life.deaths, losses, life.growth, stencil, everyone)
         entrants = self.distant(motion.far, everyone, change, ledger)
-        laid = np.vecdot(life.eggs, living)[:, None]
-        births, spawned = laid * self.arrivals.egg, np.zeros(1)
+        laid = ledger[:, *OFFSPRING] = life.laid(living)
+        births, spawned = self.arrivals.hatch(laid), np.zeros(1)
+        if len(storers := self.stores.species):
+            storing = self.factors.storing[storers, None]
+            change[self.stores.rows] += storing * life.made[storers] * state[storers]
         if community.offspring:
             spawned = self.parents(state[:count] + self.whole) @ community.offspring.number
+            ledger[:, *OFFSPRING] += np.vecdot(spawned, self.arrivals.allowed)
+            spawned = community.inherited(spawned)
             births += spawned * self.arrivals.allowed
         if community.scenario.reproduction or community.offspring:
             self.book(Cause.BORN, births, change, ledger)
@@ -244,7 +266,7 @@ class Equation:
         ledger[:, *EVENTS] = (
             np.vecdot(state[:count], acts + losses[:count] - life.deaths[0])
             + ledger[:, COUNT, Cause.RECRUITED]
-            + laid[:, 0] / self.clutch
+            + laid / self.clutch
         )
 
         replaced = entrants = entrants[:count]
@@ -259,7 +281,7 @@ class Equation:
             assert tagged is not None
             others = (spawned + self.entering(motion, stencil)) * tagged.allowed
             recruits = tagged.recruits * self.factors.recruitment[:-1, None]
-            newcomers = laid * tagged.egg + recruits + replaced[:, None] * tagged.newborn
+            newcomers = tagged.hatch(laid) + recruits + replaced[:, None] * tagged.newborn
             change[self.tagged][row] += self.tagging[row] * (newcomers + others)[s]
         return Flow(change, ledger, life, motion, stencil, losses, replaced, entrants)
 
@@ -307,7 +329,7 @@ class Equation:
         displaced = np.zeros(state.shape)
         displaced[:, cells] = -state[:, cells] * entrants.sum() / state[:count, cells].sum()
         self.book(Cause.DISPLACED, displaced[:count], change, ledger)
-        change[self.tagged] += displaced[self.tagged]
+        change[self.carried] += displaced[self.carried]
         return replaced
 
     def _near_entrants(self, motion: Motion, numbers: Floats) -> Floats:

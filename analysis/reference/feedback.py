@@ -64,6 +64,10 @@ class Feedback:
             (shares, (unknowns, cells + grid.size * self.row[unknowns])),
             (len(below), equation.free.size),
         )
+        self.eggs = np.zeros((equation.count, len(self.row)))  # where they arrive, by parent
+        for eggs, parent in zip(self.eggs, np.eye(equation.count), strict=True):
+            hatched = equation.arrivals.hatch(parent)[equation.free[: equation.count]]
+            eggs[: len(hatched)] = hatched
         self.gain = self.community.gain
         squared_gain = self.community.squared_gain * (equation.solver != "von-foerster")
         self.eaters = {
@@ -151,15 +155,20 @@ class Feedback:
                 jumps[:, back] -= jumps.sum(axis=1) + slopes.losses[s] * movers[s]
                 by_food = _matrix(jumps, back, own, cells) + spread * slopes.motion.spread[s, cells]
                 by_food += drift * (slopes.motion.near[s] - self.gain[s] * life.searching[s])[cells]
-                by_food += np.outer(equation.arrivals.egg[row, own], slopes.laid[s, cells])
+                laid = self.common @ (slopes.laid[s, cells] @ eater.weight)
+                self._add_eggs(found, row, laid * self.tastes[s, self.row])
                 by_prey += by_food @ eater.weight
             found[self.blocks[row]] += (self.common @ by_prey.T).T * self.tastes[s, self.row]
         if slopes:
             self._add_deaths(found, state, life.searching, slopes.searching)
             for s, block in enumerate(self.blocks[:count]):
-                own = self.cell[block]
-                found[block, block] += np.outer(equation.arrivals.egg[s, own], slopes.eggs[s, own])
+                self._add_eggs(found[:, block], s, slopes.eggs[s, self.cell[block]])
         return found
+
+    def _add_eggs(self, found: Floats, parent: int, slopes: Floats) -> None:
+        """Add the `slopes` of what one species lays to the rows in which its eggs arrive."""
+        places = np.flatnonzero(self.eggs[parent])
+        found[places] += np.outer(self.eggs[parent, places], slopes)
 
     def _slopes(self, state: Floats, flow: Flow) -> "_Slopes":
         equation, count = self.equation, self.equation.count

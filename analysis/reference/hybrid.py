@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from abm.arrays import Floats, Integers
 from abm.tables import Cause
 from analysis.reference.community import GROWTHS
-from analysis.reference.equation import EVENTS, Equation, Flow
+from analysis.reference.equation import EVENTS, OFFSPRING, Equation, Flow
 from analysis.reference.loops import COUNT, MASS
 from analysis.reference.particles import Particles
 
@@ -37,16 +37,18 @@ class Border:
         """Return the change that leaves no numbers beyond the border, and no particles within."""
         equation, particles = self.equation, self.particles
         change, count = np.zeros(state.shape), equation.count
-        change[:count] = particles.release(self.full)
+        stores, per_head = equation.stores, equation.stores.per_head(state)
+        change[:count], stored = released = particles.release(self.full)
         entrants = change[:count, equation.nursed].sum(axis=1)
         beyond = state[:count] * ~self.full
         if beyond.any():
             strays = self._arrive(state, strays, flow, change, ledger) + beyond - strays
-            self._round(strays, ledger)
+            self._round(strays, per_head, ledger)
             change[:count] *= self.full
             change[:count] -= beyond
         if equation.nursery.any():
             equation.keep_nursery(state, entrants, change, ledger)
+        change[stores.rows] = (stored + per_head * (change[:count] - released[0]))[stores.species]
         return change
 
     def _arrive(
@@ -90,14 +92,16 @@ class Border:
         equation, arrivals = self.equation, self.equation.arrivals
         parents = state[: equation.count] + equation.whole
         rates = np.zeros((3, *parents.shape))
-        rates[0] = np.vecdot(flow.life.eggs, parents)[:, None] * arrivals.egg
+        rates[0] = arrivals.hatch(laid := flow.life.laid(parents))
         rates[1], rates[2] = equation.recruits, equation.entering(flow.motion, flow.stencil)
-        squares = rates[0] * equation.clutch + rates[1] + rates[2]
+        squares = rates.sum(axis=0) + (equation.clutch - 1) * arrivals.hatch(laid, 2)
         if offspring := equation.community.offspring:
             parents, sources = equation.parents(parents), equation.community.sources
             sources = sources * equation.fertility[-1]
-            rates[0] += parents @ offspring.number
-            squares += (parents + sources) @ offspring.square - sources @ offspring.number
+            born = equation.community.inherited(parents @ offspring.number)
+            pairs = (parents + sources) @ (offspring.square - offspring.number)
+            rates[0] += born
+            squares += born + equation.community.inherited(pairs, 2)
         return rates, squares
 
     def _nearest_full(self, species: Integers, cells: Integers) -> NDArray[np.intp]:
@@ -109,17 +113,18 @@ class Border:
         nearest = full[above - (wanted - full[above - 1] <= full[above] - wanted)]
         return np.where(np.abs(nearest - wanted) < size, nearest - 3 * size * species, -1)
 
-    def _round(self, numbers: Floats, ledger: Floats) -> None:
+    def _round(self, numbers: Floats, stores: Floats, ledger: Floats) -> None:
         """Make particles by systematic sampling: within one of each count, and right on average."""
         equation, unit = self.equation, self.particles.unit
         below = np.cumsum(np.maximum(numbers, 0) / unit, axis=1).round(7)
         whole = np.floor(below + self.random.random((equation.count, 1)))
         whole[:, 1:] -= whole[:, :-1].copy()
-        self.particles.add(np.repeat(np.arange(whole.size), whole.ravel().astype(np.int64)))
+        places = np.repeat(np.arange(whole.size), whole.ravel().astype(np.int64))
+        self.particles.add(places, stores.take(places))
         # A fraction of an organism is the work of the continuous noise, so it is booked under
         # whichever cause has done the most.
         made, rows = whole * unit - numbers, np.arange(equation.count)
         booked = np.abs(ledger)
-        booked[:, *EVENTS] = 0
+        booked[:, *EVENTS] = booked[:, *OFFSPRING] = 0
         for kind, amount in ((COUNT, made), (MASS, made * equation.w[: equation.count])):
             ledger[rows, kind, booked[:, kind].argmax(axis=1)] += amount.sum(axis=1)

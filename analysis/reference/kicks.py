@@ -63,6 +63,8 @@ class Kick:
         if self.community.scenario.nursery:
             equation.keep_nursery(stepper.state, self.entrants, self.change, self.ledger)
             self._nursery()
+        stores, more = equation.stores, self.change[: equation.count]
+        self.change[stores.rows] = (stores.per_head(stepper.state) * more)[stores.species]
         stepper.ledger += self.ledger
         stepper.state = stepper.state + self.change
 
@@ -95,25 +97,41 @@ class Kick:
 
     def _arrivals(self, shared: Floats) -> None:
         equation, community, arrivals = self.equation, self.community, self.equation.arrivals
-        laid = np.vecdot(self.flow.life.eggs, self.numbers + equation.whole)[:, None]
-        eggs = arrivals.egg * self.noisy * laid
-        # An egg that is shared between two nodes goes to one or the other, with all its clutch.
-        born = self.draw(eggs * equation.clutch)
+        laid = self.flow.life.laid(self.numbers + equation.whole)
+        eggs = arrivals.hatch(laid) * self.noisy
+        if community.mutation is None:
+            # An egg that is shared between two nodes goes to one or the other, with all its clutch.
+            born = self.draw(eggs * equation.clutch)
+        else:  # a clutch is laid together, but each egg mutates alone
+            together = arrivals.hatch(self.draw(laid * (equation.clutch - 1)))
+            born = self.draw(eggs) + together * self.noisy
         if offspring := community.offspring:
             unlinked = (
                 equation.parents(equation.whole) @ offspring.square * self.noisy * arrivals.allowed
             )
-            born += self.draw(unlinked)
+            spawned = self.draw(unlinked)
             for s, parents in enumerate(equation.parents(self.numbers)):
                 rates = parents[:, None] * offspring.square * (self.noisy * arrivals.allowed)[s]
                 noise = self.draw(rates)
-                born[s] += noise.sum(axis=0)
+                spawned[s] += noise.sum(axis=0)
                 shared[0, s] = -np.vecdot(noise, offspring.cost)
                 shared[1, s] = np.vecdot(rates, offspring.cost**2)
+            born += self._mutants(spawned, offspring.number)
         recruits = self.draw(equation.recruits * self.noisy)
         equation.book(Cause.BORN, born, self.change, self.ledger)
         equation.book(Cause.RECRUITED, recruits, self.change, self.ledger)
         self.entrants += (born + recruits)[:, equation.nursed].sum(axis=1)
+
+    def _mutants(self, spawned: Floats, number: Floats) -> Floats:
+        """The noise in offspring by their own class, given it by their parent's."""
+        equation, chances = self.equation, self.community.mutation
+        if chances is None:
+            return spawned
+        rates = equation.parents(self.numbers + equation.whole) @ number
+        free = self.draw(chances[..., None] * rates[:, None])  # [parent, offspring, cell]
+        # Where `spawned` has the noise of a parent's offspring, it takes the place of their sum's.
+        known = spawned - free.sum(axis=1) * self.noisy
+        return (free.sum(axis=0) + chances.T @ known) * self.noisy * equation.arrivals.allowed
 
     def _moves(self, grown: Floats) -> None:
         """Move organisms between cells, so that each cell's members gain the weight `grown`."""

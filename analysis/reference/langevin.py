@@ -72,13 +72,14 @@ class Path:
         self.equation = equation = langevin.equation
         self.particles = Particles(equation, langevin.cannibalism, random)
         self.border = Border(equation, self.particles)
-        equation.whole = self.particles.numbers()
+        self._tell_of_particles()
         state = langevin.start.copy()
         for species, count, chances in langevin.stocks:
             state[species] += _scatter(random, count, chances) * self.particles.unit
         if not state[: equation.count, equation.nursed].sum() > 1e-9 * self.particles.unit:
             state = langevin.start.copy() if equation.nursery.any() else state
         self.stepper = stepper = ShortStepper(equation, np.maximum(state, 0), tolerance=1e-2)
+        equation.fill_stores(stepper.state)
         self._recorded: list[tuple[Floats, Integers, Floats]] = []
         self._flow = equation.flow(stepper.state)
         self._exchange(self.border.redraw(stepper.state))
@@ -89,6 +90,8 @@ class Path:
         """Go on to a time."""
         stepper, equation = self.stepper, self.equation
         stepper.state[: equation.count] = self._continuous
+        # The stores of a season that has just closed are empty.
+        self.particles.store *= equation.stores.whole[self.particles.species] > 0
         self._flow, owed = equation.flow(stepper.state), 0.0
         # Each step has half of its noise before it and half after, which is second order.
         while (remaining := until - stepper.time) > 0 or owed:
@@ -122,7 +125,11 @@ class Path:
         stepper = self.stepper
         change = self.border.exchange(stepper.state, strays, self._flow, stepper.ledger)
         stepper.state = without_negatives(self.equation, stepper.state + change, stepper.ledger)
+        self._tell_of_particles()
+
+    def _tell_of_particles(self) -> None:
         self.equation.whole = self.particles.numbers()
+        self.equation.stores.whole = self.particles.stored()
 
     def record(self) -> None:
         """Note where everyone is, for `spectra`."""

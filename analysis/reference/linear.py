@@ -94,11 +94,14 @@ class Linearised:
         room = 1e-3 * np.abs(found) @ trial
         alone = self._one_at_a_time(flow).tocoo()
         found[alone.row, alone.col] += alone.data
-        for s, block in enumerate(self._feedback.blocks[: equation.count]):
+        blocks = self._feedback.blocks[: equation.count]
+        for parent, s, chance in equation.community.lineages() if offspring else ():
+            assert offspring is not None
+            old, young = self.cell[blocks[parent]], self.cell[blocks[s]]
+            born = offspring.number[np.ix_(old, young)] * equation.arrivals.allowed[s, young]
+            found[blocks[s], blocks[parent]] += chance * born.T * equation.fertility[parent, old]
+        for s, block in enumerate(blocks):
             own, nursed = self.cell[block], self.nursed[block]
-            if offspring:
-                born = offspring.number[np.ix_(own, own)] * equation.arrivals.allowed[s, own]
-                found[block, block] += born.T * equation.fertility[s, own]
             if nursed.any():
                 found[block] -= np.outer(equation.arrivals.newborn[s, own], nursed @ found[block])
         # The rest of the room is for round-off in the difference.
@@ -125,6 +128,7 @@ class Linearised:
         alone = self._one_at_a_time(flow).toarray() * simulated
         noise = np.diag(alone @ numbers) - alone * numbers - (alone * numbers).T
         noise += np.diag(self._arrivals(state, flow))
+        self._add_siblings(noise, state, flow)
         joint = self._meals(state, flow) + self._spawnings(state)
         noise += joint + joint.T
         return self._with_nursery(noise, state, flow) if equation.nursery.any() else noise
@@ -144,7 +148,7 @@ class Linearised:
         return sparse.dia_array((self._bands(flow), -self._moved), (self.size, self.size))
 
     def _arrivals(self, state: Floats, flow: Flow) -> Floats:
-        """The variance of the arrivals in each cell, those of a clutch coming together."""
+        """The rate of arrivals in each cell, which is their variance if they come one by one."""
         equation, community = self.equation, self.equation.community
         count, arrivals = equation.count, equation.arrivals
         sources = equation.with_sources(np.zeros(state.shape))
@@ -152,11 +156,31 @@ class Linearised:
         if equation.sourced.size:
             found = equation.local(*flow.local_rates, sources)[0]
             equation.distant(flow.motion.far, sources, found, np.zeros((count, 2, CAUSES)))
-        laid = np.vecdot(flow.life.eggs, state[:count]) * equation.clutch
-        found[:count] += equation.recruits + laid[:, None] * arrivals.egg
+        found[:count] += equation.recruits + arrivals.hatch(flow.life.laid(state[:count]))
         if community.offspring:
-            found[:count] += equation.parents(state + sources) @ community.offspring.square
+            spawned = equation.parents(state + sources) @ community.offspring.number
+            found[:count] += community.inherited(spawned)
         return found[equation.free]
+
+    def _add_siblings(self, noise: Floats, state: Floats, flow: Flow) -> None:
+        """The pairs that are born together. They are of one weight, but each mutates alone."""
+        equation, community, count = self.equation, self.equation.community, self.equation.count
+        laid = (equation.clutch - 1) * flow.life.laid(state[:count])
+        pairs, places = np.zeros(equation.grid.inside.shape), np.zeros(state.shape, int)
+        places[equation.free] = np.arange(self.size)
+        if offspring := community.offspring:
+            parents = equation.parents(equation.with_sources(state))
+            pairs = parents @ (offspring.square - offspring.number)
+        if (chances := community.mutation) is None:
+            free = equation.free[:count]
+            own = places[:count][free]
+            noise[own, own] += (pairs + equation.arrivals.hatch(laid))[free]
+            return
+        noise += self._feedback.eggs.T * laid @ self._feedback.eggs
+        for cell in np.flatnonzero(pairs.any(axis=0)):
+            rows = np.flatnonzero(equation.free[:count, cell])
+            own = np.ix_(places[rows, cell], places[rows, cell])
+            noise[own] += chances[:, rows].T * pairs[:, cell] @ chances[:, rows]
 
     def _meals(self, state: Floats, flow: Flow) -> Floats:
         """The covariance of a predator's move, by row, with its prey's death, by column."""
@@ -174,10 +198,11 @@ class Linearised:
         ratios, chances = community.parent
         weighted = chances * (1 - ratios) / (chances @ (1 - ratios))
         move = community.parent._replace(chances=weighted).landings(grid) - np.eye(grid.size)
-        for s, parents in enumerate(equation.parents(equation.with_sources(state))):
-            own, cells = self.row == s, grid.inside[s]
-            joint = move[:, cells].T * parents @ community.offspring.number[:, cells]
-            found[np.ix_(own, own)] = joint
+        parents = equation.parents(equation.with_sources(state))
+        for parent, s, chance in community.lineages():
+            moves = move[:, grid.inside[parent]].T * parents[parent]
+            joint = moves @ community.offspring.number[:, grid.inside[s]]
+            found[np.ix_(self.row == parent, self.row == s)] = chance * joint
         return found
 
     def _with_nursery(self, noise: Floats, state: Floats, flow: Flow) -> Floats:

@@ -18,6 +18,7 @@ from analysis.reference.arrivals import starting_stocks
 from analysis.reference.conditions import noisy_series, warn_of_holding
 from analysis.reference.course import equation_of, follow, single
 from analysis.reference.linear import Linearised
+from analysis.reference.mutation import check_classes
 from analysis.reference.start import equation_at_start
 from analysis.reference.steady import free_directions, settle
 from analysis.reference.stepping import Stepper
@@ -37,6 +38,7 @@ class Fluctuations:
         community = linear.equation.community
         self.scenario = scenario = community.scenario
         count, w = community.count, community.grid.own_w[:-1]
+        check_classes(scenario, states[-1, :count].sum(axis=1))
         rows = records.spectra(community, times, states[:, :count])
         self._means = rows["count"].reshape(len(times), -1)
         variances = scenario.volume * np.diagonal(excess, axis1=1, axis2=2)

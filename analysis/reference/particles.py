@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.arrays import Floats, Integers
+from abm.arrays import Floats, Integers, Real
 from abm.tables import CAUSES, Cause
 from analysis.reference.community import GROWTHS, Life
 from analysis.reference.equation import EVENTS, Equation
@@ -44,6 +44,7 @@ class Particles:
         grid, rows = equation.grid, np.arange(equation.count)
         self.unit = 1 / equation.community.scenario.volume  # one organism, as a density
         self.species, self.weight = np.zeros(0, np.int64), np.zeros(0)
+        self.store = np.zeros(0)  # of eggs, for a spawning season
         self._nodes = grid.own_w[:-1].ravel()
         self._x = (grid.own_x[:-1] + APART * rows[:, None]).ravel()
         self._edges = (grid.own_edges[:-1, :-1] + APART * rows[:, None]).ravel()
@@ -76,13 +77,19 @@ class Particles:
         """The place of the cell that each is in."""
         return self._cells(self.held)
 
-    def numbers(self, chosen: NDArray[np.bool_] | slice = slice(None)) -> Floats:
+    def numbers(self, chosen: NDArray[np.bool_] | slice = slice(None), each: Real = 1.0) -> Floats:
         """The numbers in unit volume, as [species, cell], keeping count and biomass."""
-        shared = share_out(self.below[chosen], self.share[chosen], self.unit, len(self._nodes))
+        amounts = self.unit * each
+        shared = share_out(self.below[chosen], self.share[chosen], amounts, len(self._nodes))
         return shared.reshape(self.equation.count, -1)
 
-    def add(self, places: Integers) -> None:
+    def stored(self) -> Floats:
+        """Each species' stored eggs in unit volume."""
+        return self._by_species(self.store)
+
+    def add(self, places: Integers, stores: Floats) -> None:
         """Add one at each of these nodes."""
+        self.store = np.append(self.store, stores)
         self.species = np.append(self.species, places // self.equation.grid.size)
         self.weight = np.append(self.weight, self._nodes[places])
         self.held = np.append(self.held, self._nodes[places])
@@ -95,14 +102,14 @@ class Particles:
             self.weight[kept],
             self.held[kept],
         )
-        self.below, self.share = self.below[kept], self.share[kept]
+        self.below, self.share, self.store = self.below[kept], self.share[kept], self.store[kept]
 
-    def release(self, full: NDArray[np.bool_]) -> Floats:
-        """Remove those that lie between `full` nodes, and return their numbers."""
+    def release(self, full: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """Remove those that lie between `full` nodes, and return their numbers and stores."""
         within = full.take(self.below) & (full.take(self.below + 1) | (self.share == 0))
-        numbers = self.numbers(within)
+        found = self.numbers(within), self.numbers(within, self.store[within])
         self._keep(~within)
-        return numbers
+        return found
 
     def _at(self, rates: Floats, below: Integers, share: Floats) -> Floats:
         """Rates [kind, species, cell] between the nodes, as [kind, particle]."""
@@ -127,6 +134,9 @@ class Particles:
         cells = self._cells(halfway)
         deaths = life.deaths.reshape(len(life.deaths), -1).take(cells, axis=1)
         mean, variance = (self._at(one, below, share) for one in (life.growth, life.variance))
+        if (storing := self.equation.factors.storing).any():
+            made = self._at(life.made[None], below, share)[0]
+            self.store += interval * storing[self.species] * made
         if self.equation.community.scenario.predation:
             own = self._on_itself(life, cells, below, share)
             for rate, part in zip((deaths[0], mean[0], variance[0]), own, strict=True):

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Floats, Records
+from abm.biology.quadrature import Quadrature
 from abm.scenario import Scenario
-from abm.tables import NOBODY, TABLES, fill_ledger, labels_of, to_arrow
+from abm.tables import NOBODY, TABLES, Cause, fill_ledger, labels_of, to_arrow
 from analysis.reference.community import Community
-from analysis.reference.equation import EVENTS, Equation
+from analysis.reference.equation import EVENTS, OFFSPRING, Equation
 from analysis.reference.grid import share_below
 from analysis.reference.loops import COUNT
 
+EDGE = 0.05  # of the range of a trait: so near a bound, an organism is `at_bounds`
 _KEYS = [("realisation", "i8"), ("time", "f8"), ("cohort", "i8")]
 COHORTS = np.dtype(
     [*_KEYS, ("species", "i8"), *((n, "f8") for n in ("count", "mean_weight", "weight_variance"))]
@@ -87,6 +89,7 @@ def tables(
         "totals": totals.ravel(),
         "spectra": spectra(community, times, states[:, :count], realisation),
         "resources": community.resources.rows(times, states[:, equation.food], realisation),
+        "traits": _traits(community, counts, ledgers, realisation),
     }
     if equation.tracers:
         tagged = states[:, equation.tagged] * volume
@@ -100,6 +103,42 @@ def tables(
             tagged[when, tracer, cell],
         )
     return found
+
+
+def _traits(community: Community, counts: Floats, ledgers: Floats, realisation: int) -> Records:
+    """The table `traits`. Within a class, maturity weights are spread as the founders' are."""
+    scenario, species = community.scenario, community.biology.species[:-1]
+    if not (scenario.traits and scenario.trait_names()):
+        return np.zeros(0, TABLES["traits"])
+    ends = np.array([species["log_maturity_low"], species["log_maturity_high"]])
+    margin = EDGE * (ends[1, -1] - ends[0, 0])
+    bounds = ends[0, 0] + margin, ends[1, -1] - margin
+    rule = Quadrature(*ends, np.array(bounds))
+    density = np.exp((1 - scenario.traits.exponent) * (rule.x - ends.mean()))
+
+    def mean(values: Floats) -> Floats:
+        return rule.integral(density * values) / rule.integral(density)
+
+    rows = _rows(TABLES["traits"], counts.shape[:2], scenario.run.record_times(), realisation)
+    rows["species"], rows["count"] = np.arange(len(species)), counts.sum(axis=2)
+    alive = np.where(rows["count"] > 0, 1.0, np.nan)
+    for prefix, values in (("", np.exp(rule.x)), ("log_", rule.x), ("genetic_", rule.x)):
+        rows[f"{prefix}mean"] = alive * mean(values)
+        rows[f"{prefix}variance"] = alive * np.maximum(mean(values**2) - mean(values) ** 2, 0)
+    rows["at_bounds"] = alive * mean((rule.x < bounds[0]) | (rule.x > bounds[1]))
+
+    since = np.diff(ledgers, axis=0, prepend=ledgers[:1])
+    rows["births"], offspring = since[:, :, COUNT, Cause.BORN], since[:, :, *OFFSPRING].T
+    logs, w = mean(rule.x), community.grid.own_w[:-1]
+    adults = np.vecdot(counts, community.mature * w)
+    with np.errstate(all="ignore"):
+        parents = community.inherited(offspring * logs[:, None]) / community.inherited(offspring)
+        rows["effective_count"] = adults**2 / np.vecdot(counts, (community.mature * w) ** 2)
+    rows["adult_log_mean"] = np.where(adults > 0, logs, np.nan)
+    rows["newborn_log_mean"] = np.where(rows["births"] > 0, logs, np.nan)
+    rows["parent_log_mean"] = np.where(rows["births"] > 0, parents.T, np.nan)
+    rows["parent_age"] = rows["effective_agents"] = np.nan
+    return rows.ravel()
 
 
 def cohort_summaries(equation: Equation, states: Floats, realisation: int) -> dict[str, Records]:

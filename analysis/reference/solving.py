@@ -21,6 +21,7 @@ from analysis.reference import records
 from analysis.reference.conditions import noisy_series
 from analysis.reference.course import check_cohorts, check_solver, follow, single
 from analysis.reference.langevin import Langevin
+from analysis.reference.mutation import check_classes
 from analysis.reference.start import equation_at_start
 from analysis.reference.stepping import Stepper
 from analysis.reference.traits import check_followed
@@ -62,6 +63,11 @@ class Solution:
     def forcing(self) -> pd.DataFrame:
         """The factors and the temperature that acted: a row at each change."""
         return self._table("forcing")
+
+    @cached_property
+    def traits(self) -> pd.DataFrame:
+        """The maturity weights in each class of [traits], if they can evolve."""
+        return self._table("traits")
 
     @cached_property
     def cohorts(self) -> pd.DataFrame:
@@ -150,13 +156,11 @@ def _realisations(
     scenario: Scenario, solver: str, chosen: Sequence[int] | None = None, replicate: int = 0
 ) -> Iterator[dict[str, Records]]:
     noisy = solver == "langevin"
-    if scenario.has_seasons():
-        raise InputError("The solvers cannot follow a spawning season.")
     equation = equation_at_start(scenario, solver, coarsening=2 if noisy else 1)
     langevin = Langevin(equation) if noisy else None
     if chosen is None:
         chosen = range(scenario.run.realisations if is_random(scenario, solver) else 1)
-    if unrecorded := scenario.trait_names():
+    if unrecorded := scenario.trait_names()[bool(scenario.traits) :]:
         logging.getLogger("jumpgrowth").info(
             "The solvers record nothing of %s, which changes no rate.", ", ".join(unrecorded)
         )
@@ -183,6 +187,7 @@ def _realisations(
         cohorts = records.cohort_summaries(equation, states, number)
         if place == 0:
             check_cohorts(equation, cohorts["cohort_moments"])
+            check_classes(scenario, states[-1, : equation.count].sum(axis=1))
         tables = records.tables(equation, states, ledgers, number) | cohorts
         tables["forcing"] = environment.rows(-1.0, scenario.run.duration)
         yield tables | {"spectra": path.spectra(number)} if path else tables

@@ -18,6 +18,7 @@ from analysis.reference.equation import Equation
 from analysis.reference.guess import guessing
 from analysis.reference.linear import MOST_UNKNOWNS, Linearised
 from analysis.reference.loops import MASS
+from analysis.reference.mutation import check_classes
 from analysis.reference.steady import settle, stability
 
 SEARCHES = (1, 10, 100)  # their lengths, in runs: a short run says little of the time to settle
@@ -64,6 +65,7 @@ def _settled(linear: Linearised) -> Floats:
     everyone = scenario.all_species()
     if absent := [one.name for one, row in zip(everyone, state, strict=False) if row.sum() <= 0]:
         warnings.warn(f"The steady start has no {', '.join(absent)}.", stacklevel=2)
+    check_classes(scenario, state[:count].sum(axis=1))
     if linear.size > MOST_UNKNOWNS:
         logging.getLogger("jumpgrowth").info("The steady start is too large to test for stability.")
     elif (growth := stability(linear, state, 1)[0][0].real) * scenario.run.duration > 1e-3:

@@ -17,6 +17,7 @@ from analysis.reference.course import DETERMINISTIC, check_solver, equation_of, 
 from analysis.reference.eigenvalues import Values, rightmost
 from analysis.reference.equation import Equation
 from analysis.reference.linear import Linearised
+from analysis.reference.mutation import check_classes
 from analysis.reference.newton import newton
 from analysis.reference.stepping import Stepper
 
@@ -72,6 +73,7 @@ def steady_state(
     state = np.maximum(state, 0)
 
     numbers, cells = state[: equation.count], grid.inside.any(axis=0)
+    check_classes(community.scenario, numbers.sum(axis=1))
     rows = records.spectra(community, np.zeros(1), numbers[None])
     spectra = records.frame(community.scenario, rows).drop(columns=["realisation", "time"])
     density = (grid.to_common(numbers).sum(axis=0) / grid.widths)[cells]

@@ -16,6 +16,7 @@ from analysis.reference.negatives import level_ripples, without_negatives
 
 TOLERANCE = 3e-3
 MOST_STEPS = 200_000  # between two records
+TRACE = 1e-7
 STIFF = 0.7  # a cell that empties more often than this in one step is stepped implicitly
 
 
@@ -57,6 +58,8 @@ class Stepper:
         self.step = 1e-4 * scenario.run.duration
         self.steps = 0
         self.last: Flow | None = None  # at the last stage, which is near the end of the step
+        self._judged = equation.free.copy()  # cell by cell: of a store, only the sum matters
+        self._judged[equation.stores.rows] = False
         _keep_freed_memory()
         # The nursery's count is kept exactly only if its members are stepped explicitly.
         self._may_be_stiff = equation.free.copy()
@@ -71,7 +74,7 @@ class Stepper:
             remaining = until - self.time
             if remaining <= 0:
                 return
-            step = remaining / np.ceil(remaining / self.step - 1e-9)
+            step = remaining / max(np.ceil(remaining / self.step - 1e-9), 1)
             if self.time + step == self.time or step < 1e-100:
                 break
             with np.errstate(all="ignore"):
@@ -125,13 +128,28 @@ class Stepper:
         """The cells that may be stepped implicitly."""
         return self._may_be_stiff
 
+    def _wholes(self, size: Floats) -> Floats:
+        """The count and the biomass of each row, by which its error is measured.
+
+        A store or a class of mutants may fill from nothing as a high power of the time. No step
+        is short enough for that, so they are measured by a `TRACE` of what they come from.
+        """
+        equation, stores = self.equation, self.equation.stores
+        wholes = equation.totals(size) + 1e-200
+        if equation.community.mutation is not None:
+            trace = TRACE * wholes[: equation.count].sum(axis=0)
+            wholes[: equation.count] += trace
+            wholes[equation.carried] += trace
+        wholes[stores.rows] += TRACE * wholes[stores.species]
+        return wholes
+
     def _error(self, state: Floats, estimate: Floats) -> float:
         """The error of a step to `state`, over the tolerance."""
         equation, start = self.equation, self.state
         error = np.maximum(np.abs(estimate), -state)
         size = np.maximum(start, np.abs(state))
-        by_cell = np.mean((error / (size + equation.scarcity(size)))[equation.free])
-        wholes = equation.totals(size) + 1e-200
+        wholes = self._wholes(size)
+        by_cell = np.mean((error / (size + equation.scarcity(size, wholes)))[self._judged])
         shares = equation.totals(error) / wholes
         by_row = shares.mean(axis=0).max()
         # Near a steady state, steps grow until they ring. Holding the error well below the change
@@ -139,7 +157,7 @@ class Stepper:
         moved = (equation.totals(np.abs(state - start)) / wholes).mean(axis=0).max()
         norm = np.maximum(by_cell, by_row) / min(self.tolerance, 0.2 * moved + self.tolerance / 50)
         # A tracer also counts alone, since many quiet species would hide its error in the mean.
-        return float(np.maximum(norm, shares[equation.tagged].max(initial=0) / self.tolerance))
+        return float(np.maximum(norm, shares[equation.carried].max(initial=0) / self.tolerance))
 
 
 class ShortStepper(Stepper):
@@ -157,7 +175,7 @@ class ShortStepper(Stepper):
     def _error(self, state: Floats, estimate: Floats) -> float:
         equation, size = self.equation, np.maximum(self.state, np.abs(state))
         size[: equation.count] += equation.whole
-        wholes = equation.totals(size) + 1e-200
+        wholes = self._wholes(size)
         error = np.maximum(
             np.abs(equation.totals(estimate)), equation.totals(np.maximum(-state, 0))
         )

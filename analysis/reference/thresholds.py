@@ -55,6 +55,8 @@ def thresholds_of(
         laws = [recruits_law(scenario.recruitment)] if scenario.recruitment and share else []
         if scenario.reproduction:
             laws.append(eggs_law(species))
+            if scenario.lookup("traits.mutation"):  # an egg's weight goes by its parent's class
+                laws += [eggs_law(biology.species[end]) for end in (0, -2)]
         if nursery := scenario.nursery:
             laws.append(PowerLaw(*nursery.weights, nursery.exponent))
         arrivals = np.vstack([np.zeros((0, 2)), *(_span(law, spacing) for law in laws)])
@@ -184,7 +186,7 @@ def starting_laws(
         for initial, law, counts in start.distributions(scenario, biology)
         for species in np.flatnonzero(counts)
     ]
-    stocks = start.stocks(scenario, biology) if whole else unrounded
+    stocks = [stock[:4] for stock in start.stocks(scenario, biology)] if whole else unrounded
     found = []
     for species, count, law, relative in stocks:
         if relative and isinstance(law, PowerLaw):

@@ -23,8 +23,6 @@ def unfollowed(scenario: Scenario, cohorts: bool = True) -> list[str]:
         keys = [key for key in ("maturity_sd", "mutation") if getattr(one, key)]
         keys = keys or ["maturity_weights"] * bool(one.maturity_weights and given)
         found += [f"species.{one.name}.{key}" for key in keys]
-    if scenario.lookup("traits.mutation"):
-        found.append("traits.mutation")
     if scenario.inheritance == "sexual":
         found.append('inheritance = "sexual"')
     return found + [

@@ -106,6 +106,14 @@ def individuals(scenario, realisations):
     return {n: frame(scenario, np.concatenate([t[n] for t in taken if n in t])) for n in names}
 
 
+def by_realisation(solution, column="count"):
+    """[realisation, time, species]"""
+    totals = solution.totals
+    return (
+        totals[column].to_numpy().reshape(totals.realisation.nunique(), totals.time.nunique(), -1)
+    )
+
+
 def at_end(table: pd.DataFrame):
     return table[table.time == table.time.max()]
 

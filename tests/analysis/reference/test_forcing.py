@@ -17,6 +17,7 @@ from analysis.reference.linear import Linearised
 from tests.analysis.reference.scenarios import (
     DETERMINISTIC,
     assert_ledger_balances,
+    by_realisation,
     fishery,
     four_processes,
     plain,
@@ -45,14 +46,6 @@ WEATHER = {
         "death": {"activation_energy": 0.6},
     },
 }
-
-
-def by_realisation(solution, column="count"):
-    """[realisation, time, species]"""
-    totals = solution.totals
-    return (
-        totals[column].to_numpy().reshape(totals.realisation.nunique(), totals.time.nunique(), -1)
-    )
 
 
 def dying(count=1e12, realisations=1, **forcing):
@@ -332,3 +325,9 @@ def test_a_step_in_the_ogive_may_fall_within_a_cell(maturity, ogive):
     )
     step = maturity * (1.10005 if ogive else 1)
     assert solve(scenario).totals.ssb.iloc[0] == approx(1000 * (math.e - step), rel=3e-4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_change_may_fall_a_rounding_error_from_a_record(solver):
+    scenario = dying(times=[0.5 + 1e-15, 1 - 1e-15], factors=[3, 1]).replace(FINE)
+    assert by_realisation(solve(scenario, solver))[0, -1] == approx(1e12 * math.exp(-1.5), rel=2e-4)
