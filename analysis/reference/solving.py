@@ -110,7 +110,7 @@ def solve(
     if realisations is not None and not len(realisations):
         raise InputError("realisations is empty. Give their numbers, such as [0] or range(8).")
     scenario = _seeded(single(scenario), solver)
-    chunks = _realisations(scenario, solver, realisations, replicate)
+    chunks = each_realisation(scenario, solver, realisations, replicate)
     return Solution(scenario, solver, list(chunks))
 
 
@@ -130,7 +130,7 @@ def solve_to(
     chunks = (
         (point, _stored(chunk, kept))
         for point, one in enumerate(points)
-        for chunk in _realisations(one, solver)
+        for chunk in each_realisation(one, solver)
     )
     return write_results(folder, scenario, solver, chunks, overwrite=overwrite)
 
@@ -152,9 +152,10 @@ def _stored(chunk: dict[str, Records], kept: Container[str] = ()) -> dict[str, R
     }
 
 
-def _realisations(
+def each_realisation(
     scenario: Scenario, solver: str, chosen: Sequence[int] | None = None, replicate: int = 0
 ) -> Iterator[dict[str, Records]]:
+    """The tables of one realisation after another, of a scenario that has its seed."""
     noisy = solver == "langevin"
     equation = equation_at_start(scenario, solver, coarsening=2 if noisy else 1)
     langevin = Langevin(equation) if noisy else None

@@ -50,7 +50,7 @@ def budding(mutation, classes=15, count=10**12, **spawning):
 
 
 def mothers(count, changes=None):
-    """One generation from the middle of three classes, with a twentieth going to each of the others."""
+    """One generation from the middle of three classes. A twentieth go to each of the others."""
     scenario = layers(
         {}, count, species=None, traits=traits(0.05, 0.2, 3, math.log(4) / 3 * 0.1**0.5)
     )
