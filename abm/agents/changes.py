@@ -1,13 +1,17 @@
-"""Settings that a model changes between steps, and the table that records them."""
+"""Settings that a model changes between steps, and the tables that record them."""
 
 import copy
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from abm.agents.steered import EFFORT, Steered
+from abm.arrays import Records
 from abm.engine.simulation import Simulation
 from abm.errors import InputError, suggestion
+from abm.scenario.targets import target_of
 from abm.settings.section import brief, dotted, read_number
 
 CHANGES = "changes"  # the table's name
@@ -30,6 +34,7 @@ class Changes:
     def __init__(self, realisation: int) -> None:
         self._realisation = realisation
         self.rows: list[dict[str, Any]] = []
+        self._steered = Steered()
 
     def make(self, simulation: Simulation, settings: Any, species: str | None, column: str) -> None:
         """Make all the changes or none. `column` says what they give: a "value" or a "factor"."""
@@ -56,6 +61,22 @@ class Changes:
             {**when, "setting": key, column: read_number(number)}
             for key, number in settings.items()
         ]
+        for key in settings:
+            what = target_of(simulation.plan.scenario, key, species).what
+            is_effort = column == "value" and key.endswith(".effort")
+            self._steered.note(environment, simulation.time, EFFORT if is_effort else what)
+
+    def names(self) -> list[str]:
+        """Those of the series that the changes add to the table `forcing`."""
+        return list(self._steered.series())
+
+    def among(self, forcing: Records, first: int) -> Records:
+        """Rows of `forcing`, with those series in them too, numbered from `first`."""
+        parts = list(self._steered.series().values())
+        for number, rows in enumerate(parts, first):
+            rows["realisation"], rows["forcing"] = self._realisation, number
+        rows = np.concatenate([forcing, *parts])
+        return rows[np.argsort(rows["time"], kind="stable")]
 
     def table(self) -> pa.Table:
         """The changes so far, in order."""

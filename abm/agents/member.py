@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import itertools
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
@@ -95,12 +96,13 @@ class Member:
 
     def records(self) -> Iterator[dict[str, Records]]:
         """The rows of the standard tables up to `run.duration`, in parts."""
-        for name, rows in self._model._realisation.parts():
+        parts = (part for part in self._model._realisation.parts() if part[0] != "forcing")
+        for name, rows in itertools.chain(parts, [("forcing", self._model._forcing())]):
             if len(rows := rows[rows["time"] <= self._scenario.run.duration]):
                 yield {name: rows}
 
     def labels(self) -> dict[str, Any]:
-        """The names in those rows, with the cohorts that the model tagged."""
+        """The names in those rows, with the cohorts and the series that the model added."""
         return dict(self._model._labels())
 
     def own_tables(self) -> dict[str, pa.Table]:

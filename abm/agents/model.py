@@ -217,13 +217,19 @@ class SizeSpectrumModel(mesa.Model):
             return self._changed.table().to_pandas()
         if name not in TABLES:
             raise InputError(f"{name!r} is not a table. {suggestion(name, [*TABLES, CHANGES])}")
-        return self._frame(self._realisation.table(name))
+        return self._frame(self._forcing() if name == "forcing" else self._realisation.table(name))
+
+    def _forcing(self) -> Records:
+        own = self._realisation.table("forcing")
+        return self._changed.among(own, len(self.settings.all_series()))
 
     def _frame(self, rows: Records) -> pd.DataFrame:
-        return to_arrow(rows, self._labels()).to_pandas()
+        return to_arrow(rows, self._labels("forcing" in (rows.dtype.names or ()))).to_pandas()
 
-    def _labels(self) -> dict[str, Sequence[str]]:
-        return {**labels_of(self.settings), "cohort": list(self.cohort_names)}
+    def _labels(self, with_changes: bool = True) -> dict[str, Sequence[str]]:
+        labels = labels_of(self.settings)
+        series = [*labels["forcing"], *(self._changed.names() if with_changes else ())]
+        return {**labels, "cohort": list(self.cohort_names), "forcing": series}
 
     def _complete(self) -> None:
         self.roster.complete(lambda weight: self.organism_class(self, weight))

@@ -1,12 +1,16 @@
 """An organism as a Mesa agent."""
 
 import math
-from typing import Protocol
+import numbers
+from typing import Any, Protocol
 
 import mesa
+import numpy as np
 
 from abm.agents.roster import Roster
 from abm.errors import InputError
+from abm.scenario.traits import MATURITY
+from abm.settings.section import brief
 from abm.tables import NOBODY
 
 
@@ -23,11 +27,13 @@ class _Model(Protocol):
 class Organism(mesa.Agent):
     """A view of one row of the engine's arrays. Making one adds an organism to the model.
 
-    `unique_id` is the `id` of the result tables. `species` may be left out if there is only one,
-    and `maturity_weight` is for continuous traits only.
+    `unique_id` is the `id` of the result tables. `species` may be left out if there is only one.
+    Each of the scenario's traits is an attribute. It can be given here and set later, as can a
+    `maturity_weight` that varies. Those that are not given are drawn as a founder's are.
     """
 
     model: _Model
+    _trait_names: Any = ()
 
     def __init__(
         self,
@@ -35,14 +41,34 @@ class Organism(mesa.Agent):
         weight: float,
         species: str | None = None,
         maturity_weight: float | None = None,
+        **traits: float,
     ) -> None:
-        self._row, self._identity = model.roster.claim(weight, species, maturity_weight)
+        for name in model.roster.trait_names:
+            if name in vars(self) or hasattr(type(self), name):
+                raise InputError(
+                    f"{type(self).__name__} has a {name} of its own, which would hide the trait. "
+                    "Rename it, or set the trait after super().__init__."
+                )
+        self._row, self._identity = model.roster.claim(weight, species, maturity_weight, traits)
         population = model.roster.population
         birth_time, maturity, parent = population.origin[self._row].item()
         self._species = model.roster.species_names[population.species[self._row]]
         self._birth_time, self._maturity_weight, self._parent = birth_time, maturity, parent
         super().__init__(model)
+        self._trait_names = model.roster.trait_names
         model.roster.admit(self, self._row, self._identity)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._trait_names:
+            return object.__getattribute__(self, name)  # for the error that led here
+        rows = np.array([self._row])
+        return float(self.model.roster.trait(name, rows)[0]) if self.alive else math.nan
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._trait_names:
+            self._set_trait(name, value)
+        else:
+            super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._identity}, {self.species}, weight={self.weight:.4g})"
@@ -73,8 +99,12 @@ class Organism(mesa.Agent):
 
     @property
     def maturity_weight(self) -> float:
-        """w*, or NaN if the scenario has none."""
+        """w*, or NaN if the scenario has none. It can be set if it varies."""
         return float(self._maturity_weight)
+
+    @maturity_weight.setter
+    def maturity_weight(self, weight: float) -> None:
+        self._set_trait(MATURITY, weight)
 
     @property
     def is_mature(self) -> bool:
@@ -111,3 +141,10 @@ class Organism(mesa.Agent):
         """Take the organism out of the model. The ledger books it as removed."""
         if self.alive:
             self.model.roster.remove(self._row)
+
+    def _set_trait(self, name: str, value: Any) -> None:
+        if not self.alive:
+            raise InputError(f"Organism {self._identity} is gone, so its {name} cannot be set.")
+        if not isinstance(value, numbers.Real):
+            raise InputError(f"{name} must be a number, not {brief(value)}.")
+        self.model.roster.set_trait(name, np.array([self._row]), np.array([value], float))

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mesa
@@ -13,6 +13,8 @@ from abm.biology.start import trait_class
 from abm.engine.simulation import Simulation
 from abm.errors import InputError, suggestion
 from abm.realisation import Realisation
+from abm.scenario.traits import MATURITY
+from abm.settings.section import brief
 from abm.tables import NOBODY, Cause
 
 
@@ -22,7 +24,8 @@ class Roster:
     def __init__(self, realisation: Realisation) -> None:
         self._realisation = realisation
         self.species_names = realisation.simulation.plan.species_names
-        self._agents: dict[int, mesa.Agent] = {}
+        self.trait_names = realisation.simulation.plan.genetics.names[1:]  # without w*
+        self._agents: dict[int, Any] = {}
         self._identities = np.zeros(0, np.int64)  # by row: whom its agent stands for
         self._adopting: int | None = None
         self._complete_at = -1  # the next identity when everybody last had an agent
@@ -72,12 +75,17 @@ class Roster:
             for row in np.flatnonzero(gone).tolist():
                 self._dismiss(row)
 
-    def claim(self, weight: float, species: str | None, maturity: float | None) -> tuple[int, int]:
+    def claim(
+        self, weight: float, species: str | None, maturity: float | None, traits: Mapping[str, Any]
+    ) -> tuple[int, int]:
         """The row and the identity for a new agent: those being adopted, or a new organism's."""
         row, self._adopting = self._adopting, None
         if row is None:
-            which, maturity = self._traits(species, maturity)
+            which, maturity = self._kind(species, maturity)
+            given = {name: self._allowed(name, value, which) for name, value in traits.items()}
             row = self._edit(Cause.ADDED, NOBODY, which, self._checked(weight, which), maturity)
+            for name, value in given.items() if self.population.weight[row] else ():
+                self._simulation.set_trait(name, np.array([row]), np.array([value]))
         return row, int(self.population.identity[row])
 
     def admit(self, agent: mesa.Agent, row: int, identity: int) -> None:
@@ -99,7 +107,20 @@ class Roster:
         for place in np.flatnonzero(~((low <= weights) & (weights < high)))[:1]:
             self._checked(float(weights[place]), int(species[place]))
         differs = weights != self.population.weight[rows]
-        self._edit_all(Cause.REWEIGHED, rows[differs], weights[differs])
+        self._simulation.reweigh(rows[differs], weights[differs])
+        self.prune()
+
+    def trait(self, name: str, rows: Integers) -> Floats:
+        """A named trait of some rows. NaN for a species without it."""
+        return self._simulation.trait(name, rows)
+
+    def set_trait(self, name: str, rows: Integers, values: Floats) -> None:
+        """Set a named trait, or w*, of many, or of none if one cannot have its value."""
+        self._simulation.set_trait(name, rows, values)
+        if name == MATURITY and self._agents:  # which an agent remembers once its row is gone
+            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+                if agent := self._agents.get(row):
+                    agent._maturity_weight = value
 
     def remove(self, row: int) -> None:
         """Remove an organism and its agent."""
@@ -108,14 +129,7 @@ class Roster:
 
     def remove_all(self, rows: Integers) -> None:
         """Remove many organisms, and those of their agents that have been made."""
-        self._edit_all(Cause.REMOVED, rows, np.full(len(rows), np.nan))
-
-    def _edit_all(self, cause: int, rows: Integers, weights: Floats) -> None:
-        simulation, identities = self._simulation, self.population.identity[rows].tolist()
-        for row, identity, weight in zip(rows.tolist(), identities, weights.tolist(), strict=True):
-            population = self.population
-            if population.identity[row] == identity and population.weight[row]:  # not displaced
-                simulation.edit(cause, row, int(population.species[row]), weight, math.nan)
+        self._simulation.reweigh(rows, np.zeros(len(rows)))
         self.prune()
 
     def _known(self) -> np.ndarray:
@@ -158,18 +172,39 @@ class Roster:
             raise InputError(f"{species!r} is no species. {suggestion(str(species), names)}")
         return names.index(species)
 
-    def _traits(self, species: str | None, maturity: float | None) -> tuple[int, float]:
+    def _kind(self, species: str | None, maturity: float | None) -> tuple[int, float]:
+        """A new organism's species and w*. NaN has the engine draw a w* that varies."""
         plan, names = self._simulation.plan, self.species_names
-        if maturity is not None:
-            if plan.scenario.traits is None:
-                raise InputError("maturity_weight is set by the species unless there are [traits].")
-            low, high = plan.scenario.traits.maturity_weights
-            if not low <= maturity <= high:
-                raise InputError(
-                    f"maturity_weight must lie in [{low:g}, {high:g}], not {maturity}."
-                )
-            return int(trait_class(plan.biology, np.array(maturity))), float(maturity)
+        if maturity is not None and plan.scenario.traits:
+            maturity = _within(MATURITY, maturity, *plan.scenario.traits.maturity_weights)
+            return int(trait_class(plan.biology, np.array(maturity))), maturity
         if species is None and len(names) > 1:
             raise InputError(f"Say which species the organism is: one of {', '.join(names)}.")
         which = 0 if species is None else self._place_of(species)
+        own = plan.scenario.all_species()[which]
+        if own.maturity_weights:
+            given = maturity is not None
+            return which, _within(MATURITY, maturity, *own.maturity_weights) if given else math.nan
+        if maturity is not None:
+            raise InputError(
+                "maturity_weight is set by the species, unless that has maturity_weights or there "
+                "are [traits]."
+            )
         return which, float(plan.biology.species["maturity_weight"][which])
+
+    def _allowed(self, name: str, value: Any, species: int) -> float:
+        """A new organism's trait, checked before anything is added."""
+        if name not in self.trait_names:
+            raise InputError(f"{name!r} is no [[trait]]. {suggestion(name, self.trait_names)}")
+        trait = self._simulation.plan.scenario.trait[self.trait_names.index(name)]
+        if trait.species and (whose := self.species_names[species]) not in trait.species:
+            raise InputError(f"{whose} has no {name}: it is not in trait.{name}.species.")
+        return _within(name, value, *(trait.bounds or (0, math.inf)))
+
+
+def _within(name: str, value: Any, low: float, high: float) -> float:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{name} must be a number above 0, not {brief(value)}.")
+    if not low <= float(value) <= high:
+        raise InputError(f"{name} must lie in [{low:g}, {high:g}], not {value}.")
+    return float(value)

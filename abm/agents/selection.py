@@ -9,6 +9,7 @@ import pandas as pd
 from abm.agents.roster import Roster
 from abm.arrays import Flags, Floats, Integers
 from abm.errors import InputError, suggestion
+from abm.scenario.traits import MATURITY
 from abm.settings.section import brief
 
 _COLUMNS = ("id", "species", "weight", "maturity_weight", "birth_time", "multiplicity")
@@ -17,9 +18,9 @@ _COLUMNS = ("id", "species", "weight", "maturity_weight", "birth_time", "multipl
 class Selection:
     """Some organisms, oldest first. Each attribute is an array with a value for each of them.
 
-    The arrays cannot be written to. Assign to the attribute instead, as in
-    `fish[fish.weight > 10].weight = 10`. The members stay the same while time passes: one that has
-    gone is not `alive`, and weighs NaN.
+    Each of the scenario's traits is one too. The arrays cannot be written to: assign to the
+    attribute instead, as in `fish[fish.weight > 10].weight = 10`. The members stay the same while
+    time passes: one that has gone is not `alive`, and its weight and traits are NaN.
     """
 
     _roster: Roster
@@ -53,10 +54,24 @@ class Selection:
         fixed = {name: values[which] for name, values in self._fixed.items()}
         return Selection(self._roster, self._rows[which], fixed)
 
+    def __getattr__(self, name: str) -> Floats:
+        if name.startswith("_"):  # as a copy asks for, before it has a roster
+            raise AttributeError(name)
+        if name not in (traits := self._roster.trait_names):
+            known = [*traits, *(one for one in dir(self) if not one.startswith("_"))]
+            raise AttributeError(f"Organisms have no {name}. {suggestion(name, known)}")
+        values, alive = np.full(len(self), np.nan), self.alive
+        values[alive] = self._roster.trait(name, self._rows[alive])
+        return _locked(values)
+
     def __setattr__(self, name: str, values: Any) -> None:
-        if name != "weight":
-            raise AttributeError(f"{name} cannot be set. {suggestion(name, ['weight'])}")
-        self._roster.reweigh_all(self._living_rows(), self._one_each(name, values))
+        if name not in (known := ["weight", MATURITY, *self._roster.trait_names]):
+            raise AttributeError(f"{name} cannot be set. {suggestion(name, known)}")
+        rows, values = self._living_rows(), self._one_each(name, values)
+        if name == "weight":
+            self._roster.reweigh_all(rows, values)
+        else:
+            self._roster.set_trait(name, rows, values)
 
     @property
     def id(self) -> Integers:
@@ -87,7 +102,7 @@ class Selection:
 
     @property
     def maturity_weight(self) -> Floats:
-        """w*, or NaN if the scenario has none."""
+        """w*, or NaN if the scenario has none. It can be set if it varies."""
         return self._of_the_living(self._roster.population.origin["maturity_weight"], np.nan)
 
     @property
@@ -121,7 +136,8 @@ class Selection:
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of the arrays."""
-        return pd.DataFrame({name: getattr(self, name) for name in _COLUMNS})
+        names = [*_COLUMNS, *self._roster.trait_names]
+        return pd.DataFrame({name: getattr(self, name) for name in names})
 
     def _of_the_living(self, column: Floats, otherwise: float) -> Floats:
         return _locked(np.where(self.alive, column.take(self._rows, mode="clip"), otherwise))

@@ -63,9 +63,7 @@ class SteppedRealisation(Realisation):
 
     def totals(self) -> Records:
         """The present state as rows of `totals`."""
-        simulation, state = self.simulation, self.simulation.state
-        now = np.array([simulation.time]), simulation.census()[None]
-        return self._recorder._totals(*now, state.ledger[None], state.events[None])
+        return self._recorder.totals()
 
     def table(self, name: str) -> Records:
         """The rows recorded so far."""

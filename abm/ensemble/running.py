@@ -56,8 +56,8 @@ def run(
     """Run every realisation of a scenario, a scenario file or a preset, and store the tables.
 
     Without a `folder`, the tables go to a temporary one that lasts as long as the results do.
-    `model`, a subclass of `SizeSpectrumModel` or "file.py:Class", is made for each realisation,
-    with the scenario's `[model]` as its keyword arguments, and is stepped to the end.
+    `model`, a subclass of `SizeSpectrumModel`, "file.py:Class" or "module:Class", is made for each
+    realisation, with the scenario's `[model]` as its keyword arguments, and is stepped to the end.
     `workers` is the number of local cores to use, by default all. `client`, a Dask client or a
     scheduler's address, takes the work to a cluster instead. Neither changes the tables.
     `resume` goes on with the run in `folder`, if there is one, and `overwrite` replaces it.

@@ -4,6 +4,7 @@ The ensemble knows it only by its `_as_member`, so that nothing here imports Mes
 """
 
 import functools
+import importlib
 import io
 import marshal
 import os
@@ -36,7 +37,7 @@ class Subclass:
     """A class that any process can `load`, once it has been packed."""
 
     def __init__(self, model: Any) -> None:
-        kind = _from_file(os.fspath(model)) if isinstance(model, str | os.PathLike) else model
+        kind = _named(os.fspath(model)) if isinstance(model, str | os.PathLike) else model
         if not isinstance(kind, type) or not hasattr(kind, "_as_member"):
             shown = f"an instance of {type(kind).__name__}" if hasattr(kind, "_as_member") else None
             raise InputError(
@@ -181,17 +182,18 @@ def _is_installed(module: Any) -> bool:
     )
 
 
-def _from_file(text: str) -> Any:
-    """The class of "file.py:Class", or of "file.py" if that defines just one."""
+def _named(text: str) -> Any:
+    """The class of "file.py:Class" or "module:Class", or of "file.py" if that defines just one."""
     file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
-    path = Path(file).expanduser().absolute()
-    if path.suffix != ".py":
+    if file.endswith(".py"):
+        module = _executed(file)
+    elif all(part.isidentifier() for part in file.split(".")):
+        module = _imported(file)
+    else:
         raise InputError(
-            f"model must be a class, or a file and a class as in rules.py:Harvest, not {text!r}."
+            "model must be a class, a file and a class as in rules.py:Harvest, or a module and a "
+            f"class as in fleet.rules:Harvest, not {text!r}."
         )
-    if not path.is_file():
-        raise InputError(f"The model's file {file} does not exist.")
-    module = _executed(path)
     models = {
         key: value
         for key, value in vars(module).items()
@@ -206,13 +208,32 @@ def _from_file(text: str) -> Any:
     return models[name]
 
 
-def _executed(path: Path) -> types.ModuleType:
+def _imported(name: str) -> types.ModuleType:
+    """A module that is installed, or else is in the working folder."""
+    _look_in(Path.cwd())
+    try:
+        return importlib.import_module(name)
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"The model's module {name} is neither installed nor in the working folder."
+            ) from None
+        raise Failure(0, 0, error).error(f"This came from importing {name}.") from error.__cause__
+
+
+def _look_in(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def _executed(file: str) -> types.ModuleType:
     """A file as a module that is read afresh, and that can import those beside it."""
+    if not (path := Path(file).expanduser().absolute()).is_file():
+        raise InputError(f"The model's file {file} does not exist.")
     module = types.ModuleType(f"_model_{path.stem.replace('.', '_')}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+    _look_in(path.parent)
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except Exception as error:

@@ -55,15 +55,9 @@ def read_start(
         found["resources"] = {name: _density(bins, scenario.volume) for name, bins in foods}
         snapshots.append({"realisation": number, **found})
     _say(folder, now, numbers, len(agents), None if is_listed else scenario.output.bin_width)
-    if (names := scenario.trait_names()) and not is_listed:
-        cure = "Record that run with output.individuals = true."
-        if results.source not in ENSEMBLES or scenario.output.individuals:
-            cure = f"Only a list of at most {MOST_INDIVIDUALS:,} agents carries them over."
-        warnings.warn(
-            f"The organisms of {folder} are known only by bin, so their {', '.join(names)} will be "
-            f"drawn afresh, and what evolved within a species is lost. {cure}",
-            stacklevel=2,
-        )
+    if not is_listed:
+        _warn_of_lost_traits(results, folder)
+    _warn_of_the_clock(scenario, folder, now)
     return {"source": folder, "volume": scenario.volume, "snapshots": snapshots}, now
 
 
@@ -133,6 +127,32 @@ def _density(bins: "pd.DataFrame", volume: float) -> dict[str, list[float]]:
     values = (count / (volume * width * exprel(rise)))[:, None] * np.exp(rise[:, None] * inset) / at
     kept = np.diff(np.log(at.ravel()), prepend=-np.inf) > 0
     return {"at": at.ravel()[kept].tolist(), "values": values.ravel()[kept].tolist()}
+
+
+def _warn_of_lost_traits(results: Results, folder: str) -> None:
+    if names := results.scenario.trait_names():
+        cure = "Record that run with output.individuals = true."
+        if results.source not in ENSEMBLES or results.scenario.output.individuals:
+            cure = f"Only an ensemble's list of at most {MOST_INDIVIDUALS:,} agents carries them."
+        warnings.warn(
+            f"The organisms of {folder} are known only by bin, so their {', '.join(names)} will be "
+            f"drawn afresh, and what evolved within a species is lost. {cure}",
+            stacklevel=3,
+        )
+
+
+def _warn_of_the_clock(scenario: Scenario, folder: str, now: float) -> None:
+    """The record becomes time 0, which in a cycle is another time of year unless it is whole."""
+    periods = {name: one.period for name, one in scenario.all_series().items() if one.period}
+    if scenario.has_seasons():
+        periods["the spawning season"] = scenario.lookup("reproduction.period") or 1.0
+    if broken := [name for name, p in periods.items() if abs(math.remainder(now, p)) > 1e-9 * p]:
+        warnings.warn(
+            f"The record of {folder} at time {now:g} is from partway through the period of "
+            f"{', '.join(broken)}, but the new run begins at time 0. Set initial.time to a whole "
+            "number of periods, or shift the new run's times.",
+            stacklevel=3,
+        )
 
 
 def _say(folder: str, now: float, numbers: list[int], stored: int, width: float | None) -> None:

@@ -30,7 +30,8 @@ def run(
         str | None,
         Option(
             metavar="FILE:CLASS",
-            help="A subclass of SizeSpectrumModel to run, as rules.py:Harvest.",
+            help="A subclass of SizeSpectrumModel to run, as rules.py:Harvest or "
+            "package.module:Harvest.",
         ),
     ] = None,
 ) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from abm.scenario import Scenario
 
-TABLE_NAMES = ("totals", "spectra", "individuals", "cohorts", "events")
+TABLE_NAMES = ("totals", "spectra", "individuals", "cohorts", "events", "forcing", "traits")
 EVERY_TABLE = {"output.individuals": True, "cohort": [{"name": "a/b", "time": 0, "events": True}]}
 
 
@@ -26,6 +26,35 @@ def pond(changes=None):
         initial={"weights": [1, 10], "count": 100},
         run={"duration": 1, "record_every": 0.25, "realisations": 6, "seed": 11},
         output={"bin_width": 1},
+    )
+    return scenario.replace(changes)
+
+
+def changing_sea(changes=None):
+    """A few hundred grazers with noisy food, a warming sea, a spawning season and two traits."""
+    fish = {"name": "fish", "maturity_weight": 2, "maturity_weights": [1, 4], "maturity_sd": 0.2}
+    scenario = Scenario(
+        volume=1,
+        weights=[0.1, 100],
+        species=fish | {"mutation": 0.05},
+        trait={"name": "boldness", "sd": 0.2, "heritability": 0.5, "rates": {"search": 1}},
+        inheritance="sexual",
+        predation={
+            "search_rate": 0.5,
+            "efficiency": 0.5,
+            "interaction": 0,
+            "kernel": {"ratio": 20, "width": 1},
+        },
+        plankton={"weights": [1e-3, 0.1], "density": 300},
+        maturation={},
+        reproduction={"efficiency": 0.5, "egg_weight": 0.1, "season": [0.4, 0.7]},
+        death={"rate": 0.5},
+        forcing={"setting": "plankton.capacity", "noise": {"sd": 0.3, "correlation_time": 0.3}},
+        temperature={"times": [0, 0.6], "values": [10, 12], "reference": 10, "death": {"q10": 2}},
+        initial={"weights": [1, 6], "count": 200},
+        cohort={"name": "shy", "time": 0, "traits": {"boldness": [0.1, 0.9]}, "events": True},
+        run={"duration": 1, "record_every": 0.25, "realisations": 1, "seed": 11},
+        output={"bin_width": 0.5, "individuals": True},
     )
     return scenario.replace(changes)
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from abm import InputError, Organism, SizeSpectrumModel, load_scenario, run
+from abm.scenario.targets import forceable
 from tests.support.scenarios import busy_pond, scenario_of
 from tests.support.statistics import assert_mean
 
@@ -54,7 +55,49 @@ def test_one_gears_effort_and_a_scaled_rate_change_alone():
     pd.testing.assert_frame_equal(model.table("changes")[list(expected)], pd.DataFrame(expected))
 
 
-def test_a_pickle_keeps_the_changes():
+def series(table):
+    return {
+        name: rows[["time", "factor"]].values.tolist() for name, rows in table.groupby("forcing")
+    }
+
+
+def test_changes_are_series_of_the_forcing_table_beside_the_scenarios():
+    storm = {"name": "storm", "setting": "death.rate", "times": [0, 0.6], "factors": [1, 2]}
+    gears = [{"name": "trawl", "species": ["Cod", "Ling"]}, {"name": "line", "species": ["Ling"]}]
+    scenario = two_species(death={"rate": 0.125}, forcing=storm, gear=gears)
+    model = SizeSpectrumModel(scenario.replace({"initial.*.count": 10}))
+    model.advance(0.25)
+    model.change({"death.rate": 0.5, "gear.trawl.effort": 3})
+    model.scale({"gear.line.effort": 7})
+    model.advance(0.25)
+    model.scale({"death.rate": 2}, species="Ling")
+    model.change({"gear.trawl.effort": 3})
+    model.advance(0.25)
+    model.scale({"death.rate": 1})
+    model.scale({"fishing.catchability": 5}, species="Cod")
+    assert model.table("forcing")["time"].is_monotonic_increasing
+    assert series(model.table("forcing")) == {
+        "storm": [[0, 1], [0.6, 2]],
+        "model: death (Cod)": [[0, 1], [0.25, 4], [0.75, 1]],
+        "model: death (Ling)": [[0, 1], [0.25, 4], [0.5, 2], [0.75, 1]],
+        "model: effort (trawl)": [[0.25, 3]],
+        "model: fishing (line)": [[0, 1], [0.25, 7]],
+        "model: fishing (trawl on Cod)": [[0, 1], [0.75, 5]],
+    }
+
+
+@pytest.mark.parametrize(
+    "scenario", [busy_pond(), load_scenario("example-sea", {"run.agents": 1000})]
+)
+def test_whatever_can_be_forced_can_be_scaled_and_is_recorded(scenario):
+    model, keys = SizeSpectrumModel(scenario), forceable(scenario)
+    for factor, key in enumerate(keys, 2):
+        model.scale({key: factor})
+        assert factor in set(model.table("forcing")["factor"]), key
+    assert len(keys) > 5
+
+
+def test_a_pickle_keeps_an_effort_that_was_set():
     model = SizeSpectrumModel(two_species())
     model.change({"fishing.effort": 1})
     model.advance(0.1)
@@ -94,6 +137,10 @@ def test_an_ensemble_stores_the_effort_that_a_rule_set():
     changes = results.table("changes")
     assert changes[["realisation", "time"]].values.tolist() == [[0, 0], [0, 0.5], [1, 0], [1, 0.5]]
     np.testing.assert_allclose(changes["value"], stock["ssb"] / 30_000)
+    forcing = results.table("forcing").query("forcing == 'model: effort'")
+    assert forcing[["realisation", "time", "factor"]].values.tolist() == (
+        changes[["realisation", "time", "value"]].values.tolist()
+    )
 
 
 def test_arrays_agree_with_the_tables_and_make_no_agents():

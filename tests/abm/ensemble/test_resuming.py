@@ -8,14 +8,17 @@ from pathlib import Path
 
 import psutil
 import pytest
+import tomli_w
 
-from abm.ensemble import interrupts, local, run, scheduler
+from abm.ensemble import interrupts, local, run, scheduler, task
 from abm.errors import InputError
+from abm.readers import load_scenario
 from abm.store import Results, write_results
 from abm.store.writer import Writer
 from tests.support.ensembles import (
     assert_part_of,
     assert_same_tables,
+    changing_sea,
     contents,
     pond,
     wait_until,
@@ -133,6 +136,44 @@ def test_checkpoints_do_not_change_the_tables(request, monkeypatch, method):
     in_segments = run(scenario, workers=1)
     assert len(segments) >= 4
     assert_same_tables(in_segments.folder, whole.folder)
+
+
+@pytest.mark.parametrize(
+    "method", [{}, {"run.method": "tau-leap"}, {"run.method": "tau-leap", "run.agents": 1000}]
+)
+def test_weather_seasons_and_traits_go_on_from_a_checkpoint(tmp_path, monkeypatch, method):
+    scenario, append = changing_sea(method), Writer.append
+    whole = run(scenario.replace({"run.realisations": 2}), workers=1)
+    assert {"forcing", "traits"} < set(whole.tables) and whole.totals["count_born"].max() > 20
+
+    def crash_in_the_season(writer, span, files, checkpoint, *more):
+        append(writer, span, files, checkpoint, *more)
+        if checkpoint and checkpoint["status"]["time"] > 0.45:
+            raise Crash
+
+    with monkeypatch.context() as patch:
+        patch.setattr(task, "CHECKPOINT_SECONDS", 0)
+        patch.setattr("abm.realisation.STRETCH_SECONDS", 0)
+        patch.setattr(Writer, "append", crash_in_the_season)
+        with pytest.raises(Crash):
+            run(scenario, tmp_path, workers=1)
+    assert 0 < Results(tmp_path).totals["time"].max() < 0.7
+    monkeypatch.setattr("abm.ensemble.resuming.log.warning", pytest.fail)  # of starting again
+    run(whole.scenario, tmp_path, workers=1, resume=True)
+    assert_same_tables(tmp_path, whole.folder)
+
+
+def test_a_series_whose_file_was_edited_is_not_resumed_but_one_that_moved_is(tmp_path):
+    def scenario(file, last):
+        (tmp_path / file).write_text(f"time,factor\n0,1\n0.5,{last}\n")
+        forcing = {"forcing": [{"setting": "death.rate", "file": file}]}
+        (tmp_path / "sea.toml").write_text(tomli_w.dumps(pond().to_dict() | forcing))
+        return load_scenario(tmp_path / "sea.toml", {"run.realisations": 1})
+
+    run(scenario("deaths.csv", 2), tmp_path / "out")
+    assert run(scenario("moved.csv", 2), tmp_path / "out", resume=True).finished
+    with pytest.raises(InputError, match=r"forcing\.0\.factors\.1 was 2\.0 and is now 3\.0"):
+        run(scenario("deaths.csv", 3), tmp_path / "out", resume=True)
 
 
 SLOW_RUN = """
