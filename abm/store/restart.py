@@ -57,7 +57,7 @@ def read_start(
     _say(folder, now, numbers, len(agents), None if is_listed else scenario.output.bin_width)
     if not is_listed:
         _warn_of_lost_traits(results, folder)
-    _warn_of_the_clock(scenario, folder, now)
+    _warn_of_the_season(scenario, folder, now)
     return {"source": folder, "volume": scenario.volume, "snapshots": snapshots}, now
 
 
@@ -141,16 +141,13 @@ def _warn_of_lost_traits(results: Results, folder: str) -> None:
         )
 
 
-def _warn_of_the_clock(scenario: Scenario, folder: str, now: float) -> None:
-    """The record becomes time 0, which in a cycle is another time of year unless it is whole."""
-    periods = {name: one.period for name, one in scenario.all_series().items() if one.period}
-    if scenario.has_seasons():
-        periods["the spawning season"] = scenario.lookup("reproduction.period") or 1.0
-    if broken := [name for name, p in periods.items() if abs(math.remainder(now, p)) > 1e-9 * p]:
+def _warn_of_the_season(scenario: Scenario, folder: str, now: float) -> None:
+    period = scenario.lookup("reproduction.period") or 1.0
+    if scenario.has_seasons() and abs(math.remainder(now, period)) > 1e-9 * period:
         warnings.warn(
-            f"The record of {folder} at time {now:g} is from partway through the period of "
-            f"{', '.join(broken)}, but the new run begins at time 0. Set initial.time to a whole "
-            "number of periods, or shift the new run's times.",
+            f"{folder} holds the organisms of a run at time {now:g}, but the cycle of spawning "
+            f"seasons starts again. Set initial.time to a multiple of {period:g}, or move the "
+            f"seasons {now % period:g} earlier.",
             stacklevel=3,
         )
 

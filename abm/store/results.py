@@ -173,6 +173,16 @@ class Results:
         return self.table("resources")
 
     @property
+    def forcing(self) -> "pd.DataFrame":
+        """The factors and the temperature that acted: a row at each change."""
+        return self.table("forcing")
+
+    @property
+    def traits(self) -> "pd.DataFrame":
+        """The mean and variance of each trait, by time and species."""
+        return self.table("traits")
+
+    @property
     def individuals(self) -> "pd.DataFrame":
         """Every organism at every record."""
         return self.table("individuals")

@@ -1,5 +1,6 @@
 """Mesa's Solara page, with the plots beside its controls."""
 
+from functools import partial
 from typing import Any
 
 import solara
@@ -7,9 +8,8 @@ from mesa.visualization import Slider, SolaraViz
 from mesa.visualization.utils import update_counter
 
 from abm.scenario import Scenario
-from analysis.reference.solving import solve
 from experiments.view import server
-from experiments.view.panels import picture
+from experiments.view.panels import picture, solved
 from experiments.view.watching import WatchedModel, adjustable, is_off
 
 # Each label goes above its slider, which a long one would otherwise squeeze to nothing. Mesa's
@@ -19,7 +19,7 @@ STYLE = """
 .v-input__slider .v-label { font-size: 13px; }
 .v-input__slider .v-slider { margin-top: -8px; }
 .v-navigation-drawer .v-card:last-child { display: none; }
-.plots { max-width: 100%; max-height: calc(100vh - 160px); object-fit: contain; }
+.plots { max-width: 100%; max-height: calc(100vh - 200px); object-fit: contain; }
 """
 
 
@@ -38,21 +38,28 @@ def Plots(model: WatchedModel) -> None:
     """The state of the run in words, and the plots. The solver works in the background."""
     update_counter.get()
     settings, seen = model.settings, model.snapshot
-    cohort = solara.use_reactive(model.cohort_names[0])
+    names = {
+        "Cohort": model.cohort_names,
+        "Forcing": list(settings.all_series()),
+        "Trait": settings.trait_names(),
+    }
+    chosen, choose = solara.use_state({key: own[0] for key, own in names.items() if own})
     solving = solara.use_thread(
-        lambda: solve(settings), [tuple(model.changes.items())], intrusive_cancel=False
+        lambda: (settings, solved(settings)), [tuple(model.changes.items())], intrusive_cancel=False
     )
-    solved = solving.state == solara.ResultState.FINISHED
     # Until the thread has restarted, it still holds the answer for the previous sliders.
-    fresh = solved and solving.value is not None and solving.value.scenario == settings
-    solution = solving.value if fresh else None
+    answer = solving.value[1] if solving.value and solving.value[0] == settings else None
+    solution = None if isinstance(answer, str) else answer
+    refusal = answer if isinstance(answer, str) else solving.error
     count, biomass = seen.spectrum[["count", "biomass"]].sum()
     changed = ", ".join(f"{key} at {share:g}%" for key, share in model.changes.items())
+
+    def pick(key: str, name: str) -> None:
+        choose(chosen | {key: name})
+
     with solara.Column(gap="4px", style="padding: 8px 16px"):
         if model.problem:
             solara.Error(model.problem)
-        if solving.state == solara.ResultState.ERROR:
-            solara.Warning(f"The solver has no answer: {solving.error}")
         solara.Text(
             f"Time {seen.time:g} of {settings.run.duration:g}: {count:,.0f} organisms, "
             f"biomass {biomass:,.6g}",
@@ -61,12 +68,17 @@ def Plots(model: WatchedModel) -> None:
         solara.Text(
             f"Seed {settings.run.seed}, {settings.run.method}{changed and ', '}{changed}. "
             "Sliders take effect on Reset."
-            + ("" if solution or solving.error else " Solving the jump-growth equation…"),
+            + ("" if solution or refusal else " Solving the jump-growth equation…"),
             classes=["settings"],
         )
-        if len(model.cohort_names) > 1:
-            solara.Select("Cohort", model.cohort_names, cohort)
-        solara.Image(picture(seen, solution, cohort.value), classes=["plots"])
+        shown = chosen["Cohort"], chosen.get("Forcing"), chosen.get("Trait")
+        solara.Image(picture(seen, solution, *shown), classes=["plots"])
+        with solara.Row():
+            for key, own in names.items():
+                if len(own) > 1:
+                    solara.Select(key, own, chosen[key], partial(pick, key))
+        if refusal:
+            solara.Info(f"The solver has no answer. {refusal}", dense=True)
 
 
 @solara.component

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,12 +59,16 @@ def is_off(values: dict[str, Any]) -> bool:
 
 
 def watchable(source: ScenarioLike) -> Scenario:
-    """The scenario with a seed and a cohort, and without a sweep or the tables not shown."""
+    """Realisation 0 of the scenario, with a seed and a cohort, and no tables that are not shown."""
     scenario = load_scenario(source)
     if scenario.sweep:
         point, scenario = scenario.points()[0]
         logging.getLogger("jumpgrowth").info("Showing the first point of the sweep: %s.", point)
-    model = SizeSpectrumModel(scenario.replace({"output.individuals": False}))
+    if scenario.model:
+        warnings.warn("[model] has no effect here: no subclass of yours is run.", stacklevel=2)
+    # One realisation, so that the solver follows its weather and not a mean over others'.
+    changes = {"output.individuals": False, "run.realisations": 1, "model": {}}
+    model = SizeSpectrumModel(scenario.replace(changes))
     return model.settings if scenario.cohort else model.settings.replace(cohort=_cohort(model))
 
 
@@ -94,6 +99,8 @@ class Snapshot(NamedTuple):
     spectrum: pd.DataFrame
     totals: pd.DataFrame
     sizes: pd.DataFrame
+    forcing: pd.DataFrame
+    traits: pd.DataFrame
 
 
 class WatchedModel(SizeSpectrumModel):
@@ -149,4 +156,5 @@ class WatchedModel(SizeSpectrumModel):
                 self._sizes.append((time, cohort, name, number.sum(), mean, sd))
         columns = ["time", "cohort", "species", "organisms", "weight", "weight_sd"]
         sizes = pd.DataFrame(self._sizes, columns=columns)
-        self.snapshot = Snapshot(time, self.spectrum(), self.table("totals"), sizes)
+        totals, *others = map(self.table, ("totals", "forcing", "traits"))
+        self.snapshot = Snapshot(time, self.spectrum(), totals, sizes, *others)

@@ -8,14 +8,16 @@ import subprocess
 import sys
 from importlib import metadata
 
+import numpy as np
 import pytest
 
 from abm import load_scenario
 from abm.errors import InputError
 from analysis import solve
 from experiments.view import serve
-from experiments.view.panels import draw
+from experiments.view.panels import draw, solved
 from experiments.view.watching import WatchedModel, adjustable, watchable
+from tests.support.ensembles import changing_sea, pond
 
 NAME = "<b>cod</b> $x^$ {{1+1}}"
 
@@ -154,6 +156,29 @@ def test_a_scenario_without_a_cohort_gets_one_that_the_solver_traces():
     assert abs(sizes["organisms"][0] - expected) < 4 * expected**0.5
     for ax in draw(model.snapshot, solution, model.cohort_names[0]).axes:
         assert "jump-growth" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_solver_meets_the_weather_of_the_run_that_is_watched():
+    noise = {"setting": "death.rate", "noise": {"sd": 0.5, "correlation_time": 0.2}}
+    model = WatchedModel(watchable(pond({"forcing": noise, "run.seed": None})))
+    model.run_model()
+    assert model.snapshot.forcing["factor"].nunique() > 5
+    assert solved(model.settings).forcing.equals(model.snapshot.forcing)
+
+
+def test_traits_and_forcing_are_drawn_without_a_solver():
+    model = WatchedModel(watchable(changing_sea()))
+    model.run_model()
+    assert "cannot follow" in solved(model.settings)
+    *_, warmth, trait = draw(model.snapshot, None, "shy", "temperature", "boldness").axes
+    assert warmth.lines[0].get_xydata().tolist() == [[0, 10], [0.6, 12], [1, 12]]
+    mean = np.exp(np.log(model.organisms().boldness).mean())
+    assert list(trait.lines[0].get_xydata()[-1]) == pytest.approx([1, mean])
+
+
+def test_arguments_for_a_subclass_are_said_to_have_no_effect():
+    with pytest.warns(UserWarning, match=r"\[model\] has no effect here"):
+        assert not watchable(pond({"model.quota": 1})).model
 
 
 def test_a_cohorts_name_stays_text():

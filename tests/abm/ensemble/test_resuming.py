@@ -142,22 +142,22 @@ def test_checkpoints_do_not_change_the_tables(request, monkeypatch, method):
     "method", [{}, {"run.method": "tau-leap"}, {"run.method": "tau-leap", "run.agents": 1000}]
 )
 def test_weather_seasons_and_traits_go_on_from_a_checkpoint(tmp_path, monkeypatch, method):
-    scenario, append = changing_sea(method), Writer.append
+    scenario, perform, append = changing_sea(method), local.perform, Writer.append
     whole = run(scenario.replace({"run.realisations": 2}), workers=1)
-    assert {"forcing", "traits"} < set(whole.tables) and whole.totals["count_born"].max() > 20
+    assert len(whole.forcing) > 9 and whole.traits["births"].sum() > 20
 
-    def crash_in_the_season(writer, span, files, checkpoint, *more):
-        append(writer, span, files, checkpoint, *more)
-        if checkpoint and checkpoint["status"]["time"] > 0.45:
-            raise Crash
+    def append_once(*arguments):
+        append(*arguments)
+        raise Crash
 
-    with monkeypatch.context() as patch:
-        patch.setattr(task, "CHECKPOINT_SECONDS", 0)
+    with monkeypatch.context() as patch:  # in the spawning season, and between two records
         patch.setattr("abm.realisation.STRETCH_SECONDS", 0)
-        patch.setattr(Writer, "append", crash_in_the_season)
+        patch.setattr(task, "CHECKPOINT_SECONDS", 300)
+        patch.setattr(local, "perform", lambda work, _: perform(work, lambda done: done < 0.55))
+        patch.setattr(Writer, "append", append_once)
         with pytest.raises(Crash):
             run(scenario, tmp_path, workers=1)
-    assert 0 < Results(tmp_path).totals["time"].max() < 0.7
+    assert Results(tmp_path).totals["time"].max() == 0.5
     monkeypatch.setattr("abm.ensemble.resuming.log.warning", pytest.fail)  # of starting again
     run(whole.scenario, tmp_path, workers=1, resume=True)
     assert_same_tables(tmp_path, whole.folder)

@@ -7,7 +7,7 @@ import pytest
 from abm import SizeSpectrumModel, run
 from tests.support.ensembles import changing_sea
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* temperature starts again")
 
 
 @pytest.mark.parametrize("method", [{}, {"run.method": "tau-leap", "run.agents": 1000}])
@@ -17,9 +17,7 @@ def test_individuals_bring_their_traits(method):
     model = SizeSpectrumModel(scenario.replace({"initial.results": old.folder}), realisation=1)
     last = "time == 1 and realisation == 1"
     columns = ["count", "mean", "variance", "log_mean"]
-    np.testing.assert_allclose(
-        model.table("traits")[columns], old.table("traits").query(last)[columns]
-    )
+    np.testing.assert_allclose(model.table("traits")[columns], old.traits.query(last)[columns])
     if not method:
         columns = ["weight", "maturity_weight", "boldness"]
         before = old.individuals.query(last).reset_index()
@@ -46,7 +44,6 @@ def test_a_start_from_spectra_says_that_traits_are_lost():
 
 
 def test_a_start_from_the_middle_of_a_year_says_so():
-    tide = {"setting": "death.rate", "times": [0, 0.1], "factors": [1, 2], "period": 0.25}
-    old = run(scenario := changing_sea({"forcing": [tide]}), workers=1)
-    with pytest.warns(UserWarning, match="partway through the period of the spawning season, but"):
+    old = run(scenario := changing_sea(), workers=1)
+    with pytest.warns(UserWarning, match="multiple of 1, or move the seasons 0.75 earlier"):
         scenario.replace({"initial.results": old.folder, "initial.time": 0.75})
