@@ -1,5 +1,6 @@
 """Settings by dotted key, as `Scenario.replace`, `--set` and sweeps give them."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 
 from abm.errors import InputError, suggestion
 from abm.processes.fishing import by_name
+from abm.scenario.cases import CASE, checked_cases
 from abm.scenario.community import REPLACES
 from abm.scenario.initial import CHOICES
 from abm.settings.section import Section, brief, choice, dotted, keys_at, read_number
@@ -219,7 +221,21 @@ def swept(sweep: Any) -> Any:
     flat = _flat(sweep)
     if not isinstance(flat, dict):
         return flat
-    return {key: _plain(values, key) for key, values in flat.items()}
+    return {
+        key: _cases(values, flat) if key == CASE else _plain(values, key)
+        for key, values in flat.items()
+    }
+
+
+def _cases(given: Any, sweep: Mapping[str, Any]) -> list[dict[str, Any]]:
+    cases = checked_cases(given)
+    keys = list(sweep)
+    for case, key in itertools.product(cases, keys):
+        for own in case:
+            first, last = (key, own) if keys.index(key) < keys.index(CASE) else (own, key)
+            if f"{first}.".startswith(f"{last}."):  # the later change would undo the earlier
+                raise ValueError(f"has {last} both as a key and in the case {case['name']!r}")
+    return [{key: _plain(value, key) for key, value in case.items()} for case in cases]
 
 
 def _plain(value: Any, key: str) -> Any:

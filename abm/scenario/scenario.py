@@ -12,6 +12,7 @@ from pydantic import model_validator
 from abm import _read_inputs, _solve_steady
 from abm.errors import InputError
 from abm.scenario import consistency, functions
+from abm.scenario.cases import CASE, changes_at, label_at
 from abm.scenario.changes import changed, storable
 from abm.scenario.initial import Snapshot
 from abm.scenario.overrides import changed_keys, warn_of_overrides
@@ -56,8 +57,13 @@ class Scenario(Sections):
         points = list(self._points())
         first, keys = dict(points[0][1]), []
         for key, values in self.sweep.items():
-            keys += changed_keys({key: values[-1]}, first) or [key]
+            if key != CASE:
+                keys += changed_keys({key: values[-1]}, first) or [key]
         warn_of_overrides(self, keys, (point for _, point in points), swept=True)
+        for case in self.sweep.get(CASE, ()):
+            own = (point for labels, point in points if labels[CASE] == case["name"])
+            keys = changed_keys(changes_at(CASE, case), self._given())
+            warn_of_overrides(self, keys, own, swept=True)
         return points
 
     def snapshots(self) -> tuple[Snapshot, ...]:
@@ -76,11 +82,15 @@ class Scenario(Sections):
             return
         shared: dict[str, Any] = self._given() | {"sweep": {}}
         for values in itertools.product(*self.sweep.values()):
-            point = dict(zip(self.sweep, values, strict=True))
+            point, changes = {}, {}
+            for key, value in zip(self.sweep, values, strict=True):
+                point[key] = label_at(key, value)
+                changes |= changes_at(key, value)
             try:
-                yield point, Scenario(**changed(shared, point, Scenario))
+                yield point, Scenario(**changed(shared, changes, Scenario))
             except InputError as error:
-                raise InputError(f"sweep: {error}") from None
+                where = f", case {point[CASE]!r}" if CASE in point else ""
+                raise InputError(f"sweep{where}: {error}") from None
 
     def _given(self) -> dict[str, Any]:
         """The sections as objects, so that those that stay are shared and not validated again."""

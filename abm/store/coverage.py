@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from abm.scenario.cases import swept_settings
 from abm.store.info import ENSEMBLES, stored_scenario, stored_tables
 from abm.store.journal import table_files
 from abm.store.parts import Position, Span
@@ -69,6 +70,6 @@ def _fault(name: str, files: dict[Span, Path], due: list[Span]) -> str | None:
 def _realisations(folder: Path, info: dict[str, Any]) -> list[int]:
     sweep = info["scenario"].get("sweep", {})
     count = info["scenario"].get("run", {}).get("realisations")
-    if isinstance(count, int) and not {"run", "run.realisations"} & sweep.keys():
+    if isinstance(count, int) and not {"run", "run.realisations"} & set(swept_settings(sweep)):
         return [count] * math.prod(map(len, sweep.values()))  # without validating every point
     return [point.run.realisations for _, point in stored_scenario(folder, info).points()]

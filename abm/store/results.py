@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from abm.errors import InputError, suggestion
 from abm.scenario import Scenario
+from abm.scenario.cases import swept_settings
 from abm.store.coverage import faults
 from abm.store.info import (
     ENSEMBLES,
@@ -132,7 +133,7 @@ class Results:
     def _frame(self, rows: pa.Table) -> "pd.DataFrame":
         """The rows, marked as `sampled` or not: bins do not show whether agents stand for many."""
         frame, settings = rows.to_pandas(), self.info["scenario"]
-        if not {"run", "run.agents", "run.method"} & set(settings.get("sweep", ())):
+        if not {"run", "run.agents", "run.method"} & set(swept_settings(settings.get("sweep", {}))):
             agents = settings.get("run", {}).get("agents")
             frame.attrs["sampled"] = bool(agents) and self.source == "tau-leap"
         return frame

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from abm.scenario import Scenario
+from abm.scenario.cases import label_at
 from abm.tables import TABLES
 
 _TAKEN = {column for dtype in TABLES.values() for column in dtype.names or ()}
@@ -19,7 +20,8 @@ def points_table(scenario: Scenario) -> pa.Table:
     grid = list(itertools.product(*scenario.sweep.values()))
     columns = {"point": pa.array(range(len(grid)), pa.int64())}
     for key, values in zip(scenario.sweep, zip(*grid, strict=True), strict=True):
-        columns[f"sweep.{key}" if key in _TAKEN else key] = _column(values)
+        labels = [label_at(key, value) for value in values]
+        columns[f"sweep.{key}" if key in _TAKEN else key] = _column(labels)
     return pa.table(columns)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.scenario import Scenario
+from abm.scenario.cases import CASE
 from abm.scenario.running import Units
 from analysis.plots import style
 from analysis.statistics.sources import chosen_species
@@ -41,7 +42,7 @@ def label_of(value: str, units: Units | None) -> str:
 def swept_keys(table: pd.DataFrame) -> list[str]:
     """The swept settings that vary in a table, or else its `point` if that does."""
     sections = set(Scenario.model_fields) - {"species", "cohort", *QUANTITIES}
-    keys = [key for key in table if "." in key or key in sections]
+    keys = [key for key in table if "." in key or key in sections or key == CASE]
     for choice in (keys, ["point"] * ("point" in table)):
         if varying := [key for key in choice if table[key].nunique(dropna=False) > 1]:
             return varying
@@ -68,4 +69,4 @@ def lines(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, Any, 
 
 def _said(key: str, value: Any) -> str:
     shown = f"{value:g}" if isinstance(value, float) else str(value)
-    return shown if key == "species" else f"{'.'.join(key.split('.')[-2:])} = {shown}"
+    return shown if key in ("species", CASE) else f"{'.'.join(key.split('.')[-2:])} = {shown}"

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 from abm.arrays import Floats
 from abm.errors import InputError
 from abm.scenario import Scenario
+from abm.scenario.cases import swept_settings
 from abm.store.sweeps import points_table
 from analysis.statistics.equilibria import Equilibria
 from analysis.statistics.series import Names
@@ -24,7 +25,7 @@ def of_scenario(
     scenario: Scenario, species: Names, gear: str | None, efforts: Any, solver: str
 ) -> YieldCurve:
     """A curve for each point of the scenario's sweep. See `yield_curve`."""
-    if swept := [key for key in scenario.sweep if key.endswith(".effort")]:
+    if swept := [key for key in swept_settings(scenario.sweep) if key.endswith(".effort")]:
         raise InputError(
             f"The scenario sweeps {swept[0]}. Give the folder of its run, or remove that from the "
             "sweep and give its values as efforts."
