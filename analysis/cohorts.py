@@ -5,9 +5,18 @@ realisations, and errors are taken across them. A single realisation's errors ar
 organisms, and leave out what they have in common. With `run.agents` it has none.
 """
 
+from analysis.statistics.cohorts.fitness import offspring_by_trait, selection_gradient
 from analysis.statistics.cohorts.growth import size_at_age
 from analysis.statistics.cohorts.life_history import lifetime_offspring, mass_ratios
 from analysis.statistics.cohorts.maturity import age_at_maturity
 from analysis.statistics.cohorts.mortality import survival
 
-__all__ = ["age_at_maturity", "lifetime_offspring", "mass_ratios", "size_at_age", "survival"]
+__all__ = [
+    "age_at_maturity",
+    "lifetime_offspring",
+    "mass_ratios",
+    "offspring_by_trait",
+    "selection_gradient",
+    "size_at_age",
+    "survival",
+]

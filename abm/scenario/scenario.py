@@ -82,7 +82,7 @@ class Scenario(Sections):
             return
         shared: dict[str, Any] = self._given() | {"sweep": {}}
         for values in itertools.product(*self.sweep.values()):
-            point, changes = {}, {}
+            point, changes = {}, dict[str, Any]()
             for key, value in zip(self.sweep, values, strict=True):
                 point[key] = label_at(key, value)
                 changes |= changes_at(key, value)

@@ -2,6 +2,7 @@
 
 from analysis.plots.chances import recovery, risk
 from analysis.plots.environment import forcing, resource_spectra, resource_totals
+from analysis.plots.evolution import evolution, offspring_by_trait, selection
 from analysis.plots.fluctuations import distance, variances
 from analysis.plots.food_web import diet, mortality
 from analysis.plots.physiology import feeding_level, growth_curves
@@ -21,16 +22,19 @@ __all__ = [
     "contrast",
     "diet",
     "distance",
+    "evolution",
     "feeding_level",
     "forcing",
     "growth_curves",
     "heat_map",
     "indicator",
     "mortality",
+    "offspring_by_trait",
     "recovery",
     "resource_spectra",
     "resource_totals",
     "risk",
+    "selection",
     "species_spectra",
     "species_totals",
     "spectrum",

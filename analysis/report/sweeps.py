@@ -15,7 +15,7 @@ from abm.store.info import ENSEMBLES
 from analysis.plots.chances import against_sweep
 from analysis.plots.stocks import WIDE
 from analysis.plots.tables import label_of, lines
-from analysis.report import verdicts
+from analysis.report import evolution, verdicts
 from analysis.report.page import Page, new_figure, share_legend
 from analysis.report.subject import Subject, compared
 from analysis.statistics.comparison.agreement import LEVEL
@@ -65,6 +65,7 @@ def sweep(
             page.note("Not settled by the end", [why], "caution")
         _plots(page, results, pd.concat(means, ignore_index=True), solvers)
         _extinction(page, results)
+        evolution.across_sweep(page, results)
     page.heading("Verdicts")
     page.table(
         pd.DataFrame(rows).drop(columns=["solver"] * (len(solvers) == 1), errors="ignore"),

@@ -11,7 +11,7 @@ from abm.store import Results
 from abm.store.info import describe_stopped
 from analysis.reference.course import DETERMINISTIC, check_solver
 from analysis.reference.solving import is_random
-from analysis.report import environment, life_history, sections, stocks, verdicts
+from analysis.report import environment, evolution, life_history, sections, stocks, verdicts
 from analysis.report.page import Page
 from analysis.report.subject import Subject, compared
 from analysis.report.sweeps import sweep
@@ -28,6 +28,7 @@ _SECTIONS = (
     sections.risk,
     environment.forcing,
     stocks.species,
+    evolution.traits,
     stocks.spawning_biomass,
     stocks.fishing,
     stocks.deaths,

@@ -11,7 +11,7 @@ import typer
 from typer import Option
 
 from abm.errors import InputError
-from experiments.cli import running, scenarios, showing, tables
+from experiments.cli import evolution, running, scenarios, showing, tables
 from experiments.cli.messages import (
     FAILED,
     INTERRUPTED,
@@ -35,6 +35,7 @@ for command in (
     *(scenarios.calibrate, scenarios.new, scenarios.presets),
     *(tables.indicators, tables.diet, tables.mortality),
     *(tables.risk, tables.recovery, tables.contrast, tables.yield_curve),
+    *(evolution.evolution, evolution.selection),
     *(showing.demo, showing.view, showing.reproduce),
 ):
     app.command()(command)

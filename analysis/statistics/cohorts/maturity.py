@@ -42,7 +42,7 @@ def age_at_maturity(results: Folder) -> pd.DataFrame:
 
 def _sums(pool: Pool) -> Iterator[pd.DataFrame]:
     usual = {one.name: one.maturity_weight or np.nan for one in pool.scenario.all_species()}
-    columns = ("weight", "birth_time", "other", "amount", "multiplicity")
+    columns = ("weight", "maturity_weight", "birth_time", "other", "amount", "multiplicity")
     for rows in pool.events(["tagged", "matured", "split"], *columns, whole=True):
         if rows.empty:
             continue
@@ -51,10 +51,11 @@ def _sums(pool: Pool) -> Iterator[pd.DataFrame]:
             for event in ("tagged", "matured", "split")
         )
         last = _last_records(pool, rows["realisation"].min(), rows["realisation"].max())
-        # With [traits] each has its own, which only a record shows. Otherwise it is known to lie
-        # above any weight from which the organism crossed it.
+        # Release 0.1.0 did not log each one's own, which only a record then shows. Otherwise it is
+        # known to lie above any weight from which the organism crossed it.
         below = crossings["weight"].groupby(level=_AGENT).max().reindex(tagged.index)
-        own = last["maturity_weight"].reindex(tagged.index).fillna(tagged["species"].map(usual))
+        own = tagged["maturity_weight"].fillna(last["maturity_weight"].reindex(tagged.index))
+        own = own.fillna(tagged["species"].map(usual))
         already = (tagged["weight"] >= own) & ~(tagged["weight"] <= below)
 
         first = crossings[~crossings.index.duplicated()]

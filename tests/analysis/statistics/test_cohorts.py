@@ -23,7 +23,8 @@ AGENTS = {"method": "tau-leap", "agents": 100}
 
 
 def events(event, among=slice(None), **columns):
-    columns = {"amount": 1, "multiplicity": 1, "event": event, **WHO, **columns}
+    usual = {"amount": 1, "multiplicity": 1, "maturity_weight": np.nan}
+    columns = {**usual, "event": event, **WHO, **columns}
     return rows("events", **{k: np.broadcast_to(v, N)[among] for k, v in columns.items()})
 
 
