@@ -1,7 +1,7 @@
 """The factors that a model's changes of settings put on the rates, as series of `forcing`."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Steered:
         if what not in self._histories:
             self._histories[what] = _begun(environment, what)
         _, field, places, factors = self._histories[what]
-        now = environment.efforts if what == EFFORT else getattr(environment.scales, field)
+        now: Any = environment.efforts if what == EFFORT else getattr(environment.scales, field)
         factors[time] = np.take(now, places)
 
     def series(self) -> dict[str, Records]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from abm.scenario import Scenario
 
-TABLE_NAMES = ("totals", "spectra", "individuals", "cohorts", "events", "forcing", "traits")
+TABLE_NAMES = ("totals", "spectra", "individuals", "cohorts", "events")
 EVERY_TABLE = {"output.individuals": True, "cohort": [{"name": "a/b", "time": 0, "events": True}]}
 
 
@@ -61,7 +61,8 @@ def changing_sea(changes=None):
 
 def read_tables(folder):
     """Every table in the folder, as pandas reads it."""
-    return {n: pd.read_parquet(folder / n) for n in TABLE_NAMES if (folder / n).exists()}
+    names = (*TABLE_NAMES, "forcing", "traits")
+    return {name: pd.read_parquet(folder / name) for name in names if (folder / name).exists()}
 
 
 def assert_same_tables(folder, expected):

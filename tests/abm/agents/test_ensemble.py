@@ -128,13 +128,6 @@ def test_reporters_become_tables_that_agree_with_the_engines():
     assert list(luck) == one.datacollector.model_vars["luck"]
 
 
-def test_worker_processes_give_the_same_tables(request):
-    here = run(THREE, model=Fishery, workers=1)
-    outputs = request.getfixturevalue("child_outputs")
-    assert_same(run(THREE, model=Fishery, workers=2), here)
-    assert outputs
-
-
 class Stock(enum.Enum):
     LOW, HIGH = 1, 2
 
@@ -266,12 +259,23 @@ def test_an_exception_that_cannot_be_pickled_keeps_its_name_and_its_cause():
     assert repr(arrived.__cause__) == "KeyError('Cod')"
 
 
-def test_an_exception_in_a_worker_process_shows_the_users_line(tmp_path, child_outputs):
+def test_a_worker_process_gives_the_same_rows_and_then_the_users_line(tmp_path, request):
+    class Failing(Fishery):
+        def __init__(self, scenario, realisation):
+            super().__init__(scenario)
+            if realisation == 4:
+                raise NoFishError("no fish")
+
+    here = run(pond({"run.realisations": 4}), model=Fishery, workers=1)
+    outputs = request.getfixturevalue("child_outputs")
     with pytest.raises(NoFishError, match="no fish") as raised:
-        run(pond(), tmp_path, model=failing(4, NoFishError), workers=2)
-    assert child_outputs[0].failure
-    assert 'raise error("no fish")' in "".join(traceback.format_exception(raised.value))
-    assert 3 in set(Results(tmp_path).totals["realisation"])
+        run(pond(), tmp_path, model=Failing, workers=2)
+    assert outputs[0].failure and outputs[0].span.start.realisation == 3
+    assert 'raise NoFishError("no fish")' in "".join(traceback.format_exception(raised.value))
+    there, third = Results(tmp_path), [("realisation", "==", 3)]
+    assert there.tables == here.tables
+    for name in here.tables:
+        assert there.table(name, filters=third).equals(here.table(name, filters=third)), name
 
 
 def test_a_model_that_fails_at_once_leaves_old_results_whole(tmp_path):
