@@ -12,7 +12,7 @@ from scipy import stats
 
 from abm.store import Results
 from abm.store.info import ENSEMBLES
-from analysis.plots.chances import against_sweep
+from analysis.plots.chances import against_sweep, risk
 from analysis.plots.stocks import WIDE
 from analysis.plots.tables import label_of, lines
 from analysis.report import evolution, verdicts
@@ -188,8 +188,7 @@ def _extinction(page: Page, results: Results) -> None:
         return
     table = table[table.groupby("species")["extinct"].transform("any")]
     figure, (ax,) = new_figure()
-    against_sweep(table, ["probability", "low", "high"], "probability of extinction", ax)
-    ax.set_ylim(-0.02, 1.02)
+    risk(table, ax=ax)
     caption = "The chance of dying out by the end of the run, with its 95% interval."
     if unresolved := list(table.loc[~table["resolved"].astype(bool), "species"].unique()):
         caption += f" run.agents did not resolve {listed(unresolved)}, whose risk may not be real."

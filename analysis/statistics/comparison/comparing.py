@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import poch
 
 from abm.arrays import Floats
 from abm.biology.parameters import biology_of
@@ -22,13 +21,14 @@ from analysis.reference.grid import Grid
 from analysis.reference.noise import DRIFT, linear_noise
 from analysis.reference.solving import Solution, solve
 from analysis.statistics.comparison.agreement import FEWEST_REALISATIONS, MOST_LANGEVIN
-from analysis.statistics.comparison.arrays import BIOMASS, COUNT, realisations
+from analysis.statistics.comparison.arrays import COUNT, realisations
+from analysis.statistics.comparison.distance import distances, divergence, in_words
 from analysis.statistics.comparison.means import ALLOWANCE, TOLERANCE, Averages, MeansTest, Sample
 from analysis.statistics.comparison.variances import judge_variances
-from analysis.statistics.comparison.verdict import Verdict, listed, percent, too_few
+from analysis.statistics.comparison.verdict import Verdict, listed, too_few
 from analysis.statistics.sources import Folder, is_sampled, last_times, one_point, opened
 from analysis.statistics.summary import summarise
-from analysis.statistics.units import Units, moment
+from analysis.statistics.units import moment
 
 MOST_WORK = 4e6  # for linear noise, in linearisations × cells², which is a matter of seconds
 MOST_KEPT = 30_000_000  # of its covariances
@@ -107,8 +107,8 @@ def compare(
         notes += (_paths_note(len(reached), int(paths)),)
         solved = reached = reached[: int(paths)]
     elif solver == "langevin":
-        size = min(max(scenario.run.realisations, FEWEST_REALISATIONS), MOST_LANGEVIN)
-        solved = list(range(size))
+        wanted = max(scenario.run.realisations, FEWEST_REALISATIONS)
+        solved = list(range(min(wanted, MOST_LANGEVIN)))
     logging.getLogger("jumpgrowth").info("Solving with %s.", solver)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -166,9 +166,9 @@ def compare(
         theory_mean=theory.mean[..., COUNT].ravel(),
         theory_variance=expected.ravel(),
     )
-    distance = _distance(times, test, theory)
-    size = _size(test, theory, distance)
-    size += _divergence(distance, scenario.units) if means.differs else ""
+    distance = distances(times, test, theory)
+    size = in_words(test, theory, distance)
+    size += divergence(distance, scenario.units) if means.differs else ""
     return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
 
 
@@ -265,49 +265,3 @@ def _linear_noise(scenario: Scenario, times: Floats, mean: Floats, insist: bool)
     variance = np.full(mean.shape[:3], np.nan)
     variance[:records] = found.to_numpy().reshape(variance[:records].shape)
     return variance
-
-
-def _distance(times: Floats, test: MeansTest, theory: Sample) -> pd.DataFrame:
-    sample = test.sample
-    found, expected = sample.mean[..., BIOMASS], theory.mean[..., BIOMASS]
-    total = np.maximum(found.sum(axis=(1, 2)), expected.sum(axis=(1, 2)))
-    # A solver's count never quite reaches 0, which is no difference from an extinct ensemble.
-    organisms = np.maximum(sample.mean, theory.mean)[..., COUNT].sum(axis=(1, 2))
-    total[organisms * sample.size < 1] = np.nan
-    apart = np.abs(found - expected).sum(axis=(1, 2))
-    # The mean size of a normal error, given that a few realisations understate its deviation.
-    half = max(sample.size - 1, 1) / 2
-    noise = test.bin_error[..., BIOMASS].sum(axis=(1, 2)) * np.sqrt(2 / np.pi * half)
-    noise /= poch(half, 0.5)
-    return pd.DataFrame({"time": times, "distance": apart / total, "noise": noise / total})
-
-
-def _divergence(distance: pd.DataFrame, units: Units) -> str:
-    """When the spectra part for good, which may be well before a test can be sure of it."""
-    apart = (distance["distance"] > 2 * distance["noise"]).to_numpy()
-    lasting = distance["time"][np.logical_and.accumulate(apart[::-1])[::-1]]
-    if len(lasting) < 2:
-        return ""
-    return f" They are over twice that far apart from {moment(lasting.iloc[0], units)} on."
-
-
-def _size(test: MeansTest, theory: Sample, distance: pd.DataFrame) -> str:
-    """How large the differences are, in words."""
-    sample, gaps = test.sample, []
-    for quantity, name in ((COUNT, "count"), (BIOMASS, "biomass")):
-        whole = sample.averages.whole + quantity
-        if (expected := theory.moments.mean[whole]) > 0:
-            gap = percent(sample.moments.mean[whole] / expected - 1, "+")
-            error = percent(test.error[whole] / expected)
-            gaps.append(f"{name} {gap}" + f" ± {error}" * (sample.size > 1))
-    if distance["distance"].isna().all():
-        return "Neither has any organisms."
-    worst = distance.loc[distance["distance"].idxmax()]
-    text = f"Totals over the run, relative to the solver's: {', '.join(gaps)}. " * bool(gaps)
-    text += (
-        f"The spectra are {percent(distance['distance'].mean())} apart on average, and at most "
-        f"{percent(worst['distance'])} ({moment(worst['time'], sample.averages.units)})"
-    )
-    if sample.size > 1:
-        text += f"; sampling alone would give about {percent(distance['noise'].mean())}"
-    return text + "."
