@@ -13,7 +13,7 @@ MOST_FORCINGS = 12  # that are drawn
 
 def forcing(page: Page, subject: Subject, level: int) -> None:
     results = subject.results
-    if not results.scenario.all_series() or not has_table(results, "forcing"):
+    if not has_table(results, "forcing"):
         return
     first = subject.ends.index[subject.ends >= subject.times[-1]][:MOST_PATHS]
     table = results.table("forcing", filters=[("realisation", "in", first.tolist())])

@@ -16,14 +16,11 @@ def feeding_and_growth(page: Page, subject: Subject, level: int) -> None:
     scenario, time = subject.results.scenario, subject.times[-1]
     everyone = scenario.all_species()
     sated = any(scenario.setting(one, "max_intake") for one in everyone)
-    if subject.results.model or not scenario.predation or not (sated or scenario.maturation):
+    if not scenario.predation or not (sated or scenario.maturation):
         return
+    subject.check_rules()
+    found = rates(subject.results, time=time)
     page.heading("Feeding and growth", level)
-    try:
-        found = rates(subject.results, time=time)
-    except InputError as error:
-        page.paragraph(f"The rates could not be worked out: {error}")
-        return
     figure, axes = new_figure(1 + sated, height=4)
     if sated:
         plots.feeding_level(found, units=subject.units, ax=axes[0])

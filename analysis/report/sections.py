@@ -12,9 +12,11 @@ from abm.errors import InputError
 from abm.store.info import ENSEMBLES
 from analysis import plots
 from analysis.plots.style import plain_ticks, title
+from analysis.reference.conditions import noisy_series
 from analysis.reference.course import DETERMINISTIC
 from analysis.report.page import Page, new_figure, share_legend
 from analysis.report.subject import Subject
+from analysis.statistics.comparison.comparing import MOST_PATHS
 from analysis.statistics.comparison.verdict import percent
 from analysis.statistics.extinction import extinction
 from analysis.statistics.scatter import split_scatter
@@ -151,30 +153,41 @@ def variances(page: Page, subject: Subject, level: int) -> None:
 
 
 def scatter(page: Page, subject: Subject, level: int) -> None:
-    results = subject.results
-    if not is_sampled(results):
+    results, size = subject.results, len(subject.ends)
+    sampled, noisy = is_sampled(results), bool(noisy_series(results.scenario)) and size > 1
+    if not (sampled or noisy):
         return
-    page.heading("Demographic and sampling scatter", level)
-    page.paragraph(
-        "An agent may stand for many organisms. Where the budget resolves a species, its scatter "
-        "is real. Elsewhere the demographic part is the Poisson scale of the true numbers, which "
-        "clutches and feedback can raise a few times. The rest is sampling: it shrinks with more "
-        "run.agents, and says nothing about risk in the sea."
-        + " It cannot be measured from one realisation."
-        * (len(subject.ends) < 2)
-    )
+    if noisy and size > MOST_PATHS:
+        raise InputError(
+            f"It takes {size:,} solutions, one for each path: call analysis.split_scatter."
+        )
     table = split_scatter(results)
+    page.heading("Sources of scatter", level)
+    if noisy:
+        page.paragraph(
+            "The environmental part is the jump-growth solver's scatter over the same paths of "
+            "the noise. Unlike the demographic part, it does not shrink in a larger sea."
+        )
+    if sampled:
+        page.paragraph(
+            "An agent may stand for many organisms. Where the budget resolves a species, its "
+            "scatter is real. Elsewhere the demographic part is the Poisson scale of the true "
+            "numbers, which clutches and feedback can raise a few times. The rest is sampling: it "
+            "shrinks with more run.agents, and says nothing about risk in the sea."
+            + " It cannot be measured from one realisation."
+            * (size < 2)
+        )
     late = table[table["time"].between(subject.times[-1] / 2, subject.times[-1])]
-    grouped = late.groupby("species", sort=False)
-    shown = grouped[["organisms", "agents"]].mean().round()
-    for part in ("scatter", "demographic", "sampling"):
+    shown = late.groupby("species", sort=False)[["organisms", *["agents"] * sampled]].mean().round()
+    for part in ("scatter", *["environmental"] * noisy, "demographic", *["sampling"] * sampled):
         typical = np.sqrt((late[part] ** 2).groupby(late["species"]).mean())
         shown[part] = typical.map(percent)
-    known = results.resolution.set_index("species")
-    shown["scatter is real"] = known["resolved"].map({True: "yes", False: "no"})
-    shown["run.agents to make it so"] = known["agents_needed"]
+    if sampled:
+        known = results.resolution.set_index("species")
+        shown["scatter is real"] = known["resolved"].map({True: "yes", False: "no"})
+        shown["run.agents to make it so"] = known["agents_needed"]
     page.table(
         shown.reset_index(),
         "The standard deviation of biomass across realisations, as a share of its mean, over the "
-        "second half of the run.",
+        "second half of the run. The squares of the parts add up.",
     )

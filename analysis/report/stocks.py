@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from abm.errors import InputError
 from analysis import plots
 from analysis.report.page import Page, new_figure, panels, share_legend
 from analysis.report.subject import Subject
@@ -108,17 +107,11 @@ def _food_web(
     captions: tuple[str, str],
 ) -> None:
     results, time = subject.results, subject.times[-1]
-    if results.model:  # the rates follow from the scenario, whose rules that may have changed
-        return
+    subject.check_rules()
     names = [one.name for one in results.scenario.all_species()]
     several = len(names) > 1
-    try:
-        by_size = statistic(results, time=time)
-        whole = statistic(results, time=time, by_size=False) if several else None
-    except InputError as error:
-        page.heading(heading, level)
-        page.paragraph(f"It could not be worked out: {error}")
-        return
+    by_size = statistic(results, time=time)
+    whole = statistic(results, time=time, by_size=False) if several else None
     if by_size.empty:
         return
     page.heading(heading, level)

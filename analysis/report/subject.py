@@ -68,6 +68,11 @@ class Subject:
     def starts_steady(self) -> bool:
         return any(entry.steady for entry in self.results.scenario.initial)
 
+    def check_rules(self) -> None:
+        """Refuse to work out rates from a scenario whose rules a Mesa model may have changed."""
+        if self.results.model:
+            raise InputError(f"{self.results.model} may have changed the scenario's rates.")
+
     def shade_spin_up(self, ax: Axes) -> None:
         """Mark the spin-up on a plot against time."""
         if self.shading and ax.has_data():

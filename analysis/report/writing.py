@@ -1,12 +1,14 @@
 """Putting the page together."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import tomli_w
 
+from abm.errors import InputError
 from abm.store import Results
 from abm.store.info import describe_stopped
 from analysis.reference.course import DETERMINISTIC, check_solver
@@ -86,15 +88,30 @@ def _draw(page: Page, subject: Subject, level: int) -> None:
     tolerances = [one.means.tolerance for one in subject.comparisons if one.means.tolerance]
     if level == 1 and tolerances:
         verdicts.method(page, tolerances[0])
+    refused: dict[str, tuple[list[str], str]] = {}
     for section in _SECTIONS if len(subject.times) else ():
-        # Whoever reads the page has not seen the terminal.
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            section(page, subject, level)
-        for text in dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning):
-            page.paragraph(text, faint=True)
-        for other in (w for w in caught if w.category is not UserWarning):
-            warnings.warn(other.message, stacklevel=2)
+        try:
+            with _warnings_on(page):
+                section(page, subject, level)
+        except InputError as error:
+            cause = str(error).partition(",")[0]  # one cause is given once
+            refused.setdefault(cause, ([], str(error)))[0].append(section.__name__)
+    if refused:
+        page.heading("Not shown", level)
+    for names, why in refused.values():
+        page.paragraph(f"{', '.join(names).replace('_', ' ').capitalize()}. {why}")
+
+
+@contextmanager
+def _warnings_on(page: Page) -> Iterator[None]:
+    """Whoever reads the page has not seen the terminal."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for text in dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning):
+        page.paragraph(text, faint=True)
+    for other in (one for one in caught if one.category is not UserWarning):
+        warnings.warn(other.message, stacklevel=2)
 
 
 def _units(results: Results) -> str:

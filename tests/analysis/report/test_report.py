@@ -188,16 +188,17 @@ def test_a_spin_up_is_flagged_and_shaded(tmp_path, monkeypatch):
 class Culled(SizeSpectrumModel):
     def step(self):
         super().step()
-        next(iter(self.agents)).remove()
+        self.scale("death.rate", 1 + self.steps)
 
 
 def test_a_model_of_ones_own_gets_no_verdict_and_no_rates(tmp_path, monkeypatch):
-    only(monkeypatch, "deaths")
+    only(monkeypatch, "deaths", "forcing")
     scenario = scenario_of(8, death={"rate": 0.01})
     report = write_report(run(scenario, tmp_path / "out", model=Culled, workers=1))
     assert "Means: no verdict" in report.summary
     assert "Culled, whose rules no solver knows" in page_of(report)
-    assert "Mortality" not in page_of(report)
+    assert re.search("Deaths. [^<]*Culled may have changed", page_of(report))
+    assert "model: death" in drawn_text(page_of(report))
 
 
 def test_a_scenario_that_the_solvers_refuse_still_gets_its_report(tmp_path):
@@ -206,6 +207,22 @@ def test_a_scenario_that_the_solvers_refuse_still_gets_its_report(tmp_path):
     html = page_of(write_report(results))
     assert re.search("No verdict</strong><p>[^<]*trait.frail.rates", html)
     assert "90% of realisations" in drawn_text(html)
+    assert html.count("Organisms of one weight differ by the trait frail") == 1
+
+
+def test_a_noisy_runs_scatter_is_split(tmp_path, monkeypatch):
+    only(monkeypatch, "scatter")
+    noise = {"sd": 0.6, "correlation_time": 0, "step": 0.5}
+    scenario = scenario_of(
+        4,
+        death={"rate": 1},
+        initial={"weights": [1, 2], "count": 20000},
+        forcing={"setting": "death.rate", "noise": noise},
+    )
+    html = page_of(write_report(run(scenario, tmp_path / "out", workers=1), []))
+    whole, environmental, demographic = map(float, re.findall(r"<td>([\d.]+)%<", html))
+    assert environmental == approx(whole, rel=0.15)
+    assert demographic < 2  # binomial survivors have about 0.8%
 
 
 def test_a_cohort_tagged_by_trait_does_not_cost_the_verdict(tmp_path, monkeypatch):
