@@ -188,7 +188,7 @@ def test_a_spin_up_is_flagged_and_shaded(tmp_path, monkeypatch):
 class Culled(SizeSpectrumModel):
     def step(self):
         super().step()
-        self.scale("death.rate", 1 + self.steps)
+        self.scale({"death.rate": 2})
 
 
 def test_a_model_of_ones_own_gets_no_verdict_and_no_rates(tmp_path, monkeypatch):
