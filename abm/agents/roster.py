@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -177,7 +178,14 @@ class Roster:
         plan, names = self._simulation.plan, self.species_names
         if maturity is not None and plan.scenario.traits:
             maturity = _within(MATURITY, maturity, *plan.scenario.traits.maturity_weights)
-            return int(trait_class(plan.biology, np.array(maturity))), maturity
+            which = int(trait_class(plan.biology, np.array(maturity)))
+            if species not in (None, names[which]):
+                warnings.warn(
+                    f"species={species!r} has no effect: a maturity_weight of {maturity:g} is of "
+                    f"the class {names[which]}.",
+                    stacklevel=4,
+                )
+            return which, maturity
         if species is None and len(names) > 1:
             raise InputError(f"Say which species the organism is: one of {', '.join(names)}.")
         which = 0 if species is None else self._place_of(species)

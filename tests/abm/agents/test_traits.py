@@ -103,6 +103,17 @@ def test_offspring_inherit_what_was_set():
     assert set(fish[fish.birth_time > 0].boldness) == {1.75}
 
 
+def test_under_a_continuous_trait_the_maturity_weight_decides_the_class():
+    traits = {"maturity_weights": [1, 16], "classes": 2}
+    model = SizeSpectrumModel(scenario_of(traits=traits, trait=FRAIL, death={"rate": 1}))
+    with pytest.warns(UserWarning, match=r"species='w\*=2' has no effect"):
+        fish = Organism(model, 3.0, "w*=2", 9)
+    fish.maturity_weight = 5
+    assert (fish.species, model.organisms("w*=8").maturity_weight.tolist()) == ("w*=8", [5])
+    with pytest.raises(InputError, match="from 4 to 16, not 3"):
+        fish.maturity_weight = 3
+
+
 def test_one_that_has_gone_has_no_traits_but_keeps_its_maturity_weight():
     model = SizeSpectrumModel(two_species())
     fish, selection = model.agents[0], model.organisms()[:2]
