@@ -58,6 +58,7 @@ class Stepper:
         self.step = 1e-4 * scenario.run.duration
         self.steps = 0
         self.last: Flow | None = None  # at the last stage, which is near the end of the step
+        self._factors = equation.factors  # of the last step
         self._judged = equation.free.copy()  # cell by cell: of a store, only the sum matters
         self._judged[equation.stores.rows] = False
         _keep_freed_memory()
@@ -88,7 +89,7 @@ class Stepper:
                 state = without_negatives(self.equation, state, self.ledger)
                 if watch:
                     watch((self.state + state) / 2, step)
-                self.state, flow = state, None
+                self.state, self._factors, flow = state, self.equation.factors, None
                 self.time = until if step == remaining else self.time + step
                 self.steps += 1
         raise InputError(
@@ -119,9 +120,12 @@ class Stepper:
         self.last = flow
         booked += stiff.ledger(method.gamma * step * implicit)
         state = start + step * (method.weights @ flat).reshape(start.shape)
-        norm = self._error(
-            state, step * ((method.weights - method.embedded) @ flat).reshape(start.shape)
-        )
+        estimate = step * ((method.weights - method.embedded) @ flat).reshape(start.shape)
+        if equation.factors is not self._factors:
+            # After a change, fast plankton jumps to its new balance. The step lands there, but the
+            # embedded one does not, so the estimate is filtered as a stiff cell's change is.
+            estimate[equation.food] /= 1 + method.gamma * step * pace[equation.food]
+        norm = self._error(state, estimate)
         return state, step * booked, norm if np.isfinite(norm + booked.sum()) else np.inf
 
     def _stiff(self, flow: Flow) -> NDArray[np.bool_]:
