@@ -89,7 +89,7 @@ def tables(
         "totals": totals.ravel(),
         "spectra": spectra(community, times, states[:, :count], realisation),
         "resources": community.resources.rows(times, states[:, equation.food], realisation),
-        "traits": _traits(community, counts, ledgers, realisation),
+        "traits": traits(community, times, counts, ledgers, realisation),
     }
     if equation.tracers:
         tagged = states[:, equation.tagged] * volume
@@ -105,7 +105,9 @@ def tables(
     return found
 
 
-def _traits(community: Community, counts: Floats, ledgers: Floats, realisation: int) -> Records:
+def traits(
+    community: Community, times: Floats, counts: Floats, ledgers: Floats, realisation: int = 0
+) -> Records:
     """The table `traits`. Within a class, maturity weights are spread as the founders' are."""
     scenario, species = community.scenario, community.biology.species[:-1]
     if not (scenario.traits and scenario.trait_names()):
@@ -119,7 +121,7 @@ def _traits(community: Community, counts: Floats, ledgers: Floats, realisation: 
     def mean(values: Floats) -> Floats:
         return rule.integral(density * values) / rule.integral(density)
 
-    rows = _rows(TABLES["traits"], counts.shape[:2], scenario.run.record_times(), realisation)
+    rows = _rows(TABLES["traits"], counts.shape[:2], times, realisation)
     rows["species"], rows["count"] = np.arange(len(species)), counts.sum(axis=2)
     alive = np.where(rows["count"] > 0, 1.0, np.nan)
     for prefix, values in (("", np.exp(rule.x)), ("log_", rule.x), ("genetic_", rule.x)):

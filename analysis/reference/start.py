@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import json
 import logging
 import warnings
@@ -47,14 +48,16 @@ def _settled(linear: Linearised) -> Floats:
     guessed = equation.totals(equation.start())[:count, MASS].sum()
     if words := what_is_held(scenario, 0.0):
         logging.getLogger("jumpgrowth").info("The steady start is for a world with %s.", words)
-    for runs in SEARCHES:
+    # Classes that only mutation keeps up may be as rare as they like.
+    lacks = np.any if equation.community.mutation is None else np.all
+    for quick, runs in itertools.product((True, False), SEARCHES):
         with contextlib.suppress(InputError):
-            state = settle(linear, 0.0, runs * scenario.run.duration)
+            state = settle(linear, 0.0, runs * scenario.run.duration, quick)
         if state is not None:
             biomass = equation.totals(state)[:count, MASS]
             gone = biomass <= TRACE * max(biomass.sum(), guessed)
             state[:count][gone] = 0
-            if not gone.any():
+            if not lacks(gone):
                 break
     if state is None:
         raise InputError(
@@ -62,8 +65,8 @@ def _settled(linear: Linearised) -> Floats:
             "none, as when a population grows without bound. Otherwise give [initial] a guess "
             "that is near it, and add steady = true to that."
         )
-    everyone = scenario.all_species()
-    if absent := [one.name for one, row in zip(everyone, state, strict=False) if row.sum() <= 0]:
+    if lacks(gone):
+        absent = [one.name for one, lost in zip(scenario.all_species(), gone, strict=True) if lost]
         warnings.warn(f"The steady start has no {', '.join(absent)}.", stacklevel=2)
     check_classes(scenario, state[:count].sum(axis=1))
     if linear.size > MOST_UNKNOWNS:

@@ -15,7 +15,6 @@ from analysis.reference import records
 from analysis.reference.conditions import steady_factors, warn_of_holding
 from analysis.reference.course import DETERMINISTIC, check_solver, equation_of, single
 from analysis.reference.eigenvalues import Values, rightmost
-from analysis.reference.equation import Equation
 from analysis.reference.linear import Linearised
 from analysis.reference.mutation import check_classes
 from analysis.reference.newton import newton
@@ -28,7 +27,8 @@ ROUGH_STEPS = 60  # in the length of the run
 class SteadyState:
     """A steady spectrum, and the eigenvalues of its Jacobian with the greatest real parts.
 
-    Of a complex pair, only the one with a positive imaginary part is listed.
+    Of a complex pair, only the one with a positive imaginary part is listed. `traits` has the
+    maturity weights of the living in each class of [traits], if they can evolve.
     """
 
     scenario: Scenario = field(repr=False)
@@ -38,6 +38,7 @@ class SteadyState:
     stable: bool
     _x: Floats = field(repr=False)
     _density: Floats = field(repr=False)
+    traits: pd.DataFrame = field(repr=False)
 
     def slope(self, low: float, high: float) -> float:
         """The least-squares slope of ln(density per log weight) on ln w, for low ≤ w < high.
@@ -77,7 +78,14 @@ def steady_state(
     rows = records.spectra(community, np.zeros(1), numbers[None])
     spectra = records.frame(community.scenario, rows).drop(columns=["realisation", "time"])
     density = (grid.to_common(numbers).sum(axis=0) / grid.widths)[cells]
-    return SteadyState(community.scenario, solver, spectra, values, stable, grid.x[cells], density)
+    counts, ledgers = numbers[None] * community.scenario.volume, equation.flow(state).ledger[None]
+    traits = records.frame(
+        community.scenario, records.traits(community, np.zeros(1), counts, ledgers)
+    )
+    traits = traits.loc[:, "species":"at_bounds"]
+    return SteadyState(
+        community.scenario, solver, spectra, values, stable, grid.x[cells], density, traits
+    )
 
 
 def stability(linear: Linearised, state: Floats, wanted: int) -> tuple[Values, bool]:
@@ -91,26 +99,23 @@ def stability(linear: Linearised, state: Floats, wanted: int) -> tuple[Values, b
     return values, bool(values[0].real < -1e-12 * np.abs(np.diag(matrix)).max())
 
 
-def steady_numbers(equation: Equation) -> Floats:
-    """The steady state of an equation without tracers, as [row, cell] in unit volume.
-
-    It finds no eigenvalues, and leaves the equation at the factors of the end of the run.
-    """
-    return np.maximum(settle(Linearised(equation)), 0)
-
-
 def free_directions(linear: Linearised, state: Floats) -> Floats:
     """A basis for the changes, relative to `typical`, that keep the nursery's count."""
     kept = linear.nursed * linear.typical(state)
     return null_space(kept[None]) if kept.any() else np.eye(linear.size)
 
 
-def settle(linear: Linearised, time: float | None = None, duration: float | None = None) -> Floats:
+def settle(
+    linear: Linearised,
+    time: float | None = None,
+    duration: float | None = None,
+    quick: bool = False,
+) -> Floats:
     """A steady state, in which a nearly empty cell may be a little below 0.
 
     The guesses are means over ever longer parts of the run, since a mean lies nearer than any one
     state to the steady state that waves go round. The factors are `steady_factors` at `time`, by
-    default the end.
+    default the end. A `quick` search takes only rough steps, and must keep every species.
     """
     equation = linear.equation
     scenario = equation.community.scenario
@@ -118,7 +123,7 @@ def settle(linear: Linearised, time: float | None = None, duration: float | None
     time = scenario.run.duration if time is None else time
     equation.force(steady_factors(equation.community.climate, time))
     ends, found = duration * np.array([1.0, 3.0, 9.0]), None
-    for means in (rough_means, _true_means):
+    for means in (rough_means,) if quick else (rough_means, _true_means):
         state = None
         for guess in means(linear, ends):
             state = newton(linear, guess, insist=means is _true_means)
@@ -126,9 +131,9 @@ def settle(linear: Linearised, time: float | None = None, duration: float | None
             # A state without some species is steady too, so it stands only if no better turns up.
             if state is not None and (state.sum(axis=1) >= 1e-3 * guess.sum(axis=1)).all():
                 return state
-        if state is not None:
+        if state is not None and not quick:
             return state
-    if found is not None:
+    if found is not None and not quick:
         return found
     raise InputError(
         f"Newton's method found no steady state for {equation.solver}, from the course up to time "

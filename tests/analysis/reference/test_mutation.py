@@ -147,10 +147,12 @@ def test_a_steady_state_balances_mutation_and_selection():
     changes = {"traits.classes": 5, "solver.spacing": 0.4, "run.duration": 60}
     scenario = evolving(changes | {"run.record_every": 60, "traits.mutation": 0.5})
     steady = steady_state(scenario)
-    found = steady.spectra.groupby("species", sort=False)["count"].sum().to_numpy()
+    found = steady.traits["count"].to_numpy()
     assert steady.stable
     assert found == approx(by_realisation(solve(scenario))[0, -1], rel=2e-3)
     assert found.min() > 1e-4 * found.sum()  # mutation keeps every class alive
+    start = by_realisation(solve(scenario.replace(initial="steady")))[0]
+    assert start == approx(np.array([found, found]), rel=2e-3)
 
 
 @pytest.mark.parametrize(

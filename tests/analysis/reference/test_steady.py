@@ -10,7 +10,7 @@ from analysis.reference.course import equation_of
 from analysis.reference.eigenvalues import rightmost
 from analysis.reference.equation import Equation
 from analysis.reference.linear import Linearised
-from analysis.reference.steady import steady_numbers
+from analysis.reference.steady import settle
 from analysis.reference.stepping import Stepper
 from tests.analysis.reference.scenarios import DETERMINISTIC, at_end, fishery, four_processes
 
@@ -73,7 +73,7 @@ def test_a_sea_settles_in_fewer_evaluations_than_half_a_jacobian(monkeypatch):
     equation, calls = equation_of(load_scenario("example-sea"), "jump-growth", traced=False), []
     flow = Equation.flow
     monkeypatch.setattr(Equation, "flow", lambda *given: calls.append(1) or flow(*given))
-    state = steady_numbers(equation)
+    state = settle(Linearised(equation))
     assert len(calls) < equation.free.sum() / 2
     change = equation.totals(np.abs(equation.flow(state).change))
     assert (change < 1e-5 * equation.totals(state)).all()
