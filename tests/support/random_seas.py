@@ -24,6 +24,7 @@ SIZED = {
     "whole": MODES["whole"] | {"volume": 200},
     "budget": MODES["budget"] | {"run.agents": 4000},
 }
+LEAP_BIAS = 0.02  # allowed to steps of the default accuracy, which is 0.05
 MEASURES = [
     *("count", "biomass", "ssb", "yield", "biomass_grown", "biomass_respired"),
     *(f"count_{cause}" for cause in ("born", "recruited", "eaten", "died", "starved")),

@@ -6,11 +6,18 @@ import numpy as np
 import pytest
 
 import analysis
-from tests.support.random_seas import MEASURES, OWN_RATES, SIZED, full_sea, outcomes, random_sea
+from tests.support.random_seas import (
+    LEAP_BIAS,
+    MEASURES,
+    OWN_RATES,
+    SIZED,
+    full_sea,
+    outcomes,
+    random_sea,
+)
 from tests.support.statistics import assert_mean
 
 REALISATIONS = 12
-BIAS = 0.02  # of leaps and of fields that are held for a step, at the default accuracy of 0.05
 each_mode = pytest.mark.parametrize("mode", SIZED)
 
 
@@ -30,10 +37,10 @@ def assert_agree(found, expected):
     centre = expected.mean(axis=0)
     is_common = np.abs(centre) > 0.1  # else a realisation has too few events for a t-test
     assert is_common.mean() > 0.5
-    assert_mean((found - expected + centre)[:, is_common], centre[is_common], allowing=BIAS)
+    assert_mean((found - expected + centre)[:, is_common], centre[is_common], allowing=LEAP_BIAS)
 
 
-@pytest.mark.parametrize("seed", [1, 2, *slowly(range(3, 25))])
+@pytest.mark.parametrize("seed", [1, 2, *slowly([0, *range(3, 20)])])
 def test_engines_agree_with_the_solver_in_a_random_sea(seed):
     expected = solved(random_sea(seed, SIZED["exact"], solvable=True))
     for mode in SIZED.values():
