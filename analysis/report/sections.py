@@ -189,5 +189,5 @@ def scatter(page: Page, subject: Subject, level: int) -> None:
     page.table(
         shown.reset_index(),
         "The standard deviation of biomass across realisations, as a share of its mean, over the "
-        "second half of the run. The squares of the parts add up.",
+        "second half of the run. The squares of the parts add up, within sampling error.",
     )
