@@ -25,7 +25,7 @@ def risk(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = N
     need(table, ["species", *(columns := ["probability", "low", "high"])])
     name = "chance of extinction"
     if "value" in table:
-        name = f"chance of {label_of(table['value'].iloc[0], None)} below the limit"
+        name = chance_label(table)
     if "time" in table:
         return _steps(table, "time", labelled("time", "time", units), f"{name} so far", ax)
     ax = against_sweep(table, columns, name, ax)
@@ -45,6 +45,11 @@ def recovery(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None
     return ax
 
 
+def chance_label(table: pd.DataFrame) -> str:
+    """What the `probability` in a table of risks is of."""
+    return f"P({label_of(table['value'].iloc[0], None)} < limit)"
+
+
 def against_sweep(table: pd.DataFrame, columns: Sequence[str], name: str, ax: Axes | None) -> Axes:
     """A column with its two bounds, against the first swept setting or else the species.
 
@@ -62,9 +67,10 @@ def against_sweep(table: pd.DataFrame, columns: Sequence[str], name: str, ax: Ax
     )
     found, entries = list(lines(table, others)), []
     gap = np.diff(np.unique(places)).min(initial=np.ptp(places.to_numpy()) or 1)
+    apart = gap * min(0.05, (0.12 if numeric else 0.4) / len(found))  # so that bars do not hide
     for k, (label, colour, rows) in enumerate(found):
         rows = rows.loc[places[rows.index].sort_values().index]
-        at = places[rows.index] + min(0.05, 0.4 / len(found)) * gap * (k - (len(found) - 1) / 2)
+        at = places[rows.index] + apart * (k - (len(found) - 1) / 2)
         middle, low, high = (rows[column] for column in columns)
         ax.vlines(at, low, high.fillna(middle), color=colour, lw=1.2)
         ax.plot(at, middle.where(high.isna()), marker=6, ls="", ms=11, color=colour)
@@ -94,7 +100,14 @@ def _steps(table: pd.DataFrame, x: str, across: str, up: str, ax: Axes | None) -
     return ax
 
 
+def flag_unresolved(ax: Axes, table: pd.DataFrame) -> None:
+    """Say on the plot that some of its chances come from agents that are a sample."""
+    if "resolved" in table and not table["resolved"].all():
+        ax.set_title("not resolved by run.agents", loc="right", fontsize=9, color="#5b6877")
+
+
 def _name(ax: Axes, table: pd.DataFrame, entries: list[tuple[Any, str]]) -> None:
+    flag_unresolved(ax, table)
     if table["species"].nunique() == 1:
         style.title(ax, table["species"].iloc[0])
     if len(entries) > 1:

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from abm.scenario.running import Units
 from analysis.plots import style
-from analysis.plots.chances import MOST_BANDS, against_sweep
+from analysis.plots.chances import MOST_BANDS, against_sweep, chance_label, flag_unresolved
 from analysis.plots.tables import label_of, lines, swept_keys, units_in
 from analysis.statistics.series import ADDITIVE, RATES, Names, species_of
 from analysis.statistics.sources import chosen_species, need
@@ -114,8 +114,8 @@ def yield_curve(curve: "YieldCurve", *, units: Units | None = None, ax: Axes | N
         entries.append((star, "greatest, at the edge" if edge else "maximum"))
     ax.set_ylim(0, 1.15 * curve.maximum["yield_rate"].max() or 1)
     if risks:
-        name = label_of(table["value"].iloc[0], None)
-        risks.set(ylim=(0, 1.15), ylabel=f"chance of {name} below the limit")
+        risks.set(ylim=(0, 1.15), ylabel=chance_label(table))
+        flag_unresolved(ax, table)
         risks.set_yticks(np.linspace(0, 1, 6))
         risks.spines[["top"]].set_visible(False)
         shade = style.INK if len(tops) > 1 else RISK

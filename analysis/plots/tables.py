@@ -23,7 +23,7 @@ QUANTITIES = {
     "recruitment": ("recruitment", "1/time"),
     "mean_weight": ("mean weight", "weight"),
     "mean_length": ("mean length", None),
-    "large_fish": ("large fish, as a share of biomass", None),
+    "large_fish": ("large fish, share of biomass", None),
     "slope": ("slope of the biomass spectrum", None),
 }
 

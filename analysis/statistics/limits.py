@@ -16,7 +16,14 @@ from analysis.reference.course import DETERMINISTIC
 from analysis.statistics.equilibria import Equilibria
 from analysis.statistics.indicators import COMMUNITY
 from analysis.statistics.series import ADDITIVE, Names, late_means, series, species_of
-from analysis.statistics.sources import Recorded, Source, chosen_species, has_table, one_point
+from analysis.statistics.sources import (
+    INDICATORS,
+    Recorded,
+    Source,
+    chosen_species,
+    has_table,
+    one_point,
+)
 
 Limit: TypeAlias = float | Mapping[str, float] | pd.Series
 START, UNFISHED = "start", "unfished"
@@ -35,6 +42,11 @@ class Limits:
             if not isinstance(amount, numbers.Real) or not math.isfinite(amount):
                 raise InputError(
                     f'limit must be a number, or numbers as in {{"Cod": 1e9}}, not {amount!r}.'
+                )
+            if amount <= 0 and value in set(INDICATORS) - {"slope"}:
+                raise InputError(
+                    f"{value} is never below {amount:g}. For the chance that none are left, use "
+                    "extinction."
                 )
         if by_name is not None and community:
             raise InputError("The community has one limit: give a number.")
@@ -58,7 +70,15 @@ class Limits:
             if lacking := [name for name in names if name not in self._limit]:
                 raise InputError(f"limit has no value for {', '.join(lacking)}.")
         limits = pd.Series(self._limit, [COMMUNITY] if self._community else names, float)
-        return limits if self._reference is None else limits * self._levels(data, names)
+        if self._reference is None:
+            return limits
+        levels = self._levels(data, names)
+        if len(gone := levels.index[levels == 0]):  # nothing is below 0, so it would seem safe
+            raise InputError(
+                f"The reference has no {self._value} of {', '.join(gone)}, so it gives no limit. "
+                "Choose other species, or another reference."
+            )
+        return limits * levels
 
     def _levels(self, data: Any, names: list[str]) -> pd.Series:
         asked = self._value, names, self._community
@@ -83,13 +103,7 @@ class Limits:
                     "or a limit with none."
                 ) from None
         levels = self._unfished[key].loc[names, self._value]
-        levels = pd.Series({COMMUNITY: levels.sum()}) if self._community else levels
-        if len(gone := levels.index[levels == 0]):
-            raise InputError(
-                f"The unfished steady state has no {', '.join(gone)}, so it gives no limit. Choose "
-                "other species, or another reference."
-            )
-        return levels
+        return pd.Series({COMMUNITY: levels.sum()}) if self._community else levels
 
 
 def _warn_of_changes(data: Recorded) -> None:

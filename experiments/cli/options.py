@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from abm.errors import InputError
+from abm.files import check_writable
+
 if TYPE_CHECKING:
     from abm.scenario import Scenario
 
@@ -33,3 +36,12 @@ def parsed(changes: list[str] | None) -> dict[str, Any]:
     from abm.readers.files import parse_change
 
     return dict(map(parse_change, changes or ()))
+
+
+def check_new(file: Path, overwrite: bool) -> None:
+    """Refuse a file that cannot or may not be written, before the work that fills it."""
+    check_writable(file.parent)
+    if file.is_dir():
+        raise InputError(f"{file} is a folder. Name a file in it.")
+    if file.is_file() and not overwrite:
+        raise InputError(f"{file} already exists. Choose another name, or add --overwrite.")

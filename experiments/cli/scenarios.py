@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from abm.errors import InputError
-from abm.files import check_writable
 from experiments.cli.messages import log
-from experiments.cli.options import Changes, Overwrite, ScenarioName, parsed
+from experiments.cli.options import Changes, Overwrite, ScenarioName, check_new, parsed
 
 
 def new(
@@ -110,11 +109,9 @@ def calibrate(
 ) -> None:
     """Write a scenario whose steady state has the observed biomasses."""
     file = file.expanduser()
-    check_writable(file.parent)
     if observed and file.exists() and observed.exists() and file.samefile(observed):
         raise InputError(f"{file} is the table of observations: give the scenario another name.")
-    if file.exists() and not overwrite:
-        raise InputError(f"{file} already exists. Choose another name, or add --overwrite.")
+    check_new(file, overwrite)
     from analysis.reference.calibration import calibrate
 
     found = calibrate(

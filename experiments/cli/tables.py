@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 import analysis
 from abm.errors import InputError
-from abm.files import check_writable, write_files
+from abm.files import write_files
 from experiments.cli.messages import log
-from experiments.cli.options import Changes, Overwrite, load
+from experiments.cli.options import Changes, Overwrite, check_new, load
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -204,11 +204,7 @@ def yield_curve(
 def _writer(file: Path | None, overwrite: bool) -> Callable[["pd.DataFrame"], None]:
     """What writes a table. A file that cannot be written is refused now, before the work."""
     if file:
-        check_writable((file := file.expanduser()).parent)
-        if file.is_dir():
-            raise InputError(f"{file} is a folder. Name a file, such as {file / 'table.csv'}.")
-        if file.is_file() and not overwrite:
-            raise InputError(f"{file} already exists. Choose another name, or add --overwrite.")
+        check_new(file := file.expanduser(), overwrite)
 
     def write(table: "pd.DataFrame") -> None:
         if file is None:

@@ -70,3 +70,14 @@ def test_a_solvers_spawning_biomass_and_yield_are_mizers(name):
     solution = analysis.solve(abm.scenario_from_mizer(SAVED / name, changes=DECADE), "von-foerster")
     for column, found in ours(solution).items():
         np.testing.assert_allclose(found[0], mizers(name, column), rtol=0.02)
+
+
+@pytest.mark.validation
+def test_an_engines_are_those_of_the_equation_that_keeps_the_size_of_meals():
+    """Meals spread growth, which puts both up to 13% from mizer."""
+    sea = abm.scenario_from_mizer(SAVED / "north_sea.rds", changes=DECADE | {"run.realisations": 4})
+    solved = ours(analysis.solve(sea, "jump-growth"))
+    for column, found in ours(abm.run(sea, workers=1)).items():
+        expected, error = solved[column][0], found.sem(axis=1)
+        assert (error <= 0.02 * expected).all()
+        assert (abs(found.mean(axis=1) - expected) <= 4 * error + 0.005 * expected).all()

@@ -183,6 +183,8 @@ def test_a_budget_and_a_solver_are_not_taken_for_the_sea():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ({"limit": 0}, "never below 0"),
+        ({"limit": 0.2, "reference": table([[0, 0]])}, "no ssb of Cod, so it gives no limit"),
         ({"limit": "5"}, "limit must be a number"),
         ({"limit": {"cod": 1}}, "Did you mean Cod"),
         ({"value": "sbb"}, "Did you mean ssb"),
