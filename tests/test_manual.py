@@ -1,12 +1,9 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
-
-from experiments.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -46,13 +43,11 @@ def test_the_readme_leads_to_every_page():
 @pytest.mark.filterwarnings("ignore:run.agents did not resolve Roach, Perch")
 def test_the_study_of_risk_runs_as_written_but_for_its_size(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = dict(
-        re.findall(r"^```(\w+)\n(.*?)^```", PAGES["risk.md"].read_text("utf-8"), re.M | re.S)
-    )
-    Path("lake.csv").write_text(blocks["csv"])
-    commands = blocks["sh"].replace("\\\n", "").replace("realisations=100", "realisations=1")
-    for line in commands.replace("duration=30", "duration=1").splitlines():
-        with pytest.raises(SystemExit, match=r"^0$"):
-            main(shlex.split(line)[1:])
-    exec(blocks["py"], names := {})
-    assert names["risk"]["resolved"].tolist() == [True] * 5
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", PAGES["risk.md"].read_text("utf-8"), re.M | re.S)
+    Path("lake.csv").write_text(dict(blocks)["csv"])
+    names = {}
+    for code in (code for kind, code in blocks if kind == "py"):
+        small = re.sub(r'"run.realisations": \d+', '"run.realisations": 1, "run.duration": 2', code)
+        exec(small, names)
+    assert names["risk"]["resolved"].tolist() == [True] * 2
+    assert names["gone"]["resolved"].tolist() == [True] * 5

@@ -121,4 +121,6 @@ def yield_curve(curve: "YieldCurve", *, units: Units | None = None, ax: Axes | N
         shade = style.INK if len(tops) > 1 else RISK
         entries.append((Line2D([], [], color=shade, ls="--", lw=1), "risk, with 95% bounds"))
     style.legend(ax, entries)
+    if risks and (box := ax.get_legend()):  # "best" does not see the second axis
+        box.set_loc("upper left")
     return ax

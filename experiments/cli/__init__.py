@@ -34,7 +34,7 @@ for command in (
     *(running.run, running.solve, showing.compare, running.steady),
     *(scenarios.calibrate, scenarios.new, scenarios.presets),
     *(tables.indicators, tables.diet, tables.mortality),
-    *(tables.risk, tables.recovery, tables.contrast, tables.yield_curve),
+    *(tables.risk, tables.recovery, tables.extinction, tables.contrast, tables.yield_curve),
     *(evolution.evolution, evolution.selection),
     *(showing.demo, showing.view, showing.reproduce),
 ):

@@ -135,6 +135,14 @@ def recovery(
     write(analysis.recovery(folder, _limit(limit), **asked))
 
 
+def extinction(
+    folder: Run, file: Csv = None, community: Community = False, overwrite: Overwrite = False
+) -> None:
+    """Tabulate the chance of dying out."""
+    write = _writer(file, overwrite)
+    write(analysis.extinction(folder, community=community))
+
+
 def contrast(
     folder: Run,
     file: Csv = None,

@@ -49,6 +49,7 @@ def jumpgrowth(folder, tmp_path, monkeypatch, capsys):
             "risk DIR --limit Sprat=0.9 --reference start --against 1 --value count",
             {"limit": {"Sprat": 0.9}, "reference": "start", "against": 1, "value": "count"},
         ),
+        ("extinction DIR --community", {"community": True}),
         ("recovery DIR --limit 1e3 --over-time", {"limit": 1e3, "over_time": True}),
         (
             "contrast DIR --value yield_rate --against 2 --species Sprat --to 0.1",

@@ -30,6 +30,11 @@ def of_scenario(
             f"The scenario sweeps {swept[0]}. Give the folder of its run, or remove that from the "
             "sweep and give its values as efforts."
         )
+    if scenario.model or any(key.startswith("model.") for key in scenario.sweep):
+        raise InputError(
+            "The scenario has [model], and no solver knows a Mesa model's rules. Sweep the effort "
+            "in a run of that model and give yield_curve its folder, or remove [model]."
+        )
     if efforts is not None:
         efforts = np.unique(np.asarray(efforts, float))
         if len(efforts) < 2 or not (np.isfinite(efforts).all() and efforts[0] >= 0):

@@ -125,6 +125,7 @@ def test_a_run_that_has_not_settled_is_flagged(tmp_path):
         ({"gear": GEARS}, {"gear": "net"}, "Did you mean Net"),
         ({"species.Cod.catchability": 0}, {"species": "Cod"}, "nothing is caught"),
         ({}, {"efforts": [-1, 1]}, "not negative"),
+        ({"model": {"target": 1}}, {}, "Mesa model's rules"),
         ({}, {"limit": 5}, "limit is for the results"),
         ({}, {"solver": "langevin"}, "cannot be used here"),
         ({"sweep": {"fishing.effort": [0, 1]}}, {}, "sweeps fishing.effort"),
