@@ -17,6 +17,7 @@ from analysis.statistics.sources import chosen_species, need
 from analysis.statistics.units import labelled
 
 MOST_BANDS = 6
+NARROW = 1.01  # a mean that changes by less than this factor is drawn as level
 WIDE = 5  # values that differ by more than this factor get a logarithmic axis
 
 
@@ -39,7 +40,7 @@ def evolution(
     units, value = units or units_in(table), "sd" if spread else "geometric_mean"
     need(table, ["time", value, "low", "high", "genetic_sd"])
     table, trait = _chosen(table, trait, species)
-    label = f"standard deviation of ln {name_of(trait)}" if spread else _label(trait, units)
+    label = f"spread of ln {name_of(trait)}" if spread else _label(trait, units)
     ax = style.axes(ax, labelled("time", "time", units), label)
     if table[value].isna().all():
         return style.say_empty(ax)
@@ -66,6 +67,9 @@ def evolution(
         ax.set_ylim(0, 1.1 * max(ax.dataLim.ymax, 1e-3))
     else:
         _scale(ax, "y", table[value])
+        low, high = ax.get_ylim()
+        if high < NARROW * low:
+            ax.set_ylim(low / NARROW, high * NARROW)
     _legend(ax, entries, keys)
     return ax
 

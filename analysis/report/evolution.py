@@ -7,14 +7,17 @@ from typing import Any
 import pandas as pd
 
 from abm.errors import InputError
+from abm.scenario.traits import MATURITY
 from abm.store import Results
 from analysis import plots
 from analysis.cohorts import offspring_by_trait, selection_gradient
 from analysis.plots.evolution import name_of
+from analysis.plots.style import title
 from analysis.report.page import Page, new_figure, share_legend
 from analysis.report.subject import Subject
 from analysis.statistics.evolution import selection
 from analysis.statistics.evolution.course import cautions, courses
+from analysis.statistics.series import second_half
 from analysis.statistics.sources import one_point
 
 MOST_TRAITS = 6  # that are drawn
@@ -43,7 +46,7 @@ def _draw(page: Page, results: Results, course: pd.DataFrame, solved: Any) -> No
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         by_time = _if_known(selection, results, over_time=True)
-        overall = _if_known(selection, results)
+        overall = _if_known(selection, results, period=second_half(course))
         lives = {
             name: [_if_known(f, results, name) for f in (offspring_by_trait, selection_gradient)]
             for name in names[:MOST_TRAITS]
@@ -64,8 +67,8 @@ def _draw(page: Page, results: Results, course: pd.DataFrame, solved: Any) -> No
             page,
             results,
             overall.drop(columns="realisations"),
-            "Selection on each trait's logarithm in one generation, as a mean over the whole run, "
-            "with 95% intervals. The heritability is the response over the differential.",
+            "Selection on each trait's logarithm in one generation, over the second half of the "
+            "run, with 95% intervals. The heritability is the response over the differential.",
         )
     if gradients := [table for _, table in lives.values() if table is not None]:
         _table(
@@ -88,29 +91,39 @@ def _figure(
     plots.evolution(course, name, solution=solved, spread=True, ax=axes.pop(0))
     caption = (
         f"The geometric mean of {name_of(name)} among the living, and its spread within a "
-        "population. Intervals are across realisations."
+        "population, as a standard deviation. Intervals are across realisations."
     )
+    if solved is not None and name == MATURITY:
+        caption += " The solver knows the maturity weight only to within a class."
     if by_time is not None:
         plots.selection(by_time, name, ax=axes.pop(0))
         caption += (
             " The selection differential is how far mothers lie from the mean of their own "
             "generation at birth, and the response is how far their offspring do."
         )
-    if by_trait is not None:
-        plots.offspring_by_trait(by_trait, ax=axes.pop(0))
-        caption += " Lifetime offspring are those of tagged organisms, with two standard errors."
-    if course.groupby("time")["trait"].value_counts().max() > 1:  # each panel has several lines
+    if course["time"][course["trait"] == name].duplicated().any():  # there are several lines
         share_legend(figure)
+    if by_trait is not None:  # whose lines may be of other species, so it keeps its own legend
+        plots.offspring_by_trait(by_trait, ax=axes[0])
+        alone = [by_trait[key].iloc[0] for key in ("species", "cohort") if _alike(by_trait[key])]
+        title(axes[0], ", ".join(alone))
+        caption += " Lifetime offspring are those of tagged organisms, with two standard errors."
     page.figure(figure, caption)
 
 
 def _table(page: Page, results: Results, table: pd.DataFrame, caption: str) -> None:
-    if len(results.points) == 1:
-        table = table.drop(columns=list(results.points), errors="ignore")
+    keys = [key for key in results.points if key in table]
+    keys += ["species"] * (len(results.scenario.all_species()) == 1)
+    keys += ["cohort"] * ("cohort" in table)
+    table = table.drop(columns=[key for key in keys if key == "point" or _alike(table[key])])
     table = table.assign(trait=table["trait"].map(name_of))
     table = table.rename(columns={"generation_time": "generation time"})
     caption += f" These are the first {MOST_ROWS} of {len(table)} rows." * (len(table) > MOST_ROWS)
     page.table(table[:MOST_ROWS], caption)
+
+
+def _alike(column: pd.Series) -> bool:
+    return bool(column.nunique(dropna=False) == 1)
 
 
 def _if_known(statistic: Callable[..., pd.DataFrame], *given: Any, **named: Any) -> Any:
