@@ -115,7 +115,7 @@ def traits(
     ends = np.array([species["log_maturity_low"], species["log_maturity_high"]])
     margin = EDGE * (ends[1, -1] - ends[0, 0])
     bounds = ends[0, 0] + margin, ends[1, -1] - margin
-    rule = Quadrature(*ends, np.array(bounds))
+    rule = Quadrature(ends[0], ends[1], np.array(bounds))
     density = np.exp((1 - scenario.traits.exponent) * (rule.x - ends.mean()))
 
     def mean(values: Floats) -> Floats:
