@@ -90,7 +90,7 @@ class Border:
     def _arrivals(self, state: Floats, flow: Flow) -> tuple[Floats, Floats]:
         """The rates of birth, recruitment and entry in each cell, and the variance of their sum."""
         equation, arrivals = self.equation, self.equation.arrivals
-        parents = state[: equation.count] + equation.whole
+        parents = np.maximum(state[: equation.count], 0) + equation.whole  # noise may overdraw
         rates = np.zeros((3, *parents.shape))
         rates[0] = arrivals.hatch(laid := flow.life.laid(parents))
         rates[1], rates[2] = equation.recruits, equation.entering(flow.motion, flow.stencil)
