@@ -74,7 +74,9 @@ class Recorder:
             self._keep("events", self._events())
         if self._simulation.environment.climate.series:
             self._keep("forcing", self._simulation.take_forcing())
-        tables = {name: np.concatenate(parts) for name, parts in self._rows.items()}
+        tables = {
+            name: np.concatenate(parts, dtype=parts[0].dtype) for name, parts in self._rows.items()
+        }
         if self._censuses:
             times, sums, ledgers, events = map(np.concatenate, zip(*self._censuses, strict=True))
             tables["totals"] = self._totals(times, sums, ledgers, events)

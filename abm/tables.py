@@ -60,6 +60,7 @@ COUNT_LEDGER = [f"count_{EVENT_NAMES[cause]}" for cause in COUNTED]
 BIOMASS_LEDGER = [f"biomass_{EVENT_NAMES[cause]}" for cause in WEIGHED]
 COUNT, MASS = range(2)
 NOBODY = -1  # in a column of identities or cohorts; stored as null
+EDGE = 0.05  # of the range between a trait's bounds: so near one, an organism is `at_bounds`
 LABELLED = ("species", "resource", "cohort", "event", "forcing", "trait")  # stored as names
 
 
@@ -99,7 +100,7 @@ TABLES = {
     # Means and variances over the living, and over the births since the last record.
     "traits": _table(
         """species trait count mean variance log_mean log_variance genetic_mean genetic_variance
-        adult_log_mean at_bounds births newborn_log_mean parent_log_mean parent_age
+        adults adult_log_mean at_bounds births newborn_log_mean parent_log_mean parent_age
         effective_count effective_agents"""
     ),
 }

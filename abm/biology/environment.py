@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Records
+from abm.arrays import Floats, Integers, Records
 from abm.biology import temperature as thermal
 from abm.biology.factors import Factors, place_of, unforced
 from abm.biology.parameters import Biology
@@ -192,7 +192,7 @@ class Environment:
         place -= times[place] > time
         return float(times[place + 1]) if place + 1 < len(times) else self.path.until
 
-    def closing(self, time: float) -> Floats:
+    def closing(self, time: float) -> Integers:
         """The species whose season ends at this very time, so that their stores are empty."""
         place = self._place(time)
         if not place or self.path.times[place] != time:

@@ -82,7 +82,7 @@ def standard_noise(noise: Noise, path: str, seed: int, realisation: int, until: 
     memory = math.exp(-step / noise.correlation_time) if noise.correlation_time else 0.0
     shocks[1:] *= math.sqrt(1 - memory**2)
     values = accumulate(shocks.tolist(), lambda last, shock: memory * last + shock)
-    return tidy(step * np.arange(len(shocks))), np.fromiter(values, float)
+    return tidy(step * np.arange(len(shocks), dtype=float)), np.fromiter(values, float)
 
 
 def lognormal(standard: Floats, sd: float) -> Floats:

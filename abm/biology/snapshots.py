@@ -1,7 +1,8 @@
 """The organisms of a stored run or a steady state, as a new run takes them up."""
 
 import warnings
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +76,7 @@ def _groups(
     named, stored = {trait.name for trait in scenario.trait}, snapshot.traits or {}
     for name in sorted(set(stored) - named):
         notes[f"Its trait {name} is left out, since there is none of that name here."] = None
+    notes |= dict.fromkeys(_of_traits(scenario, species, maturity, stored))
     if strangers := sorted({snapshot.species[row] for row in np.flatnonzero(species < 0)}):
         notes[f"This scenario has no place for its {', '.join(strangers)}."] = None
     low, top = scenario.weights[0], biology.species["max_weight"][species]
@@ -97,6 +99,32 @@ def _groups(
     }
     columns = species, weight, spread.clip(min=0), number, maturity, born
     return Groups._make([*(c[kept] for c in columns), traits])
+
+
+def _of_traits(
+    scenario: Scenario, species: Integers, maturity: Floats, stored: Mapping[str, Any]
+) -> Iterator[str]:
+    """What does not come over as it was."""
+    given: list[tuple[str, Floats, tuple[float, float] | None, float | None]] = [
+        (f"trait {one.name}", np.array(stored[one.name], float), one.bounds, one.heritability)
+        for one in scenario.trait
+        if one.name in stored
+    ]
+    for place, one in enumerate(scenario.species):
+        own, what = maturity[(species == place) & ~np.isnan(maturity)], f"w* of {one.name}"
+        if one.maturity_weights and len(own):
+            given.append((what, own, one.maturity_weights, one.heritability))
+        elif len(own) and own.max() > own.min():
+            yield f"Its {what} varied, but here all have one, for want of maturity_weights."
+    for what, values, bounds, heritability in given:
+        low, high = bounds or (0, np.inf)
+        if ((values < low * (1 - 1e-9)) | (values > high * (1 + 1e-9))).any():
+            yield f"Its {what} is cut to this scenario's bounds."
+        if heritability and heritability < 1:
+            yield (
+                f"The genetic values of its {what} were not stored. They are drawn anew, about "
+                "the mean of the living, so selection among those counts as inherited."
+            )
 
 
 def mean_of(scenario: Scenario, biology: Biology, spacing: float) -> list[Listed]:

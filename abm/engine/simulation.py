@@ -19,6 +19,7 @@ from abm.engine.exact import loop
 from abm.engine.fields import individuals, step_size
 from abm.engine.fields.fields import StepEstimate
 from abm.engine.fields.forecast import Forecast
+from abm.engine.fields.tally import tally
 from abm.engine.leaping import parents
 from abm.engine.leaping.leap import leap, release_eggs
 from abm.engine.leaping.resampling import resample
@@ -154,8 +155,8 @@ class Simulation(Workspace):
 
     def costs(self) -> tuple[float, float]:
         """The events in unit time at present, and how many of them leaping would cost."""
-        scenario, number = self.plan.scenario, self._fields.number(self.state, self.blocks)
-        estimate = self._fields.refresh(self.state, number, self.environment.at(self.time))
+        scenario = self.plan.scenario
+        estimate = self._fields.refresh(self, tally(self), self.environment.at(self.time))
         outcome = self._setup.tabulator.tabulate(self.state, estimate)
         rate = outcome.events + (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
         return rate, rate - outcome.spared + self._leap_cost() / outcome.step
@@ -277,7 +278,7 @@ class Simulation(Workspace):
         has_factors = state.constants[0]["has_factors"]
         if has_factors:
             individuals.find_extremes(state)
-        fields = individuals.extreme_fields(state, self._fields.on_grid)
+        fields = individuals.extreme_fields(state)
         self._bounds.update(state.channels.all, fields, levels, recruiting)
         if has_factors:
             self._bounds.allow_for_traits(state)

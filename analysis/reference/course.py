@@ -100,7 +100,7 @@ def follow(
         advance(time)
         if (factors := environment.at(time)) is not equation.factors:
             equation.force(factors)
-        equation.stores.empty(stepper.state, environment.closing(time).astype(int))
+        equation.stores.empty(stepper.state, environment.closing(time))
         _tag(stepper, time)
         if time in records:
             yield time

@@ -8,13 +8,12 @@ import pandas as pd
 from abm.arrays import Floats, Records
 from abm.biology.quadrature import Quadrature
 from abm.scenario import Scenario
-from abm.tables import NOBODY, TABLES, Cause, fill_ledger, labels_of, to_arrow
+from abm.tables import EDGE, NOBODY, TABLES, Cause, fill_ledger, labels_of, to_arrow
 from analysis.reference.community import Community
 from analysis.reference.equation import EVENTS, OFFSPRING, Equation
 from analysis.reference.grid import share_below
 from analysis.reference.loops import COUNT
 
-EDGE = 0.05  # of the range of a trait: so near a bound, an organism is `at_bounds`
 _KEYS = [("realisation", "i8"), ("time", "f8"), ("cohort", "i8")]
 COHORTS = np.dtype(
     [*_KEYS, ("species", "i8"), *((n, "f8") for n in ("count", "mean_weight", "weight_variance"))]
@@ -132,6 +131,7 @@ def traits(
     since = np.diff(ledgers, axis=0, prepend=ledgers[:1])
     rows["births"], offspring = since[:, :, COUNT, Cause.BORN], since[:, :, *OFFSPRING].T
     logs, w = mean(rule.x), community.grid.own_w[:-1]
+    rows["adults"] = np.vecdot(counts, community.mature)
     adults = np.vecdot(counts, community.mature * w)
     with np.errstate(all="ignore"):
         parents = community.inherited(offspring * logs[:, None]) / community.inherited(offspring)

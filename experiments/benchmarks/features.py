@@ -1,4 +1,4 @@
-"""What forcing and traits cost: `python -m experiments.benchmarks.features [SPECIES [INTERACTION]]`."""
+"""What forcing and traits cost: `... features [SPECIES [INTERACTION]]`."""
 
 import sys
 import time
@@ -60,7 +60,7 @@ def _individuals(scenario: abm.Scenario) -> float:
 
 def _equation(scenario: abm.Scenario) -> float:
     started = time.perf_counter()
-    analysis.solve(scenario)
+    analysis.solve(scenario, realisations=[0])
     return time.perf_counter() - started
 
 

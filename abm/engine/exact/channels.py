@@ -100,9 +100,9 @@ class ChannelBounds:
         channels[-1]["bound"] *= recruiting
 
     def allow_for_traits(self, state: State) -> None:
-        """Raise the bounds by the greatest factors. Each actor's own goes into its squeeze."""
+        """Raise the bounds by the greatest factors. Squeezes are left to each one's own."""
         channels, constants = state.channels.all, state.constants[0]
-        least, most = state.heredity.work[[names.LEAST, names.MOST]]
+        most = state.heredity.work[names.MOST]
         kinds, exposure = channels["kind"], constants["exposure_column"]
         meals = max(most[constants["search_column"]], most[constants["intake_column"]])
         scales = np.array([meals, meals * most[exposure], 1.0, 1.0])[kinds]
@@ -110,7 +110,6 @@ class ChannelBounds:
         scales[alone] = most[self._biology.rates["column"][channels["target"][alone], 0]]
         channels["bound"] *= scales
         channels["field_bound"] *= scales
-        channels["squeeze"][kinds == PREDATION] *= least[exposure] / most[exposure]
 
     def _recruiting(self) -> Listing:
         rate = (self._scenario.lookup("recruitment.rate") or 0.0) * self._scenario.volume

@@ -92,7 +92,7 @@ def _attempt(state: State, proposal: Record) -> None:
         return
     actor = _member(state, size_class, proposal["slot"], AS_ACTORS)
     if actor.weight == 0 or (
-        state.constants[0]["has_factors"] and _is_beyond(state, proposal, actor.row)
+        state.constants[0]["has_factors"] and _is_beyond(state, proposal, actor.row, 1.0)
     ):
         return
     if kind == RESOURCE:
@@ -115,10 +115,11 @@ def _attempt(state: State, proposal: Record) -> None:
 
 
 @kernel
-def _is_beyond(state: State, proposal: Record, row: int) -> bool:
+def _is_beyond(state: State, proposal: Record, row: int, share: float) -> bool:
     """Whether the actor's own factor rejects a proposal, which was made for the greatest factor.
 
-    It also decides whether the proposal is squeezed.
+    `share` is the same for its prey: their factor over the greatest. It also decides whether
+    the proposal is squeezed.
     """
     channel, constants = state.channels.all[proposal["channel"]], state.constants[0]
     first, second, squeeze = (
@@ -133,7 +134,7 @@ def _is_beyond(state: State, proposal: Record, row: int) -> bool:
     chance = proposal["chance"] * max(
         state.heredity.work[MOST, first], state.heredity.work[MOST, second]
     )
-    one, other = factor_of(state, row, first), factor_of(state, row, second)
+    one, other = share * factor_of(state, row, first), share * factor_of(state, row, second)
     proposal["is_squeezed"] = chance < squeeze * min(one, other)
     return chance >= max(one, other)
 
@@ -185,10 +186,14 @@ def _simulated_prey(
     prey = _member(state, state.by_size.classes[prey_class], slot, AS_PREY)
     if not 0 < prey.weight < actor.weight:
         return NOBODY, 0.0
+    exposure = factor_of(state, prey.row, state.constants[0]["exposure_column"])
+    if state.constants[0]["has_factors"]:
+        most = state.heredity.work[MOST, state.constants[0]["exposure_column"]]
+        if _is_beyond(state, proposal, actor.row, exposure / most):
+            return NOBODY, 0.0
     if not proposal["is_squeezed"]:
         rate = predation_rate(state, actor.species, actor.weight, prey.species, prey.weight)
-        rate *= appetite_at(state, actor.row, actor.species, actor.weight)
-        rate *= factor_of(state, prey.row, state.constants[0]["exposure_column"])
+        rate *= appetite_at(state, actor.row, actor.species, actor.weight) * exposure
         if proposal["chance"] * channel["bound"] * appeal * state.constants[0]["volume"] >= rate:
             return NOBODY, 0.0
     identity = state.population.identity[prey.row] if state.status[0]["detailed_tags"] else NOBODY

@@ -103,6 +103,8 @@ def _fetch_rows(state: State, first: int) -> None:
         row = index.members[proposal["member"]]
         prefetch(population.weight, row)
         prefetch(population.slot, row)
+        if state.constants[0]["has_factors"]:
+            prefetch(population.factors, signed(row) * population.factors.shape[1])
         if len(state.events) > 1:
             prefetch(population.species, row)
         if proposal["kind"] == PREDATION:

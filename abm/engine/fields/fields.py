@@ -9,24 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Real, Records
+from abm.arrays import Floats, Real
 from abm.biology.factors import Factors
 from abm.biology.rates import GridRates
 from abm.engine.fields import individuals
 from abm.engine.fields.grid import Convolution, Grid
-from abm.engine.fields.rates import FACTORS
+from abm.engine.fields.rates import FACTORS, is_satiable
 from abm.engine.fields.resources import Resources
-from abm.engine.numerics import vector
-from abm.engine.numerics.blocks import Blocks
+from abm.engine.fields.tally import Tally, mean_appetite
 from abm.engine.population import state as names
 from abm.engine.population.plan import Plan
-from abm.engine.population.state import Population, State
-from abm.jit import entry, signed, unsigned
+from abm.engine.population.state import State
+from abm.engine.population.workspace import Workspace
 from abm.processes.predation import search_rate
 from abm.processes.process import Effect, Field
 from abm.processes.reproduction import egg_survival, egg_weight
-
-_CHUNK = 256
 
 
 class StepEstimate(NamedTuple):
@@ -104,20 +101,7 @@ class Fields:
         fields[Field.SEARCH] = fields[Field.HUNGER] * factors.search[:, None]
         fields[names.MULTIPLIERS :] = self.on_grid.multipliers(fields, factors.rates)
 
-    def number(self, state: State, blocks: Blocks) -> Floats:
-        """Organisms in unit volume by [species, node], each shared between its two nodes."""
-        spans = blocks.spans(state.status[0]["rows"])
-        parts = np.zeros((len(spans), *self.search.shape))
-        arguments = state.population, state.fields, state.constants
-        blocks.each(
-            spans,
-            lambda block, start, stop: _deposit(
-                *arguments, start, stop, parts[block].ravel(), np.empty(_CHUNK)
-            ),
-        )
-        return parts.sum(axis=0) / self._scenario.volume
-
-    def refresh(self, state: State, number: Floats, factors: Factors) -> StepEstimate:
+    def refresh(self, space: Workspace, counted: Tally, factors: Factors) -> StepEstimate:
         """Set the fields for these numbers, and the state's traits and levels of the resources.
 
         A forecast can put a node below 0. Only sums are cut off at 0, since cutting off the nodes
@@ -125,15 +109,13 @@ class Fields:
         """
         scenario, species, weight = self._scenario, self._biology.species, self.weight
         interaction, tastes = self._biology.interaction, self.resources.tastes
+        state, (number, exposure, hunting) = space.state, counted
         fields, levels, constants = state.fields, state.levels, state.constants[0]
         on_grid, switching = self.on_grid, np.ones(number.shape)
         if scenario.switching:
             switching[:-1] = scenario.switching.factor(species[:-1], self.grid.x, number[:-1])
         prescribed = (np.dot(tastes, self.resources.ceiling * levels) + self._fixed_prey) * weight
-        exposure: Real = 1.0
-        prey = number * switching * weight
-        if constants["exposure_column"] != names.ONE:
-            prey *= (exposure := individuals.mean_factor(state, False))
+        prey = number * switching * weight * exposure
         food = prescribed + interaction @ prey
 
         search = self.search * factors.search[:, None]
@@ -147,10 +129,9 @@ class Fields:
         laid = np.maximum((number * eggs).sum(axis=1), 0)
         survival = egg_survival(laid, species["max_recruitment"] * factors.max_recruitment)[:, None]
 
-        hunting: Real = 1.0
         upkeep = on_grid.upkeep_under(factors)
-        if constants["search_column"] != names.ONE or constants["intake_column"] != names.ONE:
-            hunting = individuals.mean_factor(state, True)
+        if is_satiable(constants):
+            hunting = mean_appetite(space)
         if constants["own_budgets"]:
             assimilated = on_grid.efficiency * hunger * encountered
             individuals.set_budgets(state, assimilated, upkeep, factors)
@@ -185,31 +166,3 @@ class Fields:
         for factors in state.fields[names.MULTIPLIERS :], state.heredity.budgets[FACTORS:]:
             if len(factors):
                 factors[self.on_grid.of[Effect.LAY]] *= survival
-
-
-@entry
-def _deposit(
-    population: Population,
-    fields: Floats,
-    constants: Records,
-    start: int,
-    stop: int,
-    number: Floats,
-    places: Floats,
-) -> None:
-    is_whole, nodes = not constants[0]["has_budget"], fields.shape[2]
-    origin, density = constants[0]["field_origin"], constants[0]["nodes_per_unit"]
-    for first in range(unsigned(start), unsigned(stop), unsigned(_CHUNK)):
-        size = min(unsigned(stop) - first, unsigned(_CHUNK))
-        for place in range(size):
-            node = (vector.log(population.weight[first + place]) - origin) * density
-            places[place] = population.species[first + place] * nodes + vector.within(
-                node, nodes - 1.001
-            )
-        for place in range(size):
-            many = 1.0 if is_whole else population.multiplicity[first + place]
-            many *= population.weight[first + place] > 0
-            below = signed(places[place])
-            above = many * (places[place] - below)
-            number[unsigned(below)] += many - above
-            number[unsigned(below + 1)] += above

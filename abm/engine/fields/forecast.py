@@ -9,6 +9,7 @@ import numpy as np
 from abm.arrays import Floats
 from abm.biology.factors import Factors
 from abm.engine.fields.fields import Fields, StepEstimate
+from abm.engine.fields.tally import tally
 from abm.engine.population.workspace import Workspace
 
 
@@ -45,7 +46,8 @@ class Forecast:
     def refresh(self, space: Workspace, factors: Factors, first_step: float = 0.0) -> StepEstimate:
         """Set the fields for the coming step, taking it to be as long as the last, if any."""
         fields, state, now = self._fields, space.state, space.status["time"]
-        number = expected = fields.number(space.state, space.blocks)
+        counted = tally(space)
+        number = expected = counted.number
         step = first_step or now - self._times[0]
         if now > self._times[1]:
             expected = number + (number - self._number) / 2
@@ -55,6 +57,6 @@ class Forecast:
             self._levels, self._grazing, self._factors, step / 2
         )
         self._number[:], self._times[:] = number, now
-        estimate = fields.refresh(state, expected, factors)
+        estimate = fields.refresh(space, counted._replace(number=expected), factors)
         self._grazing[:] = estimate.grazing
         return estimate._replace(number=number)

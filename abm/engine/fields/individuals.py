@@ -4,40 +4,33 @@ import numpy as np
 
 from abm.arrays import Floats
 from abm.biology.factors import Factors
-from abm.biology.rates import GridRates
-from abm.engine.fields.rates import ASSIMILATED, FACTORS, UPKEEP, appetite, locate, rate_of
+from abm.engine.fields.rates import (
+    ASSIMILATED,
+    FACTORS,
+    UPKEEP,
+    appetite_of,
+    budget_at,
+    locate,
+    rate_of,
+)
 from abm.engine.numerics import vector
-from abm.engine.population import state as names
 from abm.engine.population.rows import log_maturity_of
-from abm.engine.population.state import FIRST_FACTOR, HUNGER, LAY, LEAST, MOST, ONE, SPAWN, State
+from abm.engine.population.state import (
+    FIRST_FACTOR,
+    HUNGER,
+    LAY,
+    LEAST,
+    MOST,
+    MULTIPLIERS,
+    ONE,
+    SPAWN,
+    SURPLUS,
+    UPKEEP_PAID,
+    State,
+)
 from abm.jit import entry, signed, unsigned
-from abm.processes.process import Field
 
 MARGIN = 1.03  # around the extremes of the factors, so that few newborns are beyond them
-
-
-def mean_factor(state: State, of_meals: bool) -> Floats:
-    """By [species, node], the mean factor on meals, or else on being eaten."""
-    sums = np.zeros((*state.fields.shape[1:], 2))
-    _deposit(state, of_meals, sums)
-    return np.divide(
-        sums[..., 1], sums[..., 0], out=np.ones(sums.shape[:2]), where=sums[..., 0] > 0
-    )
-
-
-@entry
-def _deposit(state: State, of_meals: bool, sums: Floats) -> None:
-    population, constants = state.population, state.constants[0]
-    for row in range(unsigned(state.status[0]["rows"])):
-        if population.weight[row] > 0:
-            which, many = population.species[row], population.multiplicity[row]
-            node, share = locate(state.fields, constants, vector.log(population.weight[row]))
-            for at, part in ((node, many - many * share), (node + unsigned(1), many * share)):
-                factor = population.traits[row, constants["exposure_column"]]
-                if of_meals:
-                    factor = appetite(state, signed(row), state.fields[HUNGER, which, at])
-                sums[which, at, 0] += part
-                sums[which, at, 1] += part * factor
 
 
 def set_budgets(state: State, assimilated: Floats, upkeep: Floats, factors: Factors) -> None:
@@ -47,52 +40,58 @@ def set_budgets(state: State, assimilated: Floats, upkeep: Floats, factors: Fact
     budgets[FACTORS:] = factors.rates[..., None]
 
 
+@entry
 def find_extremes(state: State) -> None:
     """Set the LEAST and the MOST of each factor, a little beyond those of the living."""
-    work = state.heredity.work
-    work[LEAST], work[MOST] = np.inf, 0.0
-    _extremes(state, work)
-    if len(state.biology.prescribed) > len(state.levels) or not state.status[0]["alive"]:
-        work[LEAST], work[MOST] = (
-            np.minimum(work[LEAST], 1),
-            np.maximum(work[MOST], 1),
-        )  # reservoirs
-    work[LEAST], work[MOST] = work[LEAST] / MARGIN, work[MOST] * MARGIN
-    work[[LEAST, MOST], ONE] = 1.0
+    population, work = state.population, state.heredity.work
+    has_reservoirs = len(state.biology.prescribed) > len(state.levels)
+    work[LEAST, ONE] = work[MOST, ONE] = 1.0
+    for column in range(unsigned(FIRST_FACTOR), unsigned(population.factors.shape[1])):
+        least, most = (
+            (1.0, 1.0) if has_reservoirs or not state.status[0]["alive"] else (np.inf, 0.0)
+        )
+        for row in range(unsigned(state.status[0]["rows"])):
+            factor, is_alive = (
+                np.float64(population.factors[row, column]),
+                population.weight[row] > 0,
+            )
+            least, most = min(least, factor if is_alive else least), max(most, factor * is_alive)
+        work[LEAST, column], work[MOST, column] = least / MARGIN, most * MARGIN
+
+
+def extreme_fields(state: State) -> list[Floats]:
+    """The least and the greatest of `State.fields` that any organism meets within the extremes.
+
+    Where all meet the same, there is only one.
+    """
+    if not state.constants[0]["own_budgets"]:
+        return [state.fields]
+    found = [state.fields.copy(), state.fields.copy()]
+    _span_budgets(state, *found)
+    return found
 
 
 @entry
-def _extremes(state: State, work: Floats) -> None:
-    population = state.population
-    for row in range(unsigned(state.status[0]["rows"])):
-        if population.weight[row] > 0:
-            for column in range(FIRST_FACTOR, state.constants[0]["first_gene"]):
-                work[LEAST, column] = min(work[LEAST, column], population.traits[row, column])
-                work[MOST, column] = max(work[MOST, column], population.traits[row, column])
-
-
-def extreme_fields(state: State, on_grid: GridRates) -> list[Floats]:
-    """The least and the greatest of `State.fields` that any organism meets within the extremes.
-
-    A budget's fields rise or fall steadily with each factor, so the corners decide. Where
-    all meet the same, there is only one.
-    """
-    fields, budgets, constants = state.fields, state.heredity.budgets, state.constants[0]
-    if not constants["own_budgets"]:
-        return [fields]
-    found = np.array([fields, fields])
-    hunger, work = fields[HUNGER], state.heredity.work[[LEAST, MOST]]
-    search, intake, upkeep = (
-        work[:, constants[f"{key}_column"]] for key in ("search", "intake", "upkeep")
+def _span_budgets(state: State, least: Floats, most: Floats) -> None:
+    """A budget's fields rise or fall steadily with each factor, so two corners decide."""
+    work, constants, rates = state.heredity.work, state.constants[0], state.biology.rates
+    search, intake = constants["search_column"], constants["intake_column"]
+    thrifty, costly = (
+        work[LEAST, constants["upkeep_column"]],
+        work[MOST, constants["upkeep_column"]],
     )
-    appetites = search[:, None, None] / (hunger + (search / intake)[:, None, None] * (1 - hunger))
-    corners = np.repeat(fields[None, : len(Field)], 2, axis=0)
-    for corner, eats, needs in zip(corners, appetites, upkeep[::-1], strict=True):
-        on_grid.balance(corner, eats * budgets[ASSIMILATED], needs * budgets[UPKEEP])
-    kinds = np.flatnonzero(np.isin(on_grid.kinds["field"], names.OF_BUDGET))
-    own = corners[:, on_grid.kinds["field"][kinds]] * budgets[FACTORS + kinds]
-    found[:, names.MULTIPLIERS + kinds] = np.sort(own, axis=0)
-    return list(found)
+    for kind in range(len(rates)):
+        wanted = rates[kind, 0]["field"]
+        for which in range(least.shape[1] * (UPKEEP_PAID <= wanted <= SURPLUS)):
+            factor = state.heredity.budgets[FACTORS + kind, which, 0]
+            for node in range(least.shape[2]):
+                hunger = state.fields[HUNGER, which, node]
+                little = appetite_of(work[LEAST, search], work[LEAST, intake], hunger)
+                much = appetite_of(work[MOST, search], work[MOST, intake], hunger)
+                poor = factor * budget_at(state, wanted, which, node, little, costly)
+                rich = factor * budget_at(state, wanted, which, node, much, thrifty)
+                least[MULTIPLIERS + kind, which, node] = min(poor, rich)
+                most[MULTIPLIERS + kind, which, node] = max(poor, rich)
 
 
 def outputs(state: State) -> Floats:

@@ -99,42 +99,58 @@ def predation_rate(state: State, eater: int, weight: float, prey: int, prey_weig
 
 
 @kernel
-def appetite(state: State, row: int, hunger: float) -> float:
-    """An organism's rate of meals over that of one without traits, whose hunger is given.
+def appetite_of(search: float, intake: float, hunger: float) -> float:
+    """The rate of meals with these factors, over that of one without, whose hunger is given.
 
-    It lies between its factors on the search rate and on intake.
+    It lies between the two factors.
     """
-    search = factor_of(state, row, state.constants[0]["search_column"])
-    intake = factor_of(state, row, state.constants[0]["intake_column"])
     return search * intake / (hunger * intake + (1 - hunger) * search)
+
+
+@kernel
+def is_satiable(constants: Record) -> bool:
+    """Whether an organism's `appetite` depends on hunger, and is not just its search's factor."""
+    return constants["search_column"] != constants["intake_column"]
+
+
+@kernel
+def appetite(state: State, row: int, hunger: float) -> float:
+    """`appetite_of` an organism."""
+    search = factor_of(state, row, state.constants[0]["search_column"])
+    if not is_satiable(state.constants[0]):
+        return search
+    return appetite_of(search, factor_of(state, row, state.constants[0]["intake_column"]), hunger)
 
 
 @kernel
 def appetite_at(state: State, row: int, which: int, weight: float) -> float:
     """The same at a weight. Without factors it is 1, and takes no time."""
-    if not state.constants[0]["has_factors"]:
-        return 1.0
+    if not is_satiable(state.constants[0]):
+        return appetite(state, row, 1.0)
     position = locate(state.fields, state.constants[0], vector.log(weight))
     return appetite(state, row, field(state.fields, HUNGER, which, position))
 
 
 @kernel
+def budget_at(state: State, wanted: int, which: int, node: int, eats: float, needs: float) -> float:
+    """A field of the energy budget, as `GridRates.balance` would give it under these factors."""
+    income = state.heredity.budgets[ASSIMILATED, which, node] * eats
+    upkeep = state.heredity.budgets[UPKEEP, which, node] * needs
+    if wanted == SURPLUS:
+        return max(income - upkeep, 0.0)
+    if wanted == DEFICIT:
+        return max(upkeep - income, 0.0) * state.fields[SWITCHING, which, node]
+    is_short = state.biology.species[which]["maturation_shape"] != NEVER and income < upkeep
+    return income / upkeep if is_short else 1.0
+
+
+@kernel
 def _own_budget(state: State, row: int, wanted: int, which: int, position: Position) -> float:
-    """A field of the energy budget, as `GridRates.balance` would give it for this organism."""
-    budgets, (node, share), total = state.heredity.budgets, position, 0.0
+    (node, share), total = position, 0.0
     needs = factor_of(state, row, state.constants[0]["upkeep_column"])
     for at, part in ((node, 1 - share), (node + unsigned(1), share)):
-        income = budgets[ASSIMILATED, which, at] * appetite(
-            state, row, state.fields[HUNGER, which, at]
-        )
-        upkeep = budgets[UPKEEP, which, at] * needs
-        if wanted == SURPLUS:
-            total += part * max(income - upkeep, 0.0)
-        elif wanted == DEFICIT:
-            total += part * max(upkeep - income, 0.0) * state.fields[SWITCHING, which, at]
-        else:
-            is_short = state.biology.species[which]["maturation_shape"] != NEVER and income < upkeep
-            total += part * (income / upkeep if is_short else 1.0)
+        eats = appetite(state, row, state.fields[HUNGER, which, at])
+        total += part * budget_at(state, wanted, which, at, eats, needs)
     return total
 
 

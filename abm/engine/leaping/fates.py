@@ -13,6 +13,7 @@ from abm.engine.fields.fields import Fields
 from abm.engine.fields.rates import draw_efficiency
 from abm.engine.leaping.lanes import PASSAGE, STRAYED
 from abm.engine.leaping.predators import (
+    CELL,
     RESERVOIR,
     Predators,
     predator_of,
@@ -55,11 +56,13 @@ def settle(space: Workspace, fields: Fields, tables: Tables, notes: Records, unt
             members = np.zeros(len(state.population.weight), np.uint32)
             state = space.state = state._replace(by_size=state.by_size._replace(members=members))
         highest = int(grid.node_below(math.log(space.plan.scenario.weights[1]))) + 2
+        differ = state.constants[0]["has_budget"] | state.constants[0]["has_factors"]
         predators = Predators(
             space.scratch(PASSAGE),
             np.zeros(cells + 1, np.int64),
             state.by_size.members,
-            np.full(cells + 1, float(not state.constants[0]["has_factors"])),
+            np.empty(space.status["rows"] * differ, np.float32),
+            np.zeros(cells, CELL),
             fields.search * state.fields[SEARCH],
             fields.fixed_predators * space.plan.scenario.volume,
             fields.kernel.kernels,

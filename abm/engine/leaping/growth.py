@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Floats, Record
-from abm.engine.fields.rates import ASSIMILATED, UPKEEP, appetite, field, locate
+from abm.engine.fields import rates as rates_of
+from abm.engine.fields.rates import appetite_of, field, is_satiable
 from abm.engine.leaping import tables as columns
 from abm.engine.leaping.lanes import (
     BEFORE,
     CREDIT,
+    DYING,
     EGGS,
     EVENTS,
     FATE,
@@ -24,24 +26,33 @@ from abm.engine.leaping.lanes import (
     GROWN,
     HAS_BEGUN,
     HAS_EVENT,
+    HUNGER,
+    INCOME,
+    INTAKE,
+    JUMPING,
     KEPT,
     KEPT_ORIGIN,
     LAID,
     LEFT,
+    LOG_MATURITY,
     LOST,
     MANY,
+    NEEDS,
     NEEDS_CARE,
     NODE,
     PATH,
     POINT,
     RATES,
     RESPIRED,
-    ROW,
+    ROOM,
     RUN,
+    SEARCH,
     SLOPE,
     SPECIES,
+    START,
     STEP,
     TOP,
+    UPKEEP,
     VARIANCE,
     WEIGHT,
     Block,
@@ -50,14 +61,15 @@ from abm.engine.leaping.lanes import (
 from abm.engine.leaping.tables import COLUMNS, KEPT_PER_UNIT, Tables
 from abm.engine.numerics import vector
 from abm.engine.numerics.random import LANES, Stream, step_lanes
-from abm.engine.population.state import DEATH_FACTOR, HUNGER, JUMP_FACTOR, State
+from abm.engine.population import state as names
+from abm.engine.population.state import State
 from abm.jit import kernel, signed, unsigned
-from abm.processes.maturation import NEVER
 from abm.tables import NOBODY
 
 GAIN, SPREAD, EXPECTED, LOSS, MEALS, JUMPS, DEATHS, CLUTCHES = RATES + np.arange(
     0, COLUMNS * RUN, RUN, dtype=np.uint64
 )
+HAIR = 1e-7  # in log weight
 _ALL = np.uint64(LANES)
 _FOR_GAIN, _FOR_LOSS, _WAIT, _ATOMS = np.arange(4 * LANES, 8 * LANES, LANES, dtype=np.uint64)
 _GAIN, _EXPECTED, _LOSS, _DEATHS, _ONE, _NEXT = map(
@@ -75,11 +87,17 @@ def grow(state: State, block: Block, active: int, tables: Tables, step: float) -
     _glance(lanes, active, tables)
     if constants["has_factors"]:
         _allow_for_traits(state, lanes, active, False)
+    if len(tables.stops):
+        _find_room(lanes, active, tables.stops)
     _choose_steps(lanes, constants)
+    for lane in range(unsigned(active if len(tables.stops) else 0)):
+        lanes[X + lane] = min(lanes[X + lane], lanes[START + lane] + lanes[ROOM + lane] / 2 - HAIR)
     _locate(lanes, tables, constants, 0.0)
     _look_up(lanes, active, tables, constants)
     if constants["has_factors"]:
         _allow_for_traits(state, lanes, active, True)
+    if len(tables.stops):
+        _stop_short(lanes, active)
     step_lanes(block.streams)
     _draw(lanes, block.streams, step)
     _add_up(lanes, constants)
@@ -113,26 +131,56 @@ def _glance(lanes: Floats, active: int, tables: Tables) -> None:
 @kernel
 def _allow_for_traits(state: State, lanes: Floats, active: int, in_full: bool) -> None:
     """Turn the rates of an organism without traits into each one's own."""
-    traits, constants = state.population.traits, state.constants[0]
+    constants, nodes, budgets = state.constants[0], state.fields.shape[2], state.heredity.budgets
+    own_budgets, satiable = constants["own_budgets"], is_satiable(constants)
+    for lane in range(unsigned(active * (own_budgets | satiable))):
+        which, cell = signed(lanes[SPECIES + lane]), signed(lanes[NODE + lane])
+        position = unsigned(cell - which * nodes), (lanes[NODE + lane] - cell) * in_full
+        lanes[HUNGER + lane] = field(state.fields, names.HUNGER, which, position)
+        if own_budgets:
+            lanes[INCOME + lane] = field(budgets, rates_of.ASSIMILATED, which, position)
+            lanes[UPKEEP + lane] = field(budgets, rates_of.UPKEEP, which, position)
+    pays_what_it_can = own_budgets & constants["matures"]
     for lane in range(unsigned(active)):
-        row, which = signed(lanes[ROW + lane]), signed(lanes[SPECIES + lane])
-        position = locate(state.fields, constants, lanes[X + lane])
-        eats = appetite(state, row, field(state.fields, HUNGER, which, position))
-        needs, surplus = traits[unsigned(row), unsigned(constants["upkeep_column"])], 1.0
-        if constants["own_budgets"]:
-            income = field(state.heredity.budgets, ASSIMILATED, which, position)
-            upkeep = field(state.heredity.budgets, UPKEEP, which, position)
-            surplus = max(eats * income - needs * upkeep, 0.0)
-            if state.biology.species[unsigned(which)]["maturation_shape"] != NEVER:
-                needs = min(eats * income, needs * upkeep) / (min(income, upkeep) + 1e-300)
+        eats, needs = lanes[SEARCH + lane], lanes[NEEDS + lane]
+        if satiable:
+            eats = appetite_of(eats, lanes[INTAKE + lane], lanes[HUNGER + lane])
+        income, upkeep = lanes[INCOME + lane], lanes[UPKEEP + lane]
+        lanes[CLUTCHES + lane] *= (
+            max(eats * income - needs * upkeep, 0.0) if own_budgets & in_full else 1.0
+        )
+        if pays_what_it_can:
+            needs = min(eats * income, needs * upkeep) / (min(income, upkeep) + 1e-300)
         lanes[GAIN + lane] *= eats
         lanes[LOSS + lane] *= needs
-        lanes[DEATHS + lane] *= traits[unsigned(row), DEATH_FACTOR]
+        lanes[DEATHS + lane] *= lanes[DYING + lane]
         if in_full:
-            for run in (SPREAD, EXPECTED, MEALS, SLOPE):
-                lanes[run + lane] *= eats
-            lanes[JUMPS + lane] *= max(eats, traits[unsigned(row), JUMP_FACTOR])
-            lanes[CLUTCHES + lane] *= surplus
+            lanes[SPREAD + lane] *= eats
+            lanes[EXPECTED + lane] *= eats
+            lanes[MEALS + lane] *= eats
+            lanes[SLOPE + lane] *= eats
+            lanes[JUMPS + lane] *= max(eats, lanes[JUMPING + lane])
+
+
+@kernel
+def _find_room(lanes: Floats, active: int, stops: Floats) -> None:
+    """How far each may still grow, where ψ jumps to 1. It aims a hair beyond, so as to arrive."""
+    for lane in range(unsigned(active)):
+        start = lanes[START + lane] = lanes[X + lane]
+        room = lanes[LOG_MATURITY + lane] + stops[signed(lanes[SPECIES + lane])] + HAIR - start
+        lanes[ROOM + lane] = room if room > HAIR / 2 else 0.0
+        if room <= HAIR / 2:
+            lanes[GAIN + lane] = lanes[LOSS + lane] = 0.0
+
+
+@kernel
+def _stop_short(lanes: Floats, active: int) -> None:
+    """Of a step that would pass the jump, keep for growth only the share that reaches it."""
+    for lane in range(unsigned(active)):
+        way = (lanes[GAIN + lane] + lanes[EXPECTED + lane] - lanes[LOSS + lane]) * lanes[
+            STEP + lane
+        ]
+        lanes[KEPT + lane] = min(lanes[KEPT + lane], lanes[ROOM + lane] / max(way, 1e-300))
 
 
 @kernel

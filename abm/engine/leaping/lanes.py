@@ -26,9 +26,12 @@ HAS_BEGUN = next(_RUNS)  # 0 until its first step, when the sums that follow are
 PATH = next(_RUNS)  # ∫ x dt
 GAINED, LOST, EVENTS, LAID = (next(_RUNS) for _ in range(4))  # by all its members
 FED = next(_RUNS)  # gained by the one member that it follows
+SEARCH, INTAKE, NEEDS, DYING, JUMPING = (next(_RUNS) for _ in range(5))  # its factors, if any
 # These hold for one step.
 X, STEP, KEPT, SLOPE, BEFORE, GROWN, RESPIRED, EGGS = (next(_RUNS) for _ in range(8))
 HAS_EVENT, NEEDS_CARE, FATE, NODE, POINT, VARIANCE = (next(_RUNS) for _ in range(6))
+HUNGER, INCOME, UPKEEP = (next(_RUNS) for _ in range(3))  # those of one without traits
+START, ROOM = next(_RUNS), next(_RUNS)  # X at first, and how far that is from where growth stops
 RATES = next(_RUNS)  # and on from here, the columns of `Tables.rates`
 
 # `kind` is the cause of a fate or of newcomers; MEALS for a tagged organism's growth; SPAWNING for

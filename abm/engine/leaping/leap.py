@@ -46,9 +46,8 @@ def leap(
         notes.append(latest := live(space, tables, until, rows))
         if not (groups := newcomers.from_notes(latest, outcome.egg_growth)):
             break
-    settle(
-        space, fields, tables, np.frombuffer(bytearray().join(map(memoryview, notes)), NOTE), until
-    )
+    joined = bytearray().join(part.data for part in notes)  # numpy would copy field by field
+    settle(space, fields, tables, np.frombuffer(joined, NOTE), until)
     space.state.ledger[:, Cause.MEAL, MASS] += outcome.consumed * duration
     status["time"], status["stale_index"] = until, True
     if plan.scenario.nursery:

@@ -25,7 +25,7 @@ from abm.engine.numerics.random import LANES, branch, seed_lanes
 from abm.engine.numerics.vector import within
 from abm.engine.population.heredity import factor_of
 from abm.engine.population.rows import fetch_row, log_maturity_of, tags_of
-from abm.engine.population.state import State
+from abm.engine.population.state import DEATH_FACTOR, JUMP_FACTOR, State
 from abm.engine.population.workspace import Workspace
 from abm.jit import fused_entry, kernel, signed, unsigned
 from abm.tables import CAUSES, MASS, NOBODY, Cause
@@ -137,15 +137,26 @@ def _refill(
         lanes[lane_of.MANY + lane] = 1.0 if is_whole else population.multiplicity[row]
         lanes[lane_of.SPAN + lane] = lanes[lane_of.LEFT + lane] = left if left > 0 else 1e-300
         lanes[lane_of.CREDIT + lane] = lanes[lane_of.HAS_BEGUN + lane] = 0.0
+        if constants["has_factors"]:
+            _take_factors(lanes, lane, population.factors, row, constants)
         population.slot[row] = nowhere
         place, filled = place + 1, filled + (weight > 0)  # a free row gives its lane to the next
-    block.progress[NEXT] = place
+    block.progress[NEXT], kept = place, lane_of.X if constants["has_factors"] else lane_of.SEARCH
     for spare in range(free - 1, filled - 1, -1):
         active -= 1
-        for run in range(unsigned(0), lane_of.X, unsigned(RUN)):
+        for run in range(unsigned(0), kept, unsigned(RUN)):
             lanes[run + unsigned(block.listed[spare])] = lanes[run + unsigned(active)]
         lanes[lane_of.LEFT + unsigned(active)], lanes[lane_of.WEIGHT + unsigned(active)] = 0.0, 1.0
     return active
+
+
+@kernel
+def _take_factors(lanes: Floats, lane: int, factors: Floats, row: int, constants: Record) -> None:
+    lanes[lane_of.SEARCH + lane] = factors[row, unsigned(constants["search_column"])]
+    lanes[lane_of.INTAKE + lane] = factors[row, unsigned(constants["intake_column"])]
+    lanes[lane_of.NEEDS + lane] = factors[row, unsigned(constants["upkeep_column"])]
+    lanes[lane_of.DYING + lane] = factors[row, DEATH_FACTOR]
+    lanes[lane_of.JUMPING + lane] = factors[row, JUMP_FACTOR]
 
 
 @kernel

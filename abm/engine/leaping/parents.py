@@ -4,6 +4,8 @@ Stores follow the trapezoidal rule: half of a step's eggs come from the organism
 start, and half from those at its end.
 """
 
+import math
+
 import numpy as np
 
 from abm.arrays import Flags, Floats, Records
@@ -11,9 +13,20 @@ from abm.biology.environment import Environment
 from abm.biology.factors import Factors
 from abm.engine.fields.individuals import outputs
 from abm.engine.leaping.lanes import NOTE
-from abm.engine.population.state import MATE_GENES, MATE_IDENTITY, MATE_KEY, STORE, State
+from abm.engine.population.state import (
+    FIRST_GENE,
+    MATE_GENES,
+    MATE_IDENTITY,
+    MATE_KEY,
+    STORE,
+    State,
+    record,
+)
 from abm.engine.population.workspace import Workspace
+from abm.jit import entry, unsigned
 from abm.tables import NOBODY, Cause
+
+_SIRES = record(floats="total reached", integers="next")  # of one species
 
 
 def tend_stores(state: State, environment: Environment, now: float) -> None:
@@ -70,26 +83,43 @@ def eggs_laid(state: State) -> Floats:
 def gather_mates(space: Workspace, factors: Factors) -> None:
     """List the fathers of the coming step, each in proportion to its reproductive output."""
     state = space.state
-    population, species, constants = state.population, state.biology.species, state.constants[0]
     clutches, spawnings = outputs(state)
-    kinds = population.species[: len(clutches)]
-    output = _laying(state, clutches, factors) * species["clutch_size"][kinds]
-    if space.plan.scenario.spawning:
-        brood = -np.expm1(-species["parent_mean"]) * np.exp(-species["offspring_mean"])
-        output += spawnings * brood[kinds]
-    rows = np.flatnonzero(output)
-    rows = rows[np.argsort(kinds[rows], kind="stable")]
-    kinds, many = kinds[rows], population.multiplicity[rows]
-    shares = many * output[rows]
-    shares /= np.bincount(kinds, shares)[kinds]
-    reached = np.cumsum(shares)
-    is_last = np.diff(kinds.astype(int), append=len(species)) > 0
-    mates = np.empty((len(rows), MATE_GENES + state.heredity.laws.shape[1]))
-    mates[:, MATE_KEY] = kinds + np.where(
-        is_last, 1, (reached - (np.cumsum(is_last) - is_last)).clip(0, 1)
-    )
-    mates[:, MATE_IDENTITY] = np.where(many > 1, NOBODY, population.identity[rows])
-    mates[:, MATE_GENES:] = population.traits[
-        rows, constants["first_gene"] : constants["first_value"]
-    ]
-    space.state = state._replace(heredity=state.heredity._replace(mates=mates))
+    clutches = _laying(state, clutches, factors)
+    size = np.count_nonzero(clutches) + np.count_nonzero(spawnings)
+    mates = np.empty((size, MATE_GENES + state.heredity.laws.shape[1]))
+    count = _list_mates(state, clutches, spawnings, np.zeros(len(state.events), _SIRES), mates)
+    space.state = state._replace(heredity=state.heredity._replace(mates=mates[:count]))
+
+
+@entry
+def _list_mates(
+    state: State, made: Floats, spawnings: Floats, sires: Records, mates: Floats
+) -> int:
+    """Species by species. `made` come as clutches, and are left as offspring."""
+    population, count = state.population, 0
+    for row in range(unsigned(len(made))):
+        if made[row] + spawnings[row] > 0:
+            species, own = (
+                state.biology.species[population.species[row]],
+                sires[population.species[row]],
+            )
+            made[row] *= species["clutch_size"]
+            if spawnings[row]:
+                brood = -math.expm1(-species["parent_mean"]) * math.exp(-species["offspring_mean"])
+                made[row] += spawnings[row] * brood
+            made[row] *= population.multiplicity[row]
+            own["total"] += made[row]
+            own["next"] += made[row] > 0
+    for which in range(len(sires)):
+        sires[which]["next"], count = count, count + sires[which]["next"]
+    for row in range(unsigned(len(made))):
+        if made[row] > 0:
+            own = sires[population.species[row]]
+            place, own["next"] = own["next"], own["next"] + 1
+            own["reached"] += made[row]
+            mates[place, MATE_KEY] = population.species[row] + own["reached"] / own["total"]
+            is_whole = population.multiplicity[row] == 1
+            mates[place, MATE_IDENTITY] = population.identity[row] if is_whole else NOBODY
+            for trait in range(mates.shape[1] - MATE_GENES):
+                mates[place, MATE_GENES + trait] = population.traits[row, FIRST_GENE + trait]
+    return count

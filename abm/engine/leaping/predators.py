@@ -7,14 +7,15 @@ moment: first a cell of a species and a node, then a member, who may be rejected
 from typing import NamedTuple
 
 from abm.arrays import Floats, Integers, Record, Records
-from abm.engine.fields.rates import appetite
+from abm.engine.fields.rates import appetite, is_satiable
 from abm.engine.numerics.random import Stream, uniform
 from abm.engine.population import rows as bookkeeping
-from abm.engine.population.state import HUNGER, State
+from abm.engine.population.state import HUNGER, State, record
 from abm.jit import kernel, signed, unsigned
 from abm.tables import NOBODY
 
 RESERVOIR, TRIES = -2, 64
+CELL = record(floats="most total")
 
 
 class Predators(NamedTuple):
@@ -23,7 +24,8 @@ class Predators(NamedTuple):
     passages: Records
     starts: Integers  # [species × nodes + node]: where each cell begins in `members`
     members: Integers
-    most: Floats  # [species × nodes + node]: the greatest `_strength` in each cell
+    strengths: Floats  # the `_strength` of each of `members`, unless all are 1
+    cells: Records  # [species × nodes + node]: the `most` and the `total` of its strengths
     attacks: Floats  # [species, node]: those of one member, before the kernel
     fixed: Floats  # [node]: the members of reservoirs that are predators
     kernels: Floats
@@ -42,23 +44,19 @@ def sort_predators(state: State, predators: Predators) -> None:
     for row in range(rows):
         place = starts[cells[row]] = starts[cells[row]] - 1
         predators.members[unsigned(place)] = row
-    for row in range(rows if _strengths_differ(state) else unsigned(0)):
-        if cells[row] < len(starts) - 1:
-            strength = _strength(state, signed(row), signed(cells[row]))
-            predators.most[cells[row]] = max(predators.most[cells[row]], strength)
-
-
-@kernel
-def _strengths_differ(state: State) -> bool:
-    return state.constants[0]["has_budget"] or state.constants[0]["has_factors"]
+        if len(predators.strengths) and cells[row] < len(starts) - 1:
+            predators.strengths[unsigned(place)] = _strength(state, signed(row), signed(cells[row]))
+            cell, strength = predators.cells[cells[row]], predators.strengths[unsigned(place)]
+            cell["most"], cell["total"] = max(cell["most"], strength), cell["total"] + strength
 
 
 @kernel
 def _strength(state: State, row: int, cell: int) -> float:
     """An agent's attacks, over those of one organism without traits in its cell."""
-    many, which = state.population.multiplicity[row], state.population.species[row]
-    if not state.constants[0]["has_factors"]:
-        return many
+    many = state.population.multiplicity[row] if state.constants[0]["has_budget"] else 1.0
+    if not is_satiable(state.constants[0]):
+        return many * appetite(state, row, 1.0)
+    which = state.population.species[row]
     return many * appetite(
         state, row, state.fields[HUNGER, which, cell - which * state.fields.shape[2]]
     )
@@ -66,12 +64,14 @@ def _strength(state: State, row: int, cell: int) -> float:
 
 @kernel
 def weigh_cells(predators: Predators) -> None:
-    """Turn one member's attacks into a bound on its whole cell's."""
+    """Turn one member's attacks into its whole cell's."""
     species, nodes = predators.attacks.shape
     for which in range(species):
         for node in range(nodes):
             cell = which * nodes + node
-            members = (predators.starts[cell + 1] - predators.starts[cell]) * predators.most[cell]
+            members = float(predators.starts[cell + 1] - predators.starts[cell])
+            if len(predators.strengths):
+                members = predators.cells[cell]["total"]
             predators.attacks[which, node] *= (
                 members if which < species - 1 else predators.fixed[node]
             )
@@ -110,6 +110,12 @@ def propose(state: State, predators: Predators, meal: Record, node: int, stream:
     cell = meal["cell"] = which * nodes + node + above
     first, count = predators.starts[cell], predators.starts[cell + 1] - predators.starts[cell]
     meal["candidate"] = first + signed(uniform(stream) * count) if count else NOBODY
+    while (
+        count
+        and len(predators.strengths)
+        and uniform(stream) * predators.cells[cell]["most"] > predators.strengths[meal["candidate"]]
+    ):
+        meal["candidate"] = first + signed(uniform(stream) * count)
     if which == species - 1 and total > 0:
         meal["candidate"] = RESERVOIR
 
@@ -128,11 +134,6 @@ def predator_of(state: State, predators: Predators, meal: Record, node: int, str
             and population.origin[row]["birth_time"] <= meal["time"]
             and (
                 population.weight[row] > population.weight[prey] or meal["cell"] % nodes > node + 1
-            )
-            and (
-                not _strengths_differ(state)
-                or uniform(stream) * predators.most[meal["cell"]]
-                < _strength(state, row, meal["cell"])
             )
         ):
             return row

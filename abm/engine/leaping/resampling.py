@@ -130,6 +130,8 @@ def _split(state: State, row: int, pieces: int) -> None:
         )
         for column in range(population.traits.shape[1]):
             population.traits[copy, column] = population.traits[row, column]
+        for column in range(population.factors.shape[1]):
+            population.factors[copy, column] = population.factors[row, column]
         many[copy], many[row] = piece, many[row] - piece
         if tags:
             log(state, tags, copy, SPLIT, now, weight, population.identity[row], weight, piece)

@@ -34,6 +34,7 @@ CLUTCHES = 7  # still to be multiplied by ψ, its own factors, and with `own_bud
 COLUMNS = 8
 
 KEPT_PER_UNIT = 128  # points in the table of 1 − ψ, for each unit of ln(w/w*)
+JUMP = 0.03  # a fall in 1 − ψ of this much between two points is a jump
 MOST_STEPS = 200  # that the fastest organisms take in one leap
 
 
@@ -47,6 +48,7 @@ class Tables(NamedTuple):
     real_from: Floats  # [species]: the log weight from which its members are real prey
     kept: Floats  # [species, point], flattened: 1 − ψ
     kept_origin: Floats  # [species]: ln(w/w*) at the first point
+    stops: Floats  # [species]: ln(w/w*) where ψ jumps to 1. Empty if it does so in none
 
 
 class Outcome(NamedTuple):
@@ -99,13 +101,13 @@ class Tabulator:
         self._bounds_budgets = (
             np.isin(biology.rates["field"][:, 0], OF_BUDGET) * self._sums[:2]
         ).any()
-        self._kept, self._kept_origin = self._kept_table()
+        self._kept, self._kept_origin, self._stops = self._kept_table()
         self._nursery = slice(0)
         if nursery := plan.scenario.nursery:
             first, last = fields.grid.node_below(np.log(nursery.weights))
             self._nursery = slice(first, last + 2)
 
-    def _kept_table(self) -> tuple[Floats, Floats]:
+    def _kept_table(self) -> tuple[Floats, Floats, Floats]:
         """A point lies on the asymptotic weight, so that growth stops just there."""
         biology, (low, high) = self._plan.biology, np.log(self._plan.scenario.weights)
         species, top = biology.species, biology.species["log_asymptotic_ratio"]
@@ -117,7 +119,13 @@ class Tabulator:
         maturing = np.array(
             [allocation(*pair) for pair in zip(species, [biology.points] * len(z), z, strict=True)]
         )
-        return 1 - np.where(maturing < 1e-9, 0, maturing).ravel(), origin
+        kept, stops = 1 - np.where(maturing < 1e-9, 0, maturing), np.full(len(z), np.inf)
+        for which, own in enumerate(kept):
+            end = int(np.flatnonzero(own > 1e-9).max(initial=0)) + 1
+            if end < size and own[end - 1] > JUMP:  # the table then holds the limit from below
+                stops[which] = z[which, end]
+                own[end] = 1 - allocation(species[which], biology.points, z[which, end] - 1e-9)
+        return kept.ravel(), origin, stops if np.isfinite(stops).any() else stops[:0]
 
     def tabulate(self, state: State, estimate: StepEstimate) -> Outcome:
         """The tables under the present fields."""
@@ -157,6 +165,7 @@ class Tabulator:
             real_from,
             self._kept,
             self._kept_origin,
+            self._stops,
         )
         summed = rates[..., MEALS] + on_grid.total(estimate.rates, Effect.SHRINK)
         return Outcome(
@@ -176,7 +185,7 @@ class Tabulator:
             multipliers = multipliers.copy()
             if self._bounds_budgets:
                 individuals.find_extremes(state)
-                multipliers = individuals.extreme_fields(state, on_grid)[-1][MULTIPLIERS:]
+                multipliers = individuals.extreme_fields(state)[-1][MULTIPLIERS:]
             multipliers[laying] = state.heredity.budgets[FACTORS:][laying]
         if constants["has_stores"]:
             multipliers = multipliers.copy()

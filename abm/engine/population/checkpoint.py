@@ -8,7 +8,7 @@ import numpy as np
 from abm.engine.population.state import State, blank_population
 from abm.errors import InputError
 
-ENGINE = 6  # raise it whenever the state, or what the engine does with it, changes
+ENGINE = 7  # raise it whenever the state, or what the engine does with it, changes
 Arrays = dict[str, np.ndarray]
 
 
@@ -61,7 +61,9 @@ def restored(state: State, more: Arrays, arrays: Mapping[str, Any]) -> State:
             raise InputError("The checkpoint is of another scenario.")
         array[...] = stored
     rows = state.status[0]["rows"]
-    population = blank_population(rows, state.population.traits.shape[1])
+    population = blank_population(
+        rows, state.population.traits.shape[1], state.population.factors.shape[1]
+    )
     for name, column in population._asdict().items():
         column[:rows] = arrays[name]
     index = state.by_size._replace(members=np.array(arrays["members"], np.uint32))

@@ -11,6 +11,7 @@ from abm.engine.population.state import (
     BIRTHS,
     DEATH_FACTOR,
     FIRST_FACTOR,
+    FIRST_GENE,
     JUMP_FACTOR,
     LEAST,
     LINEAGE,
@@ -55,7 +56,7 @@ def _within(law: Record, value: float) -> float:
 def factor_of(state: State, row: int, column: int) -> float:
     """One of an organism's factors. Without any, this does not touch its row."""
     if state.constants[0]["has_factors"] and row != NOBODY:
-        return state.population.traits[unsigned(row), unsigned(column)]
+        return np.float64(state.population.factors[unsigned(row), unsigned(column)])
     return 1.0
 
 
@@ -97,7 +98,7 @@ def endow(
     elif heredity.laws[species, 0]["is_on"] and not maturity > 0:
         maturity = math.exp(traits[row, constants["first_value"]])
     if constants["has_factors"]:
-        _express(traits, row, heredity, constants, state.status, state.biology.rates, species)
+        _express(state, row, species)
     return species, maturity
 
 
@@ -134,7 +135,7 @@ def _develop(
     gene = value = _within(law, gene)
     if law["own_sd"]:
         value = _within(law, gene + law["own_sd"] * normal(stream))
-    traits[row, constants["first_gene"] + trait] = gene
+    traits[row, FIRST_GENE + trait] = gene
     traits[row, constants["first_value"] + trait] = value if law["is_on"] else np.nan
 
 
@@ -146,7 +147,7 @@ def _move(
 
     For a founder that makes it a draw from its distribution given the trait.
     """
-    gene, own = constants["first_gene"] + trait, constants["first_value"] + trait
+    gene, own = FIRST_GENE + trait, constants["first_value"] + trait
     share = law["heritability"]
     moved = traits[row, gene] + share * (value - traits[row, own]) + (1 - share) * shift
     traits[row, gene], traits[row, own] = value if share == 1 else _within(law, moved), value
@@ -165,9 +166,8 @@ def _found(
     """The traits of one who has no parent here. Its w* may have been given."""
     for trait in range(heredity.laws.shape[1]):
         law = heredity.laws[species, trait]
-        _develop(
-            traits, row, trait, law, constants, _founding_value(law, heredity.atoms, stream), stream
-        )
+        gene = _founding_value(law, heredity.atoms, stream) if law["is_on"] else 0.0
+        _develop(traits, row, trait, law, constants, gene, stream)
         if trait == 0 and law["is_on"] and maturity > 0:
             _move(traits, row, 0, law, constants, math.log(maturity), 0.0)
 
@@ -204,8 +204,14 @@ def _conceive(
     for trait in range(heredity.laws.shape[1]):
         law, gene = (
             heredity.laws[species, trait],
-            heredity.work[MOTHER, constants["first_gene"] + trait],
+            heredity.work[MOTHER, FIRST_GENE + trait],
         )
+        if not law["is_on"]:
+            traits[row, FIRST_GENE + trait], traits[row, constants["first_value"] + trait] = (
+                0,
+                np.nan,
+            )
+            continue
         if not law["heritability"]:
             gene = _founding_value(law, heredity.atoms, stream)
         elif constants["is_sexual"]:
@@ -222,34 +228,46 @@ def _conceive(
         births[species, trait, PARENT_AGE] += many * age
 
 
+@kernel
+def _express(state: State, row: int, species: int) -> None:
+    """Work out an organism's factors. The exact method must hear if they are beyond its bounds."""
+    traits, factors = state.population.traits, state.population.factors
+    heredity, constants, rates = state.heredity, state.constants[0], state.biology.rates
+    if not _multiply(traits, factors, row, heredity, constants, rates, species):
+        state.status[0]["stale_factors"] |= not state.status[0]["leaping"]
+        state.status[0]["pending"] = True
+
+
 @routine
-def _express(
+def _multiply(
     traits: Floats,
+    factors: Floats,
     row: int,
     heredity: Heredity,
     constants: Record,
-    status: Records,
     rates: Records,
     species: int,
-) -> None:
-    """Work out an organism's factors. The exact method must hear if they are beyond its bounds."""
-    traits[row, ONE] = 1.0
+) -> bool:
+    """Returns whether all are from the LEAST to the MOST."""
+    factors[row, ONE], are_within = 1.0, True
     for target in range(heredity.exponents.shape[1]):
         total, column = 0.0, FIRST_FACTOR + target
         for trait in range(heredity.exponents.shape[2]):
             if heredity.exponents[species, target, trait]:
                 value = traits[row, constants["first_value"] + trait]
                 total += heredity.exponents[species, target, trait] * value
-        factor = traits[row, column] = math.exp(min(max(total, -50.0), 50.0))
-        if not heredity.work[LEAST, column] <= factor <= heredity.work[MOST, column]:
-            status[0]["stale_factors"] |= not status[0]["leaping"]
-            status[0]["pending"] = True
-    deaths, jumps = traits[row, constants["exposure_column"]], 0.0
+        factors[row, column] = math.exp(min(max(total, -50.0), 50.0))
+        are_within &= (
+            heredity.work[LEAST, column] <= factors[row, column] <= heredity.work[MOST, column]
+        )
+    deaths, jumps = np.float64(factors[row, constants["exposure_column"]]), 0.0
     for kind in range(len(rates)):
-        factor, effect = traits[row, rates[kind, species]["column"]], rates[kind, species]["effect"]
+        factor = np.float64(factors[row, rates[kind, species]["column"]])
+        effect = rates[kind, species]["effect"]
         deaths = max(deaths, factor * (effect == REMOVE))
         jumps = max(jumps, factor * ((effect == SPAWN) | (effect == SHRINK)))
-    traits[row, DEATH_FACTOR], traits[row, JUMP_FACTOR] = deaths, jumps
+    factors[row, DEATH_FACTOR], factors[row, JUMP_FACTOR] = deaths, jumps
+    return are_within
 
 
 @entry
@@ -272,12 +290,4 @@ def assign(state: State, trait: int, rows: Integers, values: Floats, shifts: Flo
         if trait == 0:
             population.origin[row]["maturity_weight"] = values[place]
         if constants["has_factors"]:
-            _express(
-                population.traits,
-                row,
-                heredity,
-                constants,
-                state.status,
-                state.biology.rates,
-                species,
-            )
+            _express(state, row, species)

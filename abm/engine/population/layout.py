@@ -1,4 +1,4 @@
-"""Lays out a scenario's traits in the columns of `Population.traits`."""
+"""Lays out a scenario's traits in the columns of `Population.traits` and `factors`."""
 
 import numpy as np
 
@@ -6,16 +6,19 @@ from abm.arrays import Records
 from abm.biology.factors import rates_of
 from abm.biology.genetics import Genetics
 from abm.biology.parameters import Biology
-from abm.engine.population.state import FIRST_FACTOR, HEADROOM, LINEAGE, OF_BUDGET, ONE, Heredity
+from abm.engine.population.state import FIRST_FACTOR, FIRST_GENE, HEADROOM, OF_BUDGET, ONE, Heredity
 from abm.scenario import Scenario
 from abm.scenario.sections import PROCESSES
 from abm.scenario.targets import VULNERABILITY
 
 
-def lay_out(scenario: Scenario, biology: Biology, genetics: Genetics, constants: Records) -> int:
-    """Set the constants of traits, and each rate's column. Returns the number of columns."""
+def lay_out(
+    scenario: Scenario, biology: Biology, genetics: Genetics, constants: Records
+) -> tuple[int, int]:
+    """Set the constants of traits, and each rate's column. Returns the two tables' widths."""
     columns = {target: FIRST_FACTOR + place for place, target in enumerate(genetics.targets)}
     constants["has_traits"], constants["has_factors"] = bool(scenario.trait_names()), bool(columns)
+    constants["matures"] = bool(scenario.maturation)
     constants["is_sexual"] = scenario.inheritance == "sexual"
     constants["has_stores"], constants["has_classes"] = (
         scenario.has_seasons(),
@@ -38,16 +41,17 @@ def lay_out(scenario: Scenario, biology: Biology, genetics: Genetics, constants:
     biology.rates["column"] = ONE
     for target in set(columns) & set(PROCESSES):
         biology.rates["column"][rates_of(biology, target)] = columns[target]
-    constants["first_gene"] = first = FIRST_FACTOR + len(columns) if columns else LINEAGE + 1
-    constants["first_value"] = first + len(genetics.names)
-    return (
-        first + 2 * len(genetics.names) if scenario.trait_names() else int(scenario.has_seasons())
-    )
+    constants["first_value"] = FIRST_GENE + len(genetics.names)
+    traits = FIRST_GENE + 2 * len(genetics.names)
+    factors = (FIRST_FACTOR + len(columns)) * bool(columns)
+    return traits if scenario.trait_names() else int(scenario.has_seasons()), factors
 
 
-def first_heredity(genetics: Genetics, columns: int, budgets: tuple[int, int, int]) -> Heredity:
+def first_heredity(
+    genetics: Genetics, columns: tuple[int, int], budgets: tuple[int, ...]
+) -> Heredity:
     """That of one realisation, before anybody is born."""
-    births, work = np.zeros((*genetics.laws.shape, 4)), np.zeros((4, columns))
+    births, work = np.zeros((*genetics.laws.shape, 4)), np.zeros((4, max(columns)))
     fixed = genetics.laws, genetics.atoms, genetics.exponents
     logged = np.zeros((HEADROOM, len(genetics.names) - 1))
     return Heredity(*fixed, work, births, np.zeros((0, 1)), np.zeros(budgets), logged)

@@ -30,11 +30,19 @@ def initial_agents(plan: Plan) -> int:
     """The number of rows that the initial population takes, or a little more."""
     if budget := plan.budget:
         drawn = sum(min(stock.count, budget.most_for(stock.weights)) for stock in plan.stocks)
-        listed = sum(len(part.weight) for part in plan.listed)
     else:
         drawn = sum(stock.count for stock in plan.stocks)
-        listed = sum(int(part.multiplicity.sum()) for part in plan.listed)
+    listed = sum(int(_pieces(plan, part).sum()) for part in plan.listed)
     return drawn + listed + plan.draws.most_agents()
+
+
+def _pieces(plan: Plan, part: Listed) -> Integers:
+    """How many agents each listed row becomes. Every one of them has its own draw of traits."""
+    if not plan.budget:
+        return part.multiplicity.astype(np.int64)
+    rows = sum(len(one.weight) for one in plan.listed)
+    most = max(plan.budget.agents // max(rows, 1), 1) if plan.scenario.trait_names() else 1
+    return np.minimum(part.multiplicity, most).astype(np.int64)
 
 
 def first_state(
@@ -45,7 +53,7 @@ def first_state(
     size = initial_agents(plan)
     constants, status = _copy(plan.constants), np.zeros(1, STATUS)
     constants["salt"] = generator.bit_generator.random_raw() >> 1
-    population = blank_population(size, plan.columns)
+    population = blank_population(size, *plan.columns)
     rows, given = 0, []
     for part in _organisms(plan, realisation, generator):
         span = slice(rows, rows := rows + len(part.weight))
@@ -116,7 +124,6 @@ def _copy(array: np.ndarray) -> np.ndarray:
 
 
 def _organisms(plan: Plan, realisation: int, generator: np.random.Generator) -> Iterator[Listed]:
-    shared = plan.scenario.run.agents is not None
     for stock in plan.stocks:
         species = plan.biology.species[stock.species]
         for weight, multiplicity in _draws(plan, stock, generator):
@@ -132,11 +139,11 @@ def _organisms(plan: Plan, realisation: int, generator: np.random.Generator) -> 
             part = part._replace(
                 maturity_weight=np.where(np.isnan(part.maturity_weight), own, part.maturity_weight)
             )
-        if not shared:
-            part = part.at(
-                np.repeat(np.arange(len(part.weight)), part.multiplicity.astype(np.int64))
-            )
-            part.multiplicity[:] = 1
+        pieces = _pieces(plan, part)
+        rows = np.repeat(np.arange(len(pieces)), pieces)
+        each, extra = np.divmod(part.multiplicity, np.maximum(pieces, 1))
+        ranks = np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
+        part = part.at(rows)._replace(multiplicity=each[rows] + (ranks < extra[rows]))
         yield _with_maturities(plan, part, generator)
     for part in plan.draws.organisms(realisation, generator):
         tops = np.nextafter(plan.biology.species["max_weight"], 0)

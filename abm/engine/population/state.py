@@ -44,14 +44,14 @@ CONSTANTS = record(
     """,
     integers="""
         most_organisms simulated_classes first_nursery_class salt laying
-        first_gene first_value search_column intake_column upkeep_column exposure_column
+        first_value search_column intake_column upkeep_column exposure_column
     """,
     # `continuous_traits`: w* varies within a species, or with `has_classes` within a class of
     # [traits]. `has_factors`: traits multiply rates, and with `own_budgets` they change a surplus.
     # `sums_respiration`: its steps are small enough for a leap to sum them.
     flags="""
         continuous_traits has_classes has_budget has_sources
-        has_traits has_factors own_budgets is_sexual has_stores sums_respiration
+        has_traits has_factors own_budgets is_sexual has_stores sums_respiration matures
     """,
 )
 ORIGIN = record(floats="birth_time maturity_weight", integers="parent")
@@ -69,18 +69,22 @@ class Population(NamedTuple):
     slot: Integers  # where the row stands in `Index.members`
     free: Integers  # a stack of the free rows below `status.rows`
     traits: Floats  # [row, column], with only as many columns as the scenario needs
+    factors: Floats  # likewise. Every step reads them, so they are apart and in single precision
 
 
-def blank_population(rows: int, columns: int) -> Population:
+def blank_population(rows: int, traits: int, factors: int) -> Population:
     """With room for so many rows, and some more."""
     size, kinds = rows + rows // 8 + 256, ("f8", "u2", "i8", "i8", "f8", ORIGIN, "u4", "u4")
-    return Population._make([*(np.zeros(size, kind) for kind in kinds), np.zeros((size, columns))])
+    wide = np.zeros((size, traits)), np.zeros((size, factors), np.float32)
+    return Population._make([*(np.zeros(size, kind) for kind in kinds), *wide])
 
 
 # The columns of `Population.traits`: the clutches that it has stored; the identity of the newcomer
-# whose traits it has; a factor of 1; the greatest of its factors on deaths, and on spawning and
-# respiration; each factor; from `first_gene` each genetic value, and from `first_value` each trait.
-STORE, LINEAGE, ONE, DEATH_FACTOR, JUMP_FACTOR, FIRST_FACTOR = range(6)
+# whose traits it has; each genetic value; and from `first_value` each trait.
+STORE, LINEAGE, FIRST_GENE = range(3)
+# Those of `Population.factors`: a factor of 1; the greatest of its factors on deaths, and on
+# spawning and respiration; and then one for each thing that a trait multiplies.
+ONE, DEATH_FACTOR, JUMP_FACTOR, FIRST_FACTOR = range(4)
 MOTHER, PREDECESSOR, LEAST, MOST = range(4)
 BIRTHS, NEWBORN_SUM, PARENT_SUM, PARENT_AGE = range(4)
 MATE_KEY, MATE_IDENTITY, MATE_GENES = range(3)
@@ -92,7 +96,7 @@ class Heredity(NamedTuple):
     laws: Records
     atoms: Floats
     exponents: Floats
-    work: Floats  # [MOTHER, PREDECESSOR, LEAST or MOST, column]
+    work: Floats  # the traits of the MOTHER and the PREDECESSOR, and the LEAST and MOST factors
     births: Floats  # [species, trait, BIRTHS or a sum over them], since the last record
     # A row for each father. Its key is its species plus the share of the output up to it.
     mates: Floats

@@ -7,17 +7,24 @@ import numpy as np
 from abm.arrays import Floats, Integers, Records
 from abm.engine.population.heredity import assign
 from abm.engine.population.rows import trait_values
-from abm.engine.population.state import BIRTHS, LINEAGE, NEWBORN_SUM, PARENT_AGE, PARENT_SUM, State
+from abm.engine.population.state import (
+    BIRTHS,
+    FIRST_GENE,
+    LINEAGE,
+    NEWBORN_SUM,
+    PARENT_AGE,
+    PARENT_SUM,
+    State,
+)
 from abm.engine.population.workspace import Workspace
 from abm.errors import InputError, suggestion
 from abm.jit import entry, unsigned
 from abm.processes.maturation import mature_share
-from abm.tables import TABLES
+from abm.tables import EDGE, TABLES
 
-EDGE = 0.05  # of the range between a trait's bounds: so near one, an organism is `at_bounds`
 # Sums about the centre of the founders. Each of these three is followed by that of its squares.
 VALUE, LOG, GENE = 0, 2, 4
-COUNT, ADULTS, ADULT_LOG, AT_BOUNDS, SUMS = range(6, 11)
+COUNT, ADULTS, ADULT_LOG, AT_BOUNDS, MATURE, MATURE_SQUARES, SUMS = range(6, 13)
 
 
 def set_trait(space: Workspace, name: str, rows: Integers, values: Floats) -> None:
@@ -63,6 +70,7 @@ def take_variation(space: Workspace) -> Records:
     rows["species"], rows["trait"] = np.indices(laws.shape)
     rows["trait"] -= laws.shape[1] - len(names)
     rows["count"], rows["births"] = sums[..., COUNT], births[..., BIRTHS]
+    rows["adults"] = sums[..., ADULTS]
     with np.errstate(all="ignore"):
         means = sums / sums[..., COUNT, None]
         for prefix, place, about in (
@@ -83,25 +91,23 @@ def take_variation(space: Workspace) -> Records:
         }
         for column, place in columns.items():
             rows[column] = births[..., place] / births[..., BIRTHS]
-        rows["effective_count"], rows["effective_agents"] = _effective(space, adults)[..., None]
+        squares = sums[..., MATURE_SQUARES]
+        by_draw = _squares_by_draw(state, adults)[:, None] if space.plan.budget else squares
+        rows["effective_count"] = sums[..., MATURE] ** 2 / squares
+        rows["effective_agents"] = sums[..., MATURE] ** 2 / by_draw
     births[:] = 0
     return rows[laws["is_on"] == 1]
 
 
-def _effective(space: Workspace, adults: Floats) -> Floats:
-    """By species, the equal parents that its adults amount to, as organisms and as draws.
+def _squares_by_draw(state: State, adults: Floats) -> Floats:
+    """By species, the sum of the squared mature biomass of each draw of traits.
 
-    All the members of an agent, and of those split from it, had one draw of traits.
+    All the members of an agent, and of those split from it, had one draw.
     """
-    population, count = space.state.population, len(space.state.events)
-    rows = np.flatnonzero(adults)
-    species, many, weight = population.species[rows], population.multiplicity[rows], adults[rows]
-    total = np.bincount(species, many * weight, count)
-    squares = by_draw = np.bincount(species, many * weight**2, count)
-    if space.plan.budget:
-        _, first, lineage = np.unique(population.traits[rows, LINEAGE], True, True)
-        by_draw = np.bincount(species[first], np.bincount(lineage, many * weight) ** 2, count)
-    return total**2 / np.array([squares, by_draw])
+    population, rows = state.population, np.flatnonzero(adults)
+    _, first, lineage = np.unique(population.traits[rows, LINEAGE], True, True)
+    mature = np.bincount(lineage, population.multiplicity[rows] * adults[rows])
+    return np.bincount(population.species[rows[first]], mature**2, len(state.events)) * 1.0
 
 
 @entry
@@ -126,7 +132,7 @@ def _add_up(state: State, medians: Floats, sums: Floats, adults: Floats) -> None
             if not law["is_on"]:
                 continue
             value = population.traits[row, constants["first_value"] + trait]
-            gene = population.traits[row, constants["first_gene"] + trait]
+            gene = population.traits[row, FIRST_GENE + trait]
             log = value - law["centre"]
             plain = math.exp(value) - medians[which, trait]
             for place, term in ((VALUE, plain), (LOG, log), (GENE, gene - law["centre"])):
@@ -135,5 +141,7 @@ def _add_up(state: State, medians: Floats, sums: Floats, adults: Floats) -> None
             sums[which, trait, COUNT] += many
             sums[which, trait, ADULTS] += many * mature
             sums[which, trait, ADULT_LOG] += many * mature * log
+            sums[which, trait, MATURE] += many * adults[row]
+            sums[which, trait, MATURE_SQUARES] += many * adults[row] ** 2
             inside = min(value - law["low"], law["high"] - value)
             sums[which, trait, AT_BOUNDS] += many * (inside < EDGE * (law["high"] - law["low"]))

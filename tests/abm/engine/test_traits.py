@@ -143,7 +143,7 @@ def test_growth_follows_each_organisms_search_and_respiration(run):
         respiration={"rate": 0.1, "exponent": 0, "step": 0.002},
         **two_types(search=1, respiration=-1),
     )
-    gains = by_type(scenario, 24, "weight") / 30 - 1
+    gains = by_type(scenario, 48, "weight") / 30 - 1
     assert_mean(gains, [0.25 - 0.2, 1.5 - 0.1 / 3], allowing=0.005, resolving=0.6)
 
 
@@ -354,3 +354,29 @@ def test_stored_eggs_die_with_their_parents_and_come_out_in_season(run, limit):
 def test_bad_traits_are_refused_by_name(changes, message):
     with pytest.raises(InputError, match=message):
         layers({}, 1, trait=trait(sd=0.1)).replace(changes)
+
+
+@each_method
+def test_each_member_of_a_listed_row_has_its_own_draw(run):
+    listed = {"organisms": {"weight": [1, 2], "multiplicity": [1500, 501]}}
+    scenario = scenario_of(trait=trait(sd=1), initial=listed, run=run | {"duration": 1e-6})
+    first = realise(scenario)["traits"][0]
+    assert first["count"] == 2001
+    assert first["log_variance"] == pytest.approx(1, abs=4 * math.sqrt(2 / 1000))
+
+
+@each_method
+def test_growth_that_stops_at_maturity_reaches_it(run):
+    """Each grows as e^(t/2) until it has its own w*."""
+    fish = {"name": "fish", "maturity_weight": 2, "maturity_weights": [1.5, 3], "maturity_sd": 0.2}
+    changes = {"predation.search_exponent": 1, "maturation.asymptotic_ratio": 1, "species": fish}
+    changes |= {"plankton": {"weights": [1e-4, 2e-4], "density": 1e4}, "output.individuals": True}
+    scenario = layers(run | {"duration": 3, "record_every": 1}, 60).replace(changes)
+    rows = realise(scenario)["individuals"]
+    last = rows[(rows["time"] == 3) & (rows["birth_time"] == 0)]
+    assert len(last) == 60
+    assert (last["weight"] >= last["maturity_weight"]).all()
+    assert last["weight"] == pytest.approx(last["maturity_weight"], rel=0.005)
+    young = rows[(rows["time"] == 1) & (rows["birth_time"] == 0)]
+    expected = np.minimum(math.exp(0.5), young["maturity_weight"])
+    assert np.mean(young["weight"] / expected) == pytest.approx(1, abs=0.005)
