@@ -21,7 +21,8 @@ from abm.store.writer import REPORT, Writer
 
 log = logging.getLogger("jumpgrowth")
 
-_FREE = ("description", "solver", "run.realisations")  # no row that is stored depends on these
+# No row that is stored depends on these, except on [solver] through a steady start.
+_FREE = ("description", "solver", "run.realisations")
 
 
 def check_same_model(folder: Path, info: dict[str, Any], model: dict[str, Any] | None) -> None:
@@ -86,7 +87,7 @@ def reopen(
     """Prepare `writer` to go on with the run that `info` describes, and return the work left."""
     folder = writer.folder
     stored = stored_scenario(folder, info)
-    _check_scenario(folder, stored, scenario)
+    _check_scenario(folder, stored, scenario, points)
     last_versions = [info["versions"], *info.get("resumed_with", [])][-1]
     _check_versions(folder, "resumed" if "resumed_with" in info else "started", last_versions)
     tables = stored_tables(info)
@@ -156,12 +157,16 @@ def _fault(writer: Writer, scenario: Scenario, point: int, position: Position) -
     return None
 
 
-def _check_scenario(folder: Path, stored: Scenario, scenario: Scenario) -> None:
+def _check_scenario(
+    folder: Path, stored: Scenario, scenario: Scenario, points: Sequence[Scenario]
+) -> None:
     """Refuse anything that would make the tables differ from those of an undisturbed run."""
     before, after = (one.to_dict() | {"model": one.model} for one in (stored, scenario))
     faults = list(_differences(before, after, ""))
     if not faults and list(stored.sweep) != list(scenario.sweep):
         faults.append(f"sweep had its keys in the order {', '.join(stored.sweep)}")
+    if scenario.solver != stored.solver and any(one.steady for p in points for one in p.initial):
+        faults.append("[solver] has changed, and the steady start depends on it")
     if scenario.run.realisations < stored.run.realisations:
         faults.append(
             f"run.realisations was {stored.run.realisations} and is now "

@@ -287,6 +287,15 @@ def test_a_solvers_folder_is_not_resumed(tmp_path):
         run(pond(), tmp_path, resume=True)
 
 
+def test_a_steady_start_is_not_resumed_with_another_solver(tmp_path):
+    steady = pond({"initial": "steady", "predation": None, "solver.spacing": 0.2})
+    finer = steady.replace({"solver.spacing": 0.1, "run.realisations": 7})
+    assert finer.snapshots() != steady.snapshots()
+    run(steady, tmp_path, workers=1)
+    with pytest.raises(InputError, match="the steady start depends on it"):
+        run(finer, tmp_path, resume=True)
+
+
 def test_resuming_stores_a_changed_solver_and_says_what_becomes_of_the_report(tmp_path, caplog):
     run(pond(), tmp_path)
     (tmp_path / "report.html").write_text("of six realisations")
