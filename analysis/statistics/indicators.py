@@ -30,6 +30,7 @@ COMMUNITY = "community"
 KEYS = ["realisation", "time", "species"]
 LARGE_WEIGHT = 100.0  # mizer's default, in grams
 TAIL = 1e-3  # the share of the biomass at each end that the slope leaves out, if given no range
+TRACE = 1e-6  # and of the biomass within a range
 RECRUITS = ["born", "recruited", "replaced", "entered"]  # the causes that count as recruitment
 _ARRIVALS = [f"count_{cause}" for cause in RECRUITS]
 
@@ -191,11 +192,10 @@ def _slopes(rows: pd.DataFrame, weights: tuple[float, float] | None) -> pd.Serie
     """By least squares over the bins that are not empty."""
     bins = rows.groupby([*KEYS, "weight_low", "weight_high"], sort=False)["biomass"].sum()
     bins = bins_within(bins.reset_index(), weights)
-    if weights is None:
-        # A solver has densities, however small, at sizes that no organism of an engine reaches.
-        each = bins.groupby(KEYS, sort=False)["biomass"]
-        total, up_to = each.transform("sum"), each.cumsum()
-        bins = bins[(up_to > TAIL * total) & (up_to - bins["biomass"] < (1 - TAIL) * total)]
+    # A solver has densities, however small, at sizes that no organism of an engine reaches.
+    each, tail = bins.groupby(KEYS, sort=False)["biomass"], TAIL if weights is None else TRACE
+    total, up_to = each.transform("sum"), each.cumsum()
+    bins = bins[(up_to > tail * total) & (up_to - bins["biomass"] < (1 - tail) * total)]
     bins = bins[bins["biomass"] > 0]
     low, high = bins["weight_low"], bins["weight_high"]
     logs = bins[KEYS].assign(x=np.log(low * high) / 2, y=np.log(bins["biomass"] / (high - low)))

@@ -78,6 +78,15 @@ def test_the_sizes_of_a_power_law(solved, weights):
     np.testing.assert_allclose(found.slope, 1 - 1.7, atol=2e-3)
 
 
+def test_a_trace_beyond_the_largest_fish_does_not_tilt_the_slope():
+    edge = math.exp(4)
+    fish = {"species": "A", "weights": [1, edge], "exponent": 1.7, "count": 3000}
+    trace = {"species": "A", "weights": [edge, 1000], "exponent": 1.7, "density": 1e-20}
+    solution = analysis.solve(fished({"initial": [fish, trace], "solver.spacing": 0.05}))
+    found = analysis.indicators(solution, species="A", weights=(2, 500))
+    np.testing.assert_allclose(found.slope, 1 - 1.7, atol=0.01)
+
+
 def test_a_large_length_is_each_species_own(solved):
     found = analysis.indicators(solved, large_length=30).query("time == 0")
     expected = [moment(1, a * 30**b) / moment(1) for a, b in LENGTHS.values()]
