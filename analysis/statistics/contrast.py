@@ -59,5 +59,5 @@ def check_point(table: pd.DataFrame, against: Any) -> None:
     if against not in (points := table["point"].unique().tolist()):
         raise InputError(
             f"against must be the number of a point, from {min(points)} to {max(points)}, not "
-            f"{against!r}. Results.points lists them."
+            f"{against!r}. Points are numbered in the order of the swept values."
         )

@@ -27,6 +27,8 @@ from analysis.statistics.sources import (
 
 Limit: TypeAlias = float | Mapping[str, float] | pd.Series
 START, UNFISHED = "start", "unfished"
+FAR_BELOW = 100  # an amount under 1, and this many times less than the stock, looks like a share
+PERCENT = 5  # a share from this up looks like a percentage
 _FISHING = ("fishing", ".effort", ".catchability")  # how the keys that scale it end
 
 
@@ -47,6 +49,12 @@ class Limits:
                 raise InputError(
                     f"{value} is never below {amount:g}. For the chance that none are left, use "
                     "extinction."
+                )
+            if reference is not None and float(amount) >= PERCENT:
+                warnings.warn(
+                    f"The limit is {amount:g} times the reference. For {amount:g}% of it, give "
+                    f"{amount / 100:g}.",
+                    stacklevel=3,
                 )
         if by_name is not None and community:
             raise InputError("The community has one limit: give a number.")
@@ -71,6 +79,7 @@ class Limits:
                 raise InputError(f"limit has no value for {', '.join(lacking)}.")
         limits = pd.Series(self._limit, [COMMUNITY] if self._community else names, float)
         if self._reference is None:
+            self._warn_of_shares(data, names, limits)
             return limits
         levels = self._levels(data, names)
         if len(gone := levels.index[levels == 0]):  # nothing is below 0, so it would seem safe
@@ -79,6 +88,20 @@ class Limits:
                 "Choose other species, or another reference."
             )
         return limits * levels
+
+    def _warn_of_shares(self, data: Any, names: list[str], limits: pd.Series) -> None:
+        """A share that is taken for an amount would make any stock seem safe."""
+        if self._value not in ADDITIVE or (limits >= 1).all():
+            return
+        for name, values in series(data, self._value, names, self._community, None).items():
+            if limits[name] < min(1, values.mean(axis=None) / FAR_BELOW):
+                warnings.warn(
+                    f"With no reference, the limit of {limits[name]:g} is an amount of "
+                    f"{self._value}, and far below the stock's. For a share, add --reference "
+                    'unfished or start (in Python, reference="unfished").',
+                    stacklevel=6,
+                )
+                return
 
     def _levels(self, data: Any, names: list[str]) -> pd.Series:
         asked = self._value, names, self._community

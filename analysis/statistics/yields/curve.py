@@ -73,7 +73,7 @@ class YieldCurve:
 
 def _bounded(row: dict[str, Any], name: str, unit: str = "") -> str:
     low, high = row.get(f"{name}_low", np.nan), row.get(f"{name}_high", np.nan)
-    return f"{row[name]:.4g}{unit}" + f" (95%: {low:.4g} to {high:.4g})" * bool(np.isfinite(low))
+    return f"{row[name]:.4g}{unit}" + f" (95%: {low:.4g} to {high:.4g})" * bool(low < high)
 
 
 def caught_by(scenario: Scenario, species: Names, gear: str | None) -> list[str]:

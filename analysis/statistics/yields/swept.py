@@ -87,7 +87,8 @@ def _setting(points: pd.DataFrame, setting: str | None) -> str:
         found = found or [key for key in swept if key.endswith(".catchability")]
         if len(found) != 1:
             raise InputError(
-                f"The run swept {', '.join(swept)}: say which is the effort, as setting=KEY."
+                f"The run swept {', '.join(swept)}: say which is the effort, with --setting KEY "
+                "(in Python, setting=)."
                 if swept
                 else "The run has no sweep. Sweep an effort, as in sweep.fishing.effort = [0, 0.5, "
                 "1], or give yield_curve the scenario, for its steady states."
@@ -127,11 +128,13 @@ def _risk(
     if data.source not in ENSEMBLES and data.table("totals", ["realisation"]).max().item() == 0:
         return {}
     courses = series(data, value, names, False, period)
-    margins = [courses[name] - level for name, level in limits.at(data).items()]
+    levels = limits.at(data)
+    margins = [courses[name] - level for name, level in levels.items()]
     curve = falls(functools.reduce(np.minimum, margins), 0.0)[0].tail(1)
     found = judged(curve, data, names, True).to_dict("records")[0]
     shown = ("realisations", "cut_short", "probability", "low", "high", "resolved")
-    return {"value": value, **{name: found[name] for name in shown}}
+    limit = levels.item() if len(levels) == 1 else np.nan  # several stocks have one each
+    return {"value": value, "limit": limit, **{name: found[name] for name in shown}}
 
 
 def _maximum(efforts: Floats, yields: pd.DataFrame) -> dict[str, Any]:

@@ -51,6 +51,19 @@ def test_limits_by_species_and_as_shares():
     assert analysis.risk(both, 0.5, reference=other, species="Cod").limit.item() == 3
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("question", [analysis.risk, analysis.recovery])
+def test_a_share_without_its_reference_and_a_percentage_are_doubted(question):
+    large = table(1e4 * np.array(COURSES))
+    with pytest.warns(UserWarning, match="limit of 0.2 is an amount of ssb"):
+        assert question(large, 0.2).limit.item() == 0.2
+    with pytest.warns(UserWarning, match="For 20% of it, give 0.2"):
+        question(large, {"Cod": 20}, reference="start")
+    question(large, 20)
+    question(large, 1.5, reference="start")
+    question(table(0.1 * np.array(COURSES)), 0.2)  # a sea for each square metre
+
+
 def test_realisations_that_stopped_early_are_not_counted_as_safe():
     courses = [[9, 1, GAP], [9, 9, GAP], [9, 9, 1], [9, 9, 9]]
     with pytest.warns(UserWarning, match="1 of 4 realisations stopped early"):
@@ -196,4 +209,4 @@ def test_a_budget_and_a_solver_are_not_taken_for_the_sea():
 )
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(abm.InputError, match=message):
-        analysis.risk(table(COURSES), **{"limit": 5} | arguments)
+        analysis.risk(table(COURSES), **{"limit": 2} | arguments)

@@ -109,6 +109,8 @@ def test_an_ensemble_gives_bounds_and_risks(tmp_path):
     # The mean biomass is 63% of the unfished at the first effort, and 14% at the last.
     assert table.value.unique().tolist() == ["biomass"]
     assert table.probability.iloc[[0, -1]].tolist() == [0, 1]
+    with pytest.warns(UserWarning, match="With no reference, the limit of 0.3 is an amount"):
+        assert (analysis.yield_curve(tmp_path / "a", limit=0.3).table.limit == 0.3).all()
 
 
 @pytest.mark.filterwarnings("ignore:The yield is greatest")
