@@ -122,6 +122,6 @@ def calibrate(
         scale=scale,
         changes=parsed(changes),
     )
+    found.write(file, overwrite)  # first, since a pipe that closes would end the command
     print(found.summary)
-    found.write(file, overwrite)
     log.info("The scenario is in %s.", file)

@@ -255,6 +255,7 @@ def _checked(equation: Equation, targets: Targets) -> tuple[pd.DataFrame, Any, b
     columns = {
         "species": names,
         "biomass_observed": targets.biomass,
+        "biomass_cutoff": targets.cutoff,
         "biomass": biomass,
         "yield_observed": targets.catch,
         "yield": catch,

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.readers.observed import OBSERVED
 from abm.readers.rewriting import write_changed
 from abm.scenario import Scenario, ScenarioLike
 from analysis.reference.eigenvalues import Values
 
+OTHER_UNIT = 100  # a scale beyond this, either way, may come from a mistake in the units
 _HEADINGS = {
     "biomass_observed": "observed biomass",
     "biomass": "fitted",
@@ -50,6 +52,9 @@ class Calibration:
         table, fished = self.table, bool(self.table.yield_observed.notna().any())
         columns = list(_HEADINGS)
         parts = [f"The steady state of {self.solver}:", self._shown(columns[: 4 if fished else 2])]
+        if len(cut := table[table.biomass_cutoff > 0]):
+            each = map("{} from {:.4g}".format, cut.species, cut.biomass_cutoff)
+            parts.append(f"Biomass counts from a least weight: {', '.join(each)}.")
         if unseen := list(
             table.species[table.biomass_observed.isna() & table.yield_observed.isna()]
         ):
@@ -58,6 +63,13 @@ class Calibration:
             parts.append(
                 f"First the sea was made {self.scale:.4g} times as rich: the resources and "
                 "max_recruitment were multiplied by that, and the search rates divided."
+            )
+        if not 1 / OTHER_UNIT < self.scale < OTHER_UNIT:
+            unit = self.scenario.units.weight
+            parts[-1] += (
+                " That suits observations of another area. Check that they are in the scenario's "
+                f"unit of weight{f' ({unit})' if unit else ''}, or the sea has the wrong number of "
+                "fish, and so the wrong risks."
             )
         parts += [
             "These were changed, and the run starts from the steady state. The level is "
@@ -91,8 +103,11 @@ class Calibration:
 
     def write(self, file: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write the scenario, with its comments kept and its new curves in a folder beside it."""
+        seen = {key: value for key, value in self.changes.items() if key.endswith(OBSERVED)}
+        fitted = {key: value for key, value in self.changes.items() if key not in seen}
         steps = [
             (self._asked, self._before, "as set"),
-            (self.changes, self.scenario, "calibrated"),
+            (seen, self.scenario, "from the table of observations"),
+            (fitted, self.scenario, "calibrated"),
         ]
         return write_changed(self._source, steps, Path(file).expanduser(), overwrite)

@@ -105,6 +105,7 @@ def test_a_sea_in_another_unit_is_only_scaled(sea, own):
         assert after.max_recruitment == pytest.approx(1e-9 * before.max_recruitment, rel=3e-3)
         assert after.reproduction_efficiency == pytest.approx(before.reproduction_efficiency, 3e-3)
     assert "First the sea was made 1e-09 times as rich" in found.summary
+    assert "Check that they are in the scenario's unit of weight (g)" in found.summary
 
 
 def test_scaling_reaches_every_source_of_food_and_of_fish(sea):
@@ -127,8 +128,9 @@ def test_scaling_reaches_every_source_of_food_and_of_fish(sea):
 def test_only_the_biomass_above_the_cutoff_counts(sea, own):
     cutoffs = sea.bin_edges()[[28, 44]]
     wanted = own / 2
-    calibrated = analysis.calibrate(sea, observed(wanted, biomass_cutoff=cutoffs), scale=1).scenario
-    spectra = analysis.solve(calibrated).spectra.query("time == 20")
+    found = analysis.calibrate(sea, observed(wanted, biomass_cutoff=cutoffs), scale=1)
+    assert f"least weight: Minnow from {cutoffs[0]:.4g}, N.pike from" in found.summary
+    spectra = analysis.solve(found.scenario).spectra.query("time == 20")
     above = spectra[spectra.weight_low >= np.repeat(cutoffs, len(spectra) // 2) * 0.999]
     np.testing.assert_allclose(biomasses(above), wanted, rtol=2e-3)
 
@@ -277,6 +279,7 @@ def test_the_command_writes_a_commented_scenario_or_nothing(own, tmp_path, monke
     np.testing.assert_allclose(course(fitted)[-1], own * 1e-6 * [1, 2], rtol=1e-3)
     text = Path("fits/fit.toml").read_text()
     assert re.search(r"max_recruitment = \S+ +# calibrated", text)
+    assert re.search(r"biomass_observed = \S+ +# from the table of observations", text)
     assert "# w_mat: derived from w_inf" in text
     assert "default start" not in text
 
