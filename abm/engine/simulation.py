@@ -238,10 +238,11 @@ class Simulation(Workspace):
             if leaping and now == 0 and fields.resources.regrow:  # they may be far from balance
                 estimate = self._forecast.refresh(self, factors, step)
                 outcome = self._setup.tabulator.tabulate(self.state, estimate)
+            made = None
             if self.state.constants[0]["is_sexual"]:
-                parents.gather_mates(self, factors)
+                parents.gather_mates(self, made := individuals.outputs(self.state), factors)
             if not leaping and not self._has_stores:
-                fields.thin_eggs(self.state, self._egg_survival(estimate, factors))
+                fields.thin_eggs(self.state, self._egg_survival(estimate, made, factors))
         else:
             fields.set_factors(self.state.fields, factors)
             self.state.levels[:] = factors.capacity[:, None]
@@ -256,7 +257,9 @@ class Simulation(Workspace):
             release_eggs(self, factors, status["step_end"] - now)
         return bool(status["leaping"])
 
-    def _egg_survival(self, estimate: StepEstimate, factors: Factors) -> Floats:
+    def _egg_survival(
+        self, estimate: StepEstimate, made: Floats | None, factors: Factors
+    ) -> Floats:
         """The fields' own, unless organisms of one species and size lay at different rates."""
         limits, constants = self.plan.biology.species["max_recruitment"], self.state.constants[0]
         differ = constants["has_factors"] or (
@@ -264,9 +267,9 @@ class Simulation(Workspace):
         )
         if not differ or np.isinf(limits).all():
             return estimate.egg_survival
-        return egg_survival(parents.eggs_laid(self.state), limits * factors.max_recruitment)[
-            :, None
-        ]
+        clutches = (individuals.outputs(self.state) if made is None else made)[0]
+        laid = parents.eggs_laid(self.state, clutches)
+        return egg_survival(laid, limits * factors.max_recruitment)[:, None]
 
     def _update_bounds(self, factors: Factors) -> None:
         state, recruiting = self.state, 1.0

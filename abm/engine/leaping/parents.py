@@ -72,19 +72,18 @@ def half_step(
     return notes
 
 
-def eggs_laid(state: State) -> Floats:
+def eggs_laid(state: State, clutches: Floats) -> Floats:
     """By species, the reservoirs' last, the eggs laid in unit time and volume."""
-    population, clutches, species = state.population, outputs(state)[0], state.biology.species
-    clutches *= population.multiplicity[: len(clutches)]
+    population, species = state.population, state.biology.species
+    clutches = clutches * population.multiplicity[: len(clutches)]
     laid = np.bincount(population.species[: len(clutches)], clutches, len(species))
     return laid * species["clutch_size"] / state.constants[0]["volume"]
 
 
-def gather_mates(space: Workspace, factors: Factors) -> None:
+def gather_mates(space: Workspace, made: Floats, factors: Factors) -> None:
     """List the fathers of the coming step, each in proportion to its reproductive output."""
     state = space.state
-    clutches, spawnings = outputs(state)
-    clutches = _laying(state, clutches, factors)
+    clutches, spawnings = _laying(state, made[0].copy(), factors), made[1]
     size = np.count_nonzero(clutches) + np.count_nonzero(spawnings)
     mates = np.empty((size, MATE_GENES + state.heredity.laws.shape[1]))
     count = _list_mates(state, clutches, spawnings, np.zeros(len(state.events), _SIRES), mates)

@@ -18,7 +18,7 @@ from abm.engine.population.state import (
 )
 from abm.engine.population.workspace import Workspace
 from abm.errors import InputError, suggestion
-from abm.jit import entry, unsigned
+from abm.jit import entry, kernel, unsigned
 from abm.processes.maturation import mature_share
 from abm.tables import EDGE, TABLES
 
@@ -62,41 +62,55 @@ def set_trait(space: Workspace, name: str, rows: Integers, values: Floats) -> No
 
 def take_variation(space: Workspace) -> Records:
     """The traits of the living, and of those born since this was last called. No time is set."""
-    state, names = space.state, space.plan.scenario.trait_names()
-    laws, births = state.heredity.laws, state.heredity.births
+    state, laws = space.state, space.state.heredity.laws
     sums, adults = np.zeros((*laws.shape, SUMS)), np.zeros(space.status["rows"])
     _add_up(state, np.exp(laws["centre"]), sums, adults)
-    rows, centre = np.zeros(laws.shape, TABLES["traits"]), laws["centre"]
-    rows["species"], rows["trait"] = np.indices(laws.shape)
-    rows["trait"] -= laws.shape[1] - len(names)
-    rows["count"], rows["births"] = sums[..., COUNT], births[..., BIRTHS]
-    rows["adults"] = sums[..., ADULTS]
-    with np.errstate(all="ignore"):
-        means = sums / sums[..., COUNT, None]
-        for prefix, place, about in (
-            ("", VALUE, np.exp(centre)),
-            ("log_", LOG, centre),
-            ("genetic_", GENE, centre),
-        ):
-            rows[f"{prefix}mean"] = about + means[..., place]
-            rows[f"{prefix}variance"] = np.maximum(
-                means[..., place + 1] - means[..., place] ** 2, 0
+    by_draw = _squares_by_draw(state, adults) if space.plan.budget else np.zeros(0)
+    rows = np.zeros(laws.size, TABLES["traits"])
+    unrecorded = laws.shape[1] - len(space.plan.scenario.trait_names())  # w*, if it is fixed
+    return rows[: _describe(laws, state.heredity.births, sums, by_draw, unrecorded, rows)]
+
+
+@entry
+def _describe(
+    laws: Records, births: Floats, sums: Floats, by_draw: Floats, unrecorded: int, rows: Records
+) -> int:
+    """Fill a row for each trait that a species has, and count them. Forgets the births."""
+    count = 0
+    for which in range(laws.shape[0]):
+        for trait in range(laws.shape[1]):
+            law, row = laws[which, trait], rows[count]
+            if not law["is_on"]:
+                continue
+            count += 1
+            row["species"], row["trait"] = which, trait - unrecorded
+            row["count"], row["adults"] = sums[which, trait, COUNT], sums[which, trait, ADULTS]
+            centre = law["centre"]
+            row["mean"], row["variance"] = _moments(sums, which, trait, VALUE, math.exp(centre))
+            row["log_mean"], row["log_variance"] = _moments(sums, which, trait, LOG, centre)
+            row["genetic_mean"], row["genetic_variance"] = _moments(
+                sums, which, trait, GENE, centre
             )
-        rows["adult_log_mean"] = centre + sums[..., ADULT_LOG] / sums[..., ADULTS]
-        rows["at_bounds"] = np.where(np.isinf(laws["high"]), np.nan, means[..., AT_BOUNDS])
-        columns = {
-            "newborn_log_mean": NEWBORN_SUM,
-            "parent_log_mean": PARENT_SUM,
-            "parent_age": PARENT_AGE,
-        }
-        for column, place in columns.items():
-            rows[column] = births[..., place] / births[..., BIRTHS]
-        squares = sums[..., MATURE_SQUARES]
-        by_draw = _squares_by_draw(state, adults)[:, None] if space.plan.budget else squares
-        rows["effective_count"] = sums[..., MATURE] ** 2 / squares
-        rows["effective_agents"] = sums[..., MATURE] ** 2 / by_draw
-    births[:] = 0
-    return rows[laws["is_on"] == 1]
+            row["adult_log_mean"] = centre + sums[which, trait, ADULT_LOG] / row["adults"]
+            at_bounds = sums[which, trait, AT_BOUNDS] / row["count"]
+            row["at_bounds"] = at_bounds if law["high"] < np.inf else np.nan
+            born = row["births"] = births[which, trait, BIRTHS]
+            row["newborn_log_mean"] = births[which, trait, NEWBORN_SUM] / born
+            row["parent_log_mean"] = births[which, trait, PARENT_SUM] / born
+            row["parent_age"] = births[which, trait, PARENT_AGE] / born
+            for place in range(births.shape[2]):
+                births[which, trait, place] = 0.0
+            mature, squares = sums[which, trait, MATURE], sums[which, trait, MATURE_SQUARES]
+            row["effective_count"] = mature**2 / squares
+            row["effective_agents"] = mature**2 / (by_draw[which] if len(by_draw) else squares)
+    return count
+
+
+@kernel
+def _moments(sums: Floats, which: int, trait: int, place: int, about: float) -> tuple[float, float]:
+    mean = sums[which, trait, place] / sums[which, trait, COUNT]
+    variance = sums[which, trait, place + 1] / sums[which, trait, COUNT] - mean**2
+    return about + mean, 0.0 if variance < 0 else variance
 
 
 def _squares_by_draw(state: State, adults: Floats) -> Floats:
@@ -107,7 +121,8 @@ def _squares_by_draw(state: State, adults: Floats) -> Floats:
     population, rows = state.population, np.flatnonzero(adults)
     _, first, lineage = np.unique(population.traits[rows, LINEAGE], True, True)
     mature = np.bincount(lineage, population.multiplicity[rows] * adults[rows])
-    return np.bincount(population.species[rows[first]], mature**2, len(state.events)) * 1.0
+    squares = np.bincount(population.species[rows[first]], mature**2, len(state.events))
+    return squares.astype(float)  # which it is not if there are no adults
 
 
 @entry
