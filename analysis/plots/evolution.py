@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from abm.errors import InputError, suggestion
+from abm.errors import InputError
 from abm.scenario.running import Units
 from abm.scenario.traits import MATURITY
 from analysis.plots import style
-from analysis.plots.tables import lines, swept_keys, units_in
+from analysis.plots.tables import lines, rows_of, swept_keys, units_in
 from analysis.statistics.series import Names, species_of
 from analysis.statistics.sources import chosen_species, need
 from analysis.statistics.units import labelled
@@ -54,15 +54,15 @@ def evolution(
         )
         if spread and (abs(rows["sd"] - rows["genetic_sd"]) > 1e-6).any():
             ax.plot(rows["time"], rows["genetic_sd"], ":", color=colour, lw=1.4)
-            keys["inherited part"] = Line2D([], [], color=style.INK, ls=":", lw=1.4)
+            keys["inherited part"] = style.line_key(":", 1.4)
         if not spread and len(found) <= MOST_BANDS and rows["low"].notna().any():
             style.band(ax, rows["time"], rows["low"], rows["high"], colour)
-            keys["95% interval"] = _swatch()
+            keys["95% interval"] = style.band_key()
         if solution is not None:
             shared = [key for key in ("species", "trait", *swept_keys(table)) if key in solution]
             if len(own := solution.merge(rows[shared].iloc[:1])):
                 ax.plot(own["time"], own[value], "--", color=colour, lw=1.2)
-                keys["solver"] = Line2D([], [], color=style.INK, ls="--", lw=1.2)
+                keys["solver"] = style.line_key("--", 1.2)
     if spread:
         ax.set_ylim(0, 1.1 * max(ax.dataLim.ymax, 1e-3))
     else:
@@ -95,7 +95,7 @@ def selection(
     if table["differential"].isna().all():
         return style.say_empty(ax, "no births")
     found, entries = list(_lines(table)), []
-    keys = {"response": Line2D([], [], color=style.INK, ls="-.", lw=1)}
+    keys = {"response": style.line_key("-.", 1)}
     for label, colour, rows in found:
         middle = rows["time"] - rows["interval"] / 2
         line = ax.plot(middle, rows["differential"], color=colour, lw=1.6)[0]
@@ -103,7 +103,7 @@ def selection(
         ax.plot(middle, rows["response"], "-.", color=colour, lw=1)
         if len(found) <= MOST_BANDS and rows["differential_low"].notna().any():
             style.band(ax, middle, rows["differential_low"], rows["differential_high"], colour)
-            keys["95% interval"] = _swatch()
+            keys["95% interval"] = style.band_key()
     ax.axhline(0, color=style.INK, lw=0.7)
     _legend(ax, entries, keys)
     return ax
@@ -146,20 +146,11 @@ def _chosen(table: pd.DataFrame, trait: str | None, species: Names) -> tuple[pd.
     """The rows of some species, and of one trait, which needs no naming if it is the only one."""
     need(table, ["species", "trait"])
     table = table[table["species"].isin(chosen_species(species_of(table), species))]
-    names = list(table["trait"].unique())
-    if trait is None and len(names) != 1:
-        raise InputError(f"Name the trait: one of {', '.join(names)}.")
-    if (trait := names[0] if trait is None else trait) not in names:
-        raise InputError(f"{trait} is not a trait. {suggestion(str(trait), names)}")
-    return table[table["trait"] == trait], trait
+    return rows_of(table, "trait", trait)
 
 
 def _lines(table: pd.DataFrame, *keys: str) -> Iterator[tuple[str, Any, pd.DataFrame]]:
     return lines(table, ["species", *keys, *swept_keys(table.drop(columns="trait"))])
-
-
-def _swatch() -> Line2D:
-    return Line2D([], [], color=style.INK, alpha=0.2, lw=7)
 
 
 def _scale(ax: Axes, axis: str, values: pd.Series) -> None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from abm.scenario.running import Units
 from analysis.plots import style
-from analysis.plots.tables import of_species, units_in
+from analysis.plots.tables import rows_of, units_in
 from analysis.statistics.sources import need, one_point
 from analysis.statistics.units import labelled
 
@@ -83,7 +83,7 @@ def _stacked(
     """Each `part`'s `amount`: as layers over weight, or as bars if there is no weight."""
     by_size = "weight" in rows
     if by_size or name is not None:
-        rows, name = of_species(rows, owner, name)
+        rows, name = rows_of(rows, owner, name)
     amounts = rows.pivot_table("amount", "weight" if by_size else owner, "part", "sum", sort=False)
     amounts = amounts.loc[:, amounts.max() > 0]
     if amounts.shape[1] > style.MOST_LABELS:

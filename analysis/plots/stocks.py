@@ -64,9 +64,9 @@ def indicator(
     elif value != "slope":
         ax.set_ylim(bottom=0)
     if banded:
-        entries.append((Line2D([], [], color=style.INK, alpha=0.2, lw=7), "90% of realisations"))
+        entries.append((style.band_key(), "90% of realisations"))
     if solution is not None:
-        entries.append((Line2D([], [], color=style.INK, ls="--", lw=1.2), "solver"))
+        entries.append((style.line_key("--", 1.2), "solver"))
     style.legend(ax, entries if len(entries) > 1 else [], outside=len(found) > 1)
     return ax
 
@@ -119,7 +119,7 @@ def yield_curve(curve: "YieldCurve", *, units: Units | None = None, ax: Axes | N
         risks.set_yticks(np.linspace(0, 1, 6))
         risks.spines[["top"]].set_visible(False)
         shade = style.INK if len(tops) > 1 else RISK
-        entries.append((Line2D([], [], color=shade, ls="--", lw=1), "risk, with 95% bounds"))
+        entries.append((style.line_key("--", 1, shade), "risk, with 95% bounds"))
     style.legend(ax, entries)
     if risks and (box := ax.get_legend()):  # "best" does not see the second axis
         box.set_loc("upper left")

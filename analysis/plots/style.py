@@ -10,11 +10,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from abm.errors import InputError, suggestion
 from abm.store import Results
-from analysis.statistics.sources import need
+from analysis.statistics.series import species_of
+from analysis.statistics.sources import need, one_of, record_times
 
 ENSEMBLE, INK = "#1f6fb2", "#1d2733"
 _SOLVERS = {
@@ -113,16 +114,21 @@ def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any = ENSEMBLE) -> Any:
     return ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
 
 
+def band_key() -> Line2D:
+    """What stands in a legend for the bands of every colour."""
+    return Line2D([], [], color=INK, alpha=0.2, lw=7)
+
+
+def line_key(dashes: str, width: float, colour: Any = INK) -> Line2D:
+    """The same for lines that are told apart by their dashes."""
+    return Line2D([], [], color=colour, ls=dashes, lw=width)
+
+
 def nearest_time(data: pd.DataFrame | Results, time: float | None) -> float:
     """The record nearest to `time`, or the last."""
     if isinstance(data, pd.DataFrame):
         need(data, ["time"])
-    batches = [data] if isinstance(data, pd.DataFrame) else data.batches("totals", ["time"])
-    times = np.zeros(0)
-    for batch in batches:
-        times = np.union1d(times, batch["time"])
-    if not times.size:
-        raise InputError("There are no records to plot.")
+    times = record_times(data)
     return float(times[-1] if time is None else times[np.abs(times - time).argmin()])
 
 
@@ -132,12 +138,7 @@ def select(data: pd.DataFrame | Results, **wanted: Any) -> tuple[Any, Any]:
     if isinstance(data, pd.DataFrame):
         need(data, list(wanted))
     if "species" in wanted:
-        if isinstance(data, pd.DataFrame):
-            names = list(data["species"].unique())
-        else:
-            names = [one.name for one in data.scenario.all_species()]
-        if (name := wanted["species"]) not in names:
-            raise InputError(f"{name} is not a species. {suggestion(str(name), names)}")
+        one_of(species_of(data), wanted["species"], "species")
     if not isinstance(data, pd.DataFrame):
         return data, [(column, "==", value) for column, value in wanted.items()]
     for column, value in wanted.items():

@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from abm.errors import InputError
 from abm.scenario import Scenario
 from abm.scenario.cases import CASE
 from abm.scenario.running import Units
 from analysis.plots import style
-from analysis.statistics.sources import chosen_species
+from analysis.statistics.sources import one_of
 from analysis.statistics.units import labelled
 
 # The name and the dimension of each indicator.
@@ -49,12 +48,9 @@ def swept_keys(table: pd.DataFrame) -> list[str]:
     return []
 
 
-def of_species(table: pd.DataFrame, column: str, name: str | None) -> tuple[pd.DataFrame, str]:
-    """The rows of one species, which needs no naming if it is the only one."""
-    names = list(table[column].unique())
-    if name is None and len(names) != 1:
-        raise InputError(f"Name the {column}: one of {', '.join(names)}.")
-    (name,) = chosen_species(names, name)
+def rows_of(table: pd.DataFrame, column: str, name: str | None) -> tuple[pd.DataFrame, str]:
+    """The rows of one species, predator or trait, which needs no naming if it is the only one."""
+    name = one_of(list(table[column].unique()), name, column)
     return table[table[column] == name], name
 
 

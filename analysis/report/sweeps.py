@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import stats
 
 from abm.store import Results
 from abm.store.info import ENSEMBLES
@@ -21,6 +20,7 @@ from analysis.report.subject import Subject, compared
 from analysis.statistics.comparison.agreement import LEVEL
 from analysis.statistics.comparison.verdict import listed, percent
 from analysis.statistics.extinction import extinction
+from analysis.statistics.intervals import t_margin
 from analysis.statistics.sources import points
 from analysis.statistics.units import labelled
 
@@ -105,7 +105,7 @@ def late_means(subject: Subject) -> pd.DataFrame:
 
     found = averages(subject.stocks)
     table = pd.DataFrame({"mean": found.mean()})
-    reach = (found.sem() * stats.t.isf(0.025, found.size() - 1)).fillna(0)
+    reach = t_margin(found).fillna(0)
     table = table.assign(low=(table["mean"] - reach).clip(lower=0), high=table["mean"] + reach)
     solved = subject.solved_stocks
     return table.assign(theory=np.nan if solved is None else averages(solved).mean()).reset_index()

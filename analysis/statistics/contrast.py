@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from abm.errors import InputError
+from analysis.statistics.intervals import t_margin
 from analysis.statistics.series import Names, late_means
 from analysis.statistics.sources import Period, Source, at_each_point
 
@@ -42,7 +42,7 @@ def contrast(
     for name, means in zip(found["species"], each, strict=True):
         own, other = means.align(base.get(name, means[:0]), join="inner")
         gaps = own - other
-        reach = stdtrit(len(gaps) - 1, 0.975) * gaps.sem()
+        reach = t_margin(gaps)
         ratio = own.mean() / (other.mean() or np.nan)
         rows.append((gaps.mean(), gaps.mean() - reach, gaps.mean() + reach, ratio))
     columns = ["difference", "difference_low", "difference_high", "ratio"]

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from abm.biology.budget import RESOLVED
-from abm.store.info import ENSEMBLES
 from abm.store.resolution import worst_excess
 from analysis.statistics.intervals import clopper_pearson
 from analysis.statistics.moments import added
-from analysis.statistics.sources import Source, at_each_point, from_solver, need, parts
+from analysis.statistics.sources import Source, at_each_point, is_solved, need, parts
 
 _COLUMNS = ["realisation", "time", "species", "count"]
 _ANSWER = "realisations cut_short extinct probability low high mean_time mean_time_error"
@@ -39,10 +38,7 @@ def extinction(source: Source, *, community: bool = False) -> pd.DataFrame:
     def risk(data: Any) -> pd.DataFrame:
         if isinstance(data, pd.DataFrame):
             need(data, _COLUMNS)
-            solved = from_solver(data)
-        else:
-            solved = data.source not in ENSEMBLES
-        if solved:
+        if solved := is_solved(data):
             warnings.warn(_SOLVED, stacklevel=4)
         records = parts(data, "totals", _COLUMNS, whole=["realisation"])
         sums = added(_fates(r.assign(species="community") if community else r) for r in records)

@@ -1,11 +1,18 @@
-"""95% intervals for shares of realisations, some of which may have been cut short."""
+"""95% intervals for means and shares of realisations, some of which may have been cut short."""
+
+from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from abm.arrays import Flags, Floats, Real
 
 _Z = ndtri(0.975)
+
+
+def t_margin(values: Any) -> Any:
+    """Half of Student's interval for the mean of a Series, or of each of its groups."""
+    return values.sem() * stdtrit(np.maximum(values.count() - 1, 1), 0.975)
 
 
 def clopper_pearson(hits: Real, trials: Real) -> tuple[Floats, Floats]:

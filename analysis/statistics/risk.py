@@ -8,7 +8,6 @@ import pandas as pd
 
 from abm.arrays import Flags, Floats
 from abm.errors import InputError
-from abm.store.info import ENSEMBLES
 from analysis.statistics.contrast import check_point
 from analysis.statistics.extinction import with_resolution
 from analysis.statistics.intervals import clopper_pearson, kaplan_meier, paired_difference
@@ -20,7 +19,7 @@ from analysis.statistics.sources import (
     at_each_point,
     behind,
     chosen_species,
-    from_solver,
+    is_solved,
 )
 
 
@@ -181,8 +180,7 @@ def _recovered_by(waits: Floats, recovered: Flags) -> pd.DataFrame:
 
 def judged(table: pd.DataFrame, data: Any, species: Names, community: bool) -> pd.DataFrame:
     """The table with `resolved`, and without chances if there is only a solver's one course."""
-    solved = from_solver(data) if isinstance(data, pd.DataFrame) else data.source not in ENSEMBLES
-    if not solved:
+    if not is_solved(data):
         return with_resolution(
             table, data, community, "risk", chosen_species(species_of(data), species)
         )

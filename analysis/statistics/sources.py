@@ -12,6 +12,7 @@ import pandas as pd
 from abm.arrays import Floats
 from abm.errors import InputError, suggestion
 from abm.store import Results
+from abm.store.info import ENSEMBLES
 from abm.tables import TABLES
 from analysis.statistics.in_memory import InMemory, Model, Solved
 from analysis.statistics.units import units_of
@@ -117,6 +118,11 @@ def from_solver(table: pd.DataFrame) -> bool:
     return bool((table["count"] % 1 > 0).any())
 
 
+def is_solved(data: pd.DataFrame | Recorded) -> bool:
+    """Whether a table, or a run, is a solver's."""
+    return from_solver(data) if isinstance(data, pd.DataFrame) else data.source not in ENSEMBLES
+
+
 def at_each_point(source: Source, answer: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
     """The answers for the points of a sweep, one under another, behind the swept columns."""
     frames = []
@@ -208,11 +214,23 @@ def chosen_species(names: Sequence[str], species: str | Sequence[str] | None) ->
     """Those of `names` that are asked for, in order. None asks for all."""
     wanted = names if species is None else [species] if isinstance(species, str) else list(species)
     for name in wanted:
-        if name not in names:
-            raise InputError(f"{name} is not a species. {suggestion(str(name), names)}")
+        _insist(names, name, "species")
     if species is not None and not wanted:
         raise InputError("species is empty: name at least one, or leave it out for all.")
     return [name for name in names if name in wanted]
+
+
+def one_of(names: Sequence[str], name: str | None, kind: str) -> str:
+    """The species, trait or such that is asked for, which needs no naming if it is the only one."""
+    if name is None and len(names) != 1:
+        raise InputError(f"Name the {kind}: one of {', '.join(names)}.")
+    return names[0] if name is None else _insist(names, name, kind)
+
+
+def _insist(names: Sequence[str], name: str, kind: str) -> str:
+    if name not in names:
+        raise InputError(f"{name} is not a {kind}. {suggestion(str(name), names)}")
+    return name
 
 
 def record_times(data: pd.DataFrame | Recorded) -> Floats:

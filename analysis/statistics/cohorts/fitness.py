@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Floats, Integers
-from abm.errors import InputError, suggestion
+from abm.errors import InputError
 from abm.scenario.traits import MATURITY
 from abm.store import Results
 from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated
 from analysis.statistics.indicators import COMMUNITY
-from analysis.statistics.sources import Folder, at_each_point, opened, points
+from analysis.statistics.sources import Folder, at_each_point, one_of, opened, points
 
 BINS = 8
 LATE, TOO_MANY = 0.8, 0.02  # lives are too long if this share of offspring come so late in view
@@ -103,10 +103,7 @@ def _at_each_point(results: Folder, trait: str | None, bins: int, table: Any) ->
     names = dict.fromkeys(name for _, point in points(results) for name in _traits_of(point))
     if not names:
         raise InputError("No trait varies: the scenario needs a [[trait]] or maturity_weights.")
-    if trait is None and len(names) > 1:
-        raise InputError(f"Name the trait: one of {', '.join(names)}.")
-    if (name := next(iter(names)) if trait is None else trait) not in names:
-        raise InputError(f"{name} is not a trait. {suggestion(str(name), names)}")
+    name = one_of(list(names), trait, "trait")
 
     def at_point(point: Results) -> pd.DataFrame:
         if name not in _traits_of(point):

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from abm.errors import InputError, suggestion
+from abm.errors import InputError
 from analysis.statistics.indicators import COMMUNITY
+from analysis.statistics.intervals import t_margin
 from analysis.statistics.series import Names, species_of
 from analysis.statistics.sources import (
     Recorded,
@@ -16,6 +15,7 @@ from analysis.statistics.sources import (
     at_each_point,
     chosen_species,
     has_table,
+    one_of,
     points,
     recorded,
 )
@@ -48,8 +48,8 @@ def over_points(
             "No trait varies: the scenario needs a [[trait]], a species' maturity_weights or "
             "traits.mutation."
         )
-    if trait is not None and trait not in names:
-        raise InputError(f"{trait} is not a trait. {suggestion(str(trait), dict.fromkeys(names))}")
+    if trait is not None:
+        one_of(list(dict.fromkeys(names)), trait, "trait")
 
     def at_point(point: Recorded) -> pd.DataFrame:
         wanted = [name for name in point.scenario.trait_names() if trait in (None, name)]
@@ -94,6 +94,5 @@ def _pooled(data: Recorded, rows: pd.DataFrame) -> pd.DataFrame:
 
 def with_interval(values: Any, name: str) -> pd.DataFrame:
     """The mean of each group of values, and its bounds at 95% by Student's t."""
-    mean = values.mean()
-    reach = values.sem() * stdtrit(np.maximum(values.count() - 1, 1), 0.975)
+    mean, reach = values.mean(), t_margin(values)
     return pd.DataFrame({name: mean, f"{name}_low": mean - reach, f"{name}_high": mean + reach})
