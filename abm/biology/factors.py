@@ -46,7 +46,7 @@ def place_of(scenario: Scenario, biology: Biology, target: Target) -> tuple[str,
     if what in ("capacity", "regrowth"):
         resources = scenario.all_resources().values()
         return what, np.array([entry in (None, one.name) for one in resources], bool)
-    names = [one.name for one in scenario.all_species()]
+    names = scenario.species_names()
     species = np.array([name in (None, one) for one in names] + [name is None])
     if what not in PROCESSES:
         return what, species

@@ -48,7 +48,7 @@ def change(environment: Environment, key: str, value: float, species: str | None
 
 def _target(environment: Environment, key: str, species: str | None) -> Target:
     scenario = environment.climate.scenario
-    if species is not None and species not in [one.name for one in scenario.all_species()]:
+    if species is not None and species not in scenario.species_names():
         raise InputError(f"{species!r} is no species.")
     try:
         return target_of(scenario, key, species)

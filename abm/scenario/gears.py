@@ -24,7 +24,7 @@ def faults(scenario: Sections) -> Iterator[str]:
         return
     if fishing.effort is None and not scenario.gear:
         yield "fishing.effort is missing"
-    names = [one.name for one in scenario.all_species()]
+    names = scenario.species_names()
     for gear in scenario.gear:
         if gear.effort is None and fishing.effort is None:
             yield f"gear.{gear.name} needs an effort, since there is no fishing.effort"

@@ -104,6 +104,10 @@ class Sections(Section):
         digits = next(n for n in range(3, 18) if n == 17 or _distinct(centres, n))
         return tuple(Species(name=f"w*={w:.{digits}g}", maturity_weight=w) for w in centres)
 
+    def species_names(self) -> list[str]:
+        """The names of `all_species`."""
+        return [one.name for one in self.all_species()]
+
     def all_resources(self) -> dict[str, Resource]:
         """The plankton, if any, and then the other resources, by the key of each's settings."""
         found = {f"resource.{one.name}": one for one in self.resource}

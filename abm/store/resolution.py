@@ -15,7 +15,7 @@ Reader = Callable[[str, Sequence[str]], Iterable[pd.DataFrame]]
 
 def resolution(scenario: Scenario, read: Reader) -> pd.DataFrame:
     """A row for each species of one point of an ensemble, whose tables `read` gives in parts."""
-    names = pd.Index([one.name for one in scenario.all_species()], name="species")
+    names = pd.Index(scenario.species_names(), name="species")
     excess, needed = pd.Series(0.0, names), [math.nan] * len(names)
     if scenario.run.agents:
         columns = ["time", "species", "count", "agents", "excess_variance"]

@@ -116,7 +116,7 @@ def own_rates(life: Life) -> dict[str, Floats]:
 
 def by_weight(community: Community, columns: dict[str, Floats]) -> pd.DataFrame:
     """A row for each species and weight, from arrays [species, cell]."""
-    grid, names = community.grid, np.array([one.name for one in community.scenario.all_species()])
+    grid, names = community.grid, np.array(community.scenario.species_names())
     species, cell = np.nonzero(grid.inside)
     found = {name: values[species, cell] for name, values in columns.items()}
     return pd.DataFrame({"species": names[species], "weight": grid.own_w[species, cell], **found})
@@ -141,7 +141,7 @@ def _numbers(community: Community, means: pd.DataFrame) -> Floats:
 
     Without a biomass, the slope is the one that its neighbours suggest.
     """
-    grid, names = community.grid, [one.name for one in community.scenario.all_species()]
+    grid, names = community.grid, community.scenario.species_names()
     numbers = np.zeros(grid.inside.shape)
     for name, bins in means.groupby("species", observed=True):
         if name not in names:

@@ -95,7 +95,7 @@ def _snapshot(settings: str) -> Snapshot:
     grid, numbers = community.grid, community.steady
     assert numbers is not None
     held = numbers * scenario.volume > 1e-30
-    weight, names = grid.own_w[:-1][held], [one.name for one in scenario.all_species()]
+    weight, names = grid.own_w[:-1][held], scenario.species_names()
     spread = np.minimum(weight - np.exp(grid.lows[held]), np.exp(grid.highs[held]) - weight)
     return Snapshot(
         species=[names[row] for row in np.nonzero(held)[0]],

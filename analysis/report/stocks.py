@@ -108,7 +108,7 @@ def _food_web(
 ) -> None:
     results, time = subject.results, subject.times[-1]
     subject.check_rules()
-    names = [one.name for one in results.scenario.all_species()]
+    names = results.scenario.species_names()
     several = len(names) > 1
     by_size = statistic(results, time=time)
     whole = statistic(results, time=time, by_size=False) if several else None

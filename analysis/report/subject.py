@@ -126,4 +126,4 @@ def compared(results: Results, solvers: list[str], tolerance: float) -> Subject:
 
 
 def _stocks(source: Results | Solution) -> pd.DataFrame:
-    return stocks(recorded(source), [one.name for one in source.scenario.all_species()])
+    return stocks(recorded(source), source.scenario.species_names())

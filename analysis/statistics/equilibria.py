@@ -40,7 +40,7 @@ class Equilibria:
         warn_of_holding(scenario, scenario.run.duration)
         self._linear = Linearised(self._equation)
         self._community = community = self._equation.community
-        self._names = [one.name for one in scenario.all_species()]
+        self._names = scenario.species_names()
         chosen = [name in (species or self._names) for name in self._names]
         self._gear = gear_rates(community, gear)
         greatest = community.rates.curves.max(axis=2)

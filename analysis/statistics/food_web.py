@@ -130,7 +130,7 @@ def gear_rates(community: Community, gear: str | None = None) -> Floats:
 
 def _prey(community: Community) -> list[str]:
     scenario = community.scenario
-    names = [one.name for one in scenario.all_species()]
+    names = scenario.species_names()
     names += [one.name for one in scenario.all_resources().values()]
     names += [RESERVOIR] * bool(community.stock.any())
     return names + [EXTERNAL] * _is_fed(community)
@@ -164,7 +164,7 @@ def _intakes(community: Community, pairs: list[Floats], state: State) -> Floats:
 
 def _tidy(community: Community, labels: pd.DataFrame, columns: dict[str, Floats]) -> pd.DataFrame:
     """Rows from arrays [label, species], or [label, species, cell] for the weights it can have."""
-    grid, names = community.grid, np.array([one.name for one in community.scenario.all_species()])
+    grid, names = community.grid, np.array(community.scenario.species_names())
     place: tuple[Integers, ...] = (np.arange(community.count),)
     if by_size := next(iter(columns.values())).ndim == 3:
         place = np.nonzero(grid.inside & (np.arange(grid.size) >= grid.bottom[:, None]))

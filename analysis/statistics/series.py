@@ -29,7 +29,7 @@ def species_of(data: Any) -> list[str]:
     if isinstance(data, pd.DataFrame):
         need(data, ["species"])
         return list(data["species"].unique())
-    return [one.name for one in data.scenario.all_species()]
+    return data.scenario.species_names()
 
 
 def series(

@@ -37,7 +37,7 @@ class Averages:
     """
 
     def __init__(self, scenario: Scenario, times: Floats, expected: Floats) -> None:
-        self.units, names = scenario.units, [one.name for one in scenario.all_species()]
+        self.units, names = scenario.units, scenario.species_names()
         self._bands = weight_bands(expected[..., COUNT].sum(axis=1).max(axis=0), BANDS)
         owners = [f" of {name}" for name in names] + [""] if len(names) > 1 else [""]
         kinds = ["the total count{}", "the total biomass{}"] + [
