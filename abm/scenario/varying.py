@@ -59,11 +59,15 @@ def _maturity(scenario: Sections, species: Species) -> Iterator[str]:
         yield f"{where} has a mutation, but a heritability of 0: nothing is inherited"
     top = min(species.max_weight or math.inf, scenario.weights[1])
     if (largest := high * _asymptotic_ratio(scenario, species)) > top * (1 + 1e-9):
-        limit = f"{where}.max_weight" if top < scenario.weights[1] else "the top of weights"
+        limits = {
+            f"{where}.max_weight": species.max_weight or math.inf,
+            "the top of weights": scenario.weights[1],
+        }
+        short = " and ".join(name for name, at in limits.items() if largest > at * (1 + 1e-9))
         yield (
-            f"{where}.maturity_weights: at a w* of {high:g} it would grow to {largest:.4g}, and "
-            f"be removed at {top:g}, which would select against it. Raise {limit}, or lower "
-            "that bound"
+            f"{where}.maturity_weights: at a w* of {high:g} it would grow to {largest:g}, and "
+            f"be removed at {top:g}, which would select against it. Raise {short} above "
+            f"{largest:g}, or lower that bound"
         )
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from abm.scenario.running import Units
 from analysis.plots import style
+from analysis.plots.inputs import draws
 from analysis.plots.tables import label_of, lines, swept_keys, units_in
 from analysis.statistics.sources import need
 from analysis.statistics.units import labelled
@@ -16,6 +17,7 @@ from analysis.statistics.units import labelled
 MOST_BANDS = 4
 
 
+@draws("risk")
 def risk(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None) -> Axes:
     """A table of `risk` or of `extinction`, with its 95% bounds.
 
@@ -33,6 +35,7 @@ def risk(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = N
     return ax
 
 
+@draws("recovery")
 def recovery(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None) -> Axes:
     """The curves from `recovery(over_time=True)`, or else its medians, with their 95% bounds."""
     units = units or units_in(table)

@@ -1,19 +1,15 @@
 """Plots of what the organisms live in: the forcing that acted, and the resources that regrow."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.errors import InputError, suggestion
 from analysis.plots import style
+from analysis.plots.inputs import Theories, solution_in
 from analysis.statistics.sources import Source, need, one_point
 from analysis.statistics.summary import summarise
 from analysis.statistics.units import Units, labelled, moment, units_of
-
-if TYPE_CHECKING:
-    from analysis.reference.solving import Solution
 
 MOST_PATHS = 5  # realisations that are drawn
 
@@ -45,6 +41,8 @@ def forcing(
     until = data["time"].max() if until is None else until
     value = "temperature" if rows["temperature"].notna().any() else "factor"
     label = "temperature (°C)" if value == "temperature" else "factor"
+    if str(name).startswith("model: effort"):
+        label = "effort"
     ax = style.axes(ax, labelled("time", "time", units), label)
     style.title(ax, str(name))
     paths: dict[int, np.ndarray] = {}
@@ -66,7 +64,7 @@ def forcing(
 
 def resource_totals(
     source: Source,
-    solution: "Solution | None" = None,
+    solution: Theories = None,
     *,
     units: Units | None = None,
     ax: Axes | None = None,
@@ -75,12 +73,13 @@ def resource_totals(
 
     `source` is results or a resources table.
     """
+    solved = solution_in(solution)
     data = one_point(source)
-    units = units_of(units, data, solution)
+    units = units_of(units, data, solved)
     ax = style.axes(ax, labelled("time", "time", units), labelled("biomass", "weight", units))
     tables = [
         summarise(one, "resources", "biomass", by=["resource"], quantiles=())
-        for one in [data, *([solution.resources] if solution else [])]
+        for one in [data, *([solved.resources] if solved else [])]
     ]
     levels = tables[0].groupby("resource")["mean"].max()
     if levels.max() > 20 * levels.min() > 0:
@@ -93,15 +92,16 @@ def resource_totals(
 
 def resource_spectra(
     source: Source,
-    solution: "Solution | None" = None,
+    solution: Theories = None,
     *,
     time: float | None = None,
     units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each resource's mean spectrum, which shows what is grazed. Its start is drawn dashed."""
+    solved = solution_in(solution)
     data = one_point(source)
-    units, time = units_of(units, data, solution), style.nearest_time(data, time)
+    units, time = units_of(units, data, solved), style.nearest_time(data, time)
     density = f"{labelled('biomass', 'weight', units)} per unit of log weight"
     ax = style.axes(ax, labelled("weight", "weight", units), density, log="xy")
     style.title(ax, moment(time, units))
@@ -113,7 +113,7 @@ def resource_spectra(
         return table.assign(x=weight, y=style.positive(table["mean"] / width))
 
     tables, start = (
-        [at(data, time), *([at(solution.resources, time)] if solution else [])],
+        [at(data, time), *([at(solved.resources, time)] if solved else [])],
         at(data, 0),
     )
     if tables[0]["y"].isna().all():

@@ -11,6 +11,7 @@ from abm.errors import InputError
 from abm.scenario.running import Units
 from abm.scenario.traits import MATURITY
 from analysis.plots import style
+from analysis.plots.inputs import draws
 from analysis.plots.tables import lines, rows_of, swept_keys, units_in
 from analysis.statistics.series import Names, species_of
 from analysis.statistics.sources import chosen_species, need
@@ -21,6 +22,7 @@ NARROW = 1.01  # a mean that changes by less than this factor is drawn as level
 WIDE = 5  # values that differ by more than this factor get a logarithmic axis
 
 
+@draws("evolution")
 def evolution(
     table: pd.DataFrame,
     trait: str | None = None,
@@ -74,6 +76,7 @@ def evolution(
     return ax
 
 
+@draws("selection")
 def selection(
     table: pd.DataFrame,
     trait: str | None = None,
@@ -109,6 +112,7 @@ def selection(
     return ax
 
 
+@draws("cohorts.offspring_by_trait")
 def offspring_by_trait(
     table: pd.DataFrame,
     *,

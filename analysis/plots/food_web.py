@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from abm.scenario.running import Units
 from analysis.plots import style
+from analysis.plots.inputs import draws
 from analysis.plots.tables import rows_of, units_in
 from analysis.statistics.sources import need, one_point
 from analysis.statistics.units import labelled
@@ -17,6 +18,7 @@ _GREYS = ["#c9d3dc", "#8d9aa8", "#5b6877", "#2f3a47"]  # for what is no species
 _REST = "others"
 
 
+@draws("diet")
 def diet(
     table: pd.DataFrame,
     predator: str | None = None,
@@ -38,6 +40,7 @@ def diet(
     return ax
 
 
+@draws("mortality")
 def mortality(
     table: pd.DataFrame,
     species: str | None = None,

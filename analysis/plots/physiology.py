@@ -10,10 +10,12 @@ from abm.processes.reproduction import egg_weight
 from abm.readers import load_scenario
 from abm.scenario import ScenarioLike
 from analysis.plots import style
+from analysis.plots.inputs import draws
 from analysis.statistics.sources import need
 from analysis.statistics.units import Units, labelled
 
 
+@draws("rates")
 def feeding_level(
     rates: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -28,6 +30,7 @@ def feeding_level(
     return ax
 
 
+@draws("rates")
 def growth_curves(
     rates: pd.DataFrame, scenario: ScenarioLike, *, age: float | None = None, ax: Axes | None = None
 ) -> Axes:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,17 @@ from matplotlib.colors import LogNorm
 
 from abm.errors import InputError
 from analysis.plots import style
+from analysis.plots.inputs import Drawn, Theories, solution_in, solutions_in
 from analysis.statistics.sources import Source, one_point
 from analysis.statistics.summary import summarise
 from analysis.statistics.units import Units, dimension_of, labelled, moment, units_of
-
-if TYPE_CHECKING:
-    from analysis.reference.solving import Solution
 
 _BINS = ["weight_low", "weight_high"]
 
 
 def spectrum(
     source: Source,
-    solutions: Sequence["Solution"] = (),
+    solutions: Theories = (),
     *,
     time: float | None = None,
     species: str | None = None,
@@ -35,11 +33,12 @@ def spectrum(
 
     `source` is results or a spectra table. `time` goes to the nearest record, by default the last.
     """
+    solved = solutions_in(solutions)
     data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, species, value, (0.05, 0.95))
-    ax = _axes(ax, value, time, units_of(units, data, *solutions))
-    curves = [(s.solver, _at(s.spectra, time, species, value)) for s in solutions if _has(s, time)]
+    ax = _axes(ax, value, time, units_of(units, data, *solved))
+    curves = [(s.solver, _at(s.spectra, time, species, value)) for s in solved if _has(s, time)]
     if not any((table["mean"] > 0).any() for table in [found, *(table for _, table in curves)]):
         return style.say_empty(ax)
     weight, width = style.centres(found)
@@ -62,7 +61,7 @@ def spectrum(
 
 def species_spectra(
     source: Source,
-    solution: "Solution | None" = None,
+    solution: Theories = None,
     *,
     time: float | None = None,
     value: str = "biomass",
@@ -70,16 +69,17 @@ def species_spectra(
     ax: Axes | None = None,
 ) -> Axes:
     """Each species' mean spectrum under the community's. With a solution, that is the lines."""
+    solved = solution_in(solution)
     data = one_point(source)
     time = style.nearest_time(data, time)
     found = _at(data, time, None, value, by=["species"])
-    ax = _axes(ax, value, time, units_of(units, data, solution))
+    ax = _axes(ax, value, time, units_of(units, data, solved))
     if not (found["mean"] > 0).any():
         return style.say_empty(ax)
-    solution = solution if solution and _has(solution, time) else None
-    tables = [(found, "." if solution else "-")]
-    if solution:
-        tables.append((_at(solution.spectra, time, None, value, by=["species"]), "-"))
+    solved = solved if solved and _has(solved, time) else None
+    tables = [(found, "." if solved else "-")]
+    if solved:
+        tables.append((_at(solved.spectra, time, None, value, by=["species"]), "-"))
     palette = style.colours(list(found["species"].unique()))
     for table, marks in tables:
         whole = table.groupby(_BINS, as_index=False)["mean"].sum()
@@ -189,7 +189,7 @@ def _axes(ax: Axes | None, value: str, time: float, units: Units) -> Axes:
     return ax
 
 
-def _has(solution: "Solution", time: float) -> bool:
+def _has(solution: Drawn, time: float) -> bool:
     """Whether the solution has a record at the time. If not, it warns."""
     if not (found := time in solution.scenario.run.record_times()):
         message = f"The {solution.solver} solution has no record at time {time:g}, so is not drawn."

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from abm.scenario.running import Units
 from analysis.plots import style
 from analysis.plots.chances import MOST_BANDS, against_sweep, chance_label, flag_unresolved
+from analysis.plots.inputs import draws
 from analysis.plots.tables import label_of, lines, swept_keys, units_in
 from analysis.statistics.series import ADDITIVE, RATES, Names, species_of
 from analysis.statistics.sources import chosen_species, need
@@ -22,6 +23,7 @@ RISK = "#d9541e"
 WIDE = 30  # lines whose heights differ by more than this factor get a logarithmic axis
 
 
+@draws("indicators")
 def indicator(
     table: pd.DataFrame,
     value: str = "ssb",
@@ -76,6 +78,7 @@ def _by_time(rows: pd.DataFrame, value: str) -> Any:
     return rows[value].groupby(rows["time"] - late)
 
 
+@draws("contrast")
 def contrast(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None) -> Axes:
     """The paired differences from `contrast`, or from `risk(against=...)`, with their bounds."""
     units = units or units_in(table)

@@ -1,7 +1,7 @@
 """Plots against time: totals, yield and cohorts."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,11 @@ from matplotlib.lines import Line2D
 
 from abm.errors import InputError, suggestion
 from analysis.plots import style
+from analysis.plots.inputs import Drawn, Theories, draws, solution_in, solutions_in
 from analysis.statistics.moments import added
 from analysis.statistics.sources import Source, need, one_point, parts
 from analysis.statistics.summary import summarise
 from analysis.statistics.units import Units, dimension_of, labelled, units_of
-
-if TYPE_CHECKING:
-    from analysis.reference.solving import Solution
 
 MOST_BANDS = 3  # species; more would hide each other
 FEW_AGENTS = 10  # behind a size, below which it is marked
@@ -24,7 +22,7 @@ FEW_AGENTS = 10  # behind a size, below which it is marked
 
 def totals(
     source: Source,
-    solutions: Sequence["Solution"] = (),
+    solutions: Theories = (),
     *,
     value: str = "count",
     species: str | None = None,
@@ -32,13 +30,14 @@ def totals(
     ax: Axes | None = None,
 ) -> Axes:
     """A total over time, with the band that holds 90% of realisations, against any solutions."""
+    solved = solutions_in(solutions)
 
     def series(data: Any, *quantiles: float) -> pd.DataFrame:
         data, filters = style.select(data, species=species)
         return summarise(data, "totals", value, by=[], quantiles=quantiles, filters=filters)
 
     data = one_point(source)
-    found, units = series(data, 0.05, 0.95), units_of(units, data, *solutions)
+    found, units = series(data, 0.05, 0.95), units_of(units, data, *solved)
     name = value if species is None else f"{value} of {species}"
     ax = style.axes(ax, labelled("time", "time", units), labelled(name, dimension_of(value), units))
     several = found["realisations"].max() > 1
@@ -48,7 +47,7 @@ def totals(
         entries.append(
             (style.band(ax, found["time"], found["q5"], found["q95"]), "90% of realisations")
         )
-    for solution in solutions:
+    for solution in solved:
         theory = series(solution.totals)
         (line,) = ax.plot(theory["time"], theory["mean"], **style.solver_line(solution.solver))
         entries.append((line, solution.solver))
@@ -58,7 +57,7 @@ def totals(
 
 def species_totals(
     source: Source,
-    solution: "Solution | None" = None,
+    solution: Theories = None,
     *,
     value: str = "biomass",
     units: Units | None = None,
@@ -68,14 +67,15 @@ def species_totals(
 
     The value "yield" is shown as the catch in unit time.
     """
-    sources = [(one_point(source), "." if solution else "-")]
-    units = units_of(units, sources[0][0], solution)
+    solved = solution_in(solution)
+    sources = [(one_point(source), "." if solved else "-")]
+    units = units_of(units, sources[0][0], solved)
     name = labelled(value, dimension_of(value), units)
     if value == "yield":
         name = labelled("yield in unit time", "weight/time", units)
     ax = style.axes(ax, labelled("time", "time", units), name, log="y")
     highest, lowest = 0.0, np.inf
-    for data, marks in sources + ([(solution.totals, "-")] if solution else []):
+    for data, marks in sources + ([(solved.totals, "-")] if solved else []):
         if value == "yield":
             found = _yield_rates(data)
         else:
@@ -116,9 +116,10 @@ def _yield_rates(data: Any) -> pd.DataFrame:
     return (found["yield"] / found["n"]).reset_index(name="mean")
 
 
+@draws("cohorts.size_at_age")
 def cohort_growth(
     sizes: pd.DataFrame,
-    solutions: Sequence["Solution"] = (),
+    solutions: Theories = (),
     *,
     cohort: str | None = None,
     value: str = "weight",
@@ -129,20 +130,24 @@ def cohort_growth(
 
     `sizes` is from `size_at_age`. Solutions need weights by time; their band is drawn as lines.
     """
+    solved = solutions_in(solutions)
     clock = "age" if "age" in sizes else "time"
     need(sizes, [clock, value, f"{value}_sd"])
-    if solutions and (clock, value) != ("time", "weight"):
-        raise InputError('Tracers have no ages: use size_at_age(by="time") and weights.')
+    if solved and (clock, value) != ("time", "weight"):
+        raise InputError(
+            "A solver follows a cohort's weight over time, and knows no ages or lengths. To draw "
+            'it, give size_at_age(results, by="time") and value="weight".'
+        )
     rows, cohort = _of_cohort(sizes, cohort)
-    units = units_of(units, *solutions)
+    units = units_of(units, *solved)
     ax = style.axes(ax, labelled(clock, "time", units), labelled(value, dimension_of(value), units))
     entries = _curves(
-        ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd", "." if solutions else ".-"
+        ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd", "." if solved else ".-"
     )
     if "effective_agents" in rows and len(few := rows[rows["effective_agents"] < FEW_AGENTS]):
         (rings,) = ax.plot(few[clock], few[value], "o", ms=5, mfc="white", mec=style.INK, mew=0.7)
         entries.append((rings, f"under {FEW_AGENTS} agents"))
-    for solution in solutions:
+    for solution in solved:
         entries.append(_key(solution.solver, rows))
         for tracer, look in _tracers(solution, cohort, rows):
             ax.plot(tracer.index, tracer["weight"], **look)
@@ -153,22 +158,24 @@ def cohort_growth(
     return ax
 
 
+@draws("cohorts.size_at_age")
 def cohort_count(
     sizes: pd.DataFrame,
-    solutions: Sequence["Solution"] = (),
+    solutions: Theories = (),
     *,
     cohort: str | None = None,
     units: Units | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A cohort's living members over time, from `size_at_age(by="time")`, against tracers."""
+    solved = solutions_in(solutions)
     need(sizes, ["time", "organisms"])
     rows, cohort = _of_cohort(sizes, cohort)
-    ax = style.axes(ax, labelled("time", "time", units_of(units, *solutions)), "members alive")
+    ax = style.axes(ax, labelled("time", "time", units_of(units, *solved)), "members alive")
     entries = _curves(
-        ax, rows, "time", "organisms", 0 * rows["organisms"], "mean", "." if solutions else ".-"
+        ax, rows, "time", "organisms", 0 * rows["organisms"], "mean", "." if solved else ".-"
     )
-    for solution in solutions:
+    for solution in solved:
         entries.append(_key(solution.solver, rows))
         for tracer, look in _tracers(solution, cohort, rows):
             ax.plot(tracer.index, tracer["count"], **look)
@@ -181,6 +188,7 @@ def cohort_count(
     return ax
 
 
+@draws("cohorts.survival")
 def survival_curve(
     curves: pd.DataFrame,
     *,
@@ -244,7 +252,7 @@ def _key(solver: str, table: pd.DataFrame) -> tuple[Line2D, str]:
 
 
 def _tracers(
-    solution: "Solution", cohort: str, table: pd.DataFrame
+    solution: Drawn, cohort: str, table: pd.DataFrame
 ) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """For each species in the table: count, weight and sd by time, and how to draw them."""
     palette = style.colours(list(table["species"].unique()))

@@ -29,6 +29,7 @@ def forcing(page: Page, subject: Subject, level: int) -> None:
     page.figure(
         figure,
         "What acted in this run. A factor multiplies its setting."
+        + " An effort is the one that the model set." * any("model: effort" in n for n in names)
         + f" Only the first {MOST_FORCINGS} of {len(names)} are drawn."
         * (len(names) > MOST_FORCINGS),
     )

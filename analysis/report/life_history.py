@@ -1,5 +1,7 @@
 """The sections of the report on how individuals feed, grow and die."""
 
+import warnings
+
 from abm.errors import InputError
 from abm.store.info import ENSEMBLES
 from analysis import plots
@@ -8,6 +10,7 @@ from analysis.plots.style import title
 from analysis.report.page import Page, new_figure, share_legend
 from analysis.report.subject import Subject
 from analysis.statistics.rates import rates
+from analysis.statistics.sources import has_table
 
 MOST_COHORTS = 8  # that are drawn
 
@@ -37,17 +40,20 @@ def feeding_and_growth(page: Page, subject: Subject, level: int) -> None:
 
 def cohorts(page: Page, subject: Subject, level: int) -> None:
     results, units = subject.results, subject.units
-    if not results.scenario.cohort or results.source not in ENSEMBLES:
+    declared = {one.name: one for one in results.scenario.cohort}
+    if results.source not in ENSEMBLES or not (declared or has_table(results, "cohorts")):
         return
-    page.heading("Cohorts", level)
+    warnings.filterwarnings("ignore", "The cohort .* had no members")  # it is said in its place
     by_time, by_age, curves = size_at_age(results, by="time"), None, survival(results)
+    page.heading("Cohorts", level)
+    names = list(dict.fromkeys([*declared, *by_time["cohort"]]))  # a Mesa model may tag its own
     measured = any(one.length_coefficient for one in results.scenario.all_species())
-    for cohort in results.scenario.cohort[:MOST_COHORTS]:
-        name = cohort.name
+    for name in names[:MOST_COHORTS]:
+        cohort = declared.get(name)
         if not (by_time["cohort"] == name).any():
             page.paragraph(f"The cohort {name} had no members at any record.")
             continue
-        traced = [] if cohort.traits else subject.solutions
+        traced = [] if not cohort or cohort.traits else subject.solutions
         figure, (left, right) = new_figure(2)
         plots.cohort_growth(by_time, traced, cohort=name, units=units, ax=left)
         plots.cohort_count(by_time, traced, cohort=name, units=units, ax=right)
@@ -56,10 +62,10 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
         page.figure(
             figure,
             f"The weight and the number of the living members of {name}. "
-            + "Dots are this run and lines the tracers; thin lines are one standard deviation away."
-            * bool(subject.solutions),
+            + "Dots are this run and lines the solver; thin lines are one standard deviation away."
+            * bool(traced),
         )
-        if (cohort.born or measured) and (curves["cohort"] == name).any():
+        if ((cohort and cohort.born) or measured) and (curves["cohort"] == name).any():
             by_age = size_at_age(results) if by_age is None else by_age
             value = "length" if measured else "weight"
             figure, (left, right) = new_figure(2)
@@ -68,7 +74,7 @@ def cohorts(page: Page, subject: Subject, level: int) -> None:
             if curves.loc[curves["cohort"] == name, "species"].nunique() > 1:
                 share_legend(figure)
             page.figure(figure, f"The {value} at age and the survival of {name}.")
-    if len(results.scenario.cohort) > MOST_COHORTS:
+    if len(names) > MOST_COHORTS:
         page.paragraph(f"Only the first {MOST_COHORTS} cohorts are drawn.")
 
     for statistic, caption in (

@@ -73,9 +73,10 @@ def heat_maps(page: Page, subject: Subject, level: int) -> None:
         )
         title(ax, name)
         ax.set_ylabel(ax.get_ylabel() * (ax is axes[0]))
+    usual = f"its mean over time in {maps[1][0]}" if len(maps) > 1 else "its mean over time"
     page.figure(
         figure,
-        "Each bin's count relative to its mean over time, on one scale. "
+        f"Each bin's count relative to {usual}. "
         "Stripes that lean to the right are waves that travel towards larger weights.",
     )
 

@@ -179,7 +179,7 @@ def parts(
         yield pd.concat(held, ignore_index=True)
 
 
-def last_times(results: Results) -> pd.Series:
+def last_times(results: Recorded) -> pd.Series:
     """The time of each realisation's last record."""
     batches = results.batches("totals", ["realisation", "time"])
     ends = [batch.groupby("realisation")["time"].max() for batch in batches]

@@ -16,19 +16,16 @@ import pandas as pd
 from abm.arrays import Floats, Integers
 from abm.errors import InputError
 from abm.scenario.traits import MATURITY
-from abm.store import Results
 from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated
 from analysis.statistics.indicators import COMMUNITY
-from analysis.statistics.sources import Folder, at_each_point, one_of, opened, points
+from analysis.statistics.sources import Recorded, Run, at_each_point, one_of, points, recorded
 
 BINS = 8
 LATE, TOO_MANY = 0.8, 0.02  # lives are too long if this share of offspring come so late in view
 _AGENT = ["realisation", "cohort", "id"]
 
 
-def offspring_by_trait(
-    results: Folder, trait: str | None = None, *, bins: int = BINS
-) -> pd.DataFrame:
+def offspring_by_trait(results: Run, trait: str | None = None, *, bins: int = BINS) -> pd.DataFrame:
     """The mean lifetime `offspring` of tagged organisms, in `bins` of a trait at tagging.
 
     It covers the cohorts with `events = true`. `trait` needs no naming if only one varies. The bins
@@ -64,7 +61,7 @@ def offspring_by_trait(
     return _at_each_point(results, trait, bins, table)
 
 
-def selection_gradient(results: Folder, trait: str | None = None) -> pd.DataFrame:
+def selection_gradient(results: Run, trait: str | None = None) -> pd.DataFrame:
     """Selection on a trait's logarithm x, from the lifetime offspring of tagged organisms.
 
     `differential` is the covariance of x with relative offspring, and `gradient` the slope of their
@@ -98,14 +95,14 @@ def selection_gradient(results: Folder, trait: str | None = None) -> pd.DataFram
     return _at_each_point(results, trait, BINS, table)
 
 
-def _at_each_point(results: Folder, trait: str | None, bins: int, table: Any) -> pd.DataFrame:
-    results = opened(results)
+def _at_each_point(results: Run, trait: str | None, bins: int, table: Any) -> pd.DataFrame:
+    results = recorded(results)
     names = dict.fromkeys(name for _, point in points(results) for name in _traits_of(point))
     if not names:
         raise InputError("No trait varies: the scenario needs a [[trait]] or maturity_weights.")
     name = one_of(list(names), trait, "trait")
 
-    def at_point(point: Results) -> pd.DataFrame:
+    def at_point(point: Recorded) -> pd.DataFrame:
         if name not in _traits_of(point):
             return pd.DataFrame()
         lives = _Lives(Pool(point), name, bins)
@@ -117,7 +114,7 @@ def _at_each_point(results: Folder, trait: str | None, bins: int, table: Any) ->
     return at_each_point(results, at_point)
 
 
-def _traits_of(point: Results) -> list[str]:
+def _traits_of(point: Recorded) -> list[str]:
     """Under [traits], w* varies even if it cannot evolve."""
     fixed = [MATURITY] * (point.scenario.traits is not None)
     return list(dict.fromkeys([*fixed, *point.scenario.trait_names()]))
@@ -163,7 +160,6 @@ class _Lives:
         self._logged = pool.need_events("Lifetime offspring")
         if not (pool.scenario.reproduction or pool.scenario.spawning):
             raise InputError("Lifetime offspring needs [reproduction] or [spawning].")
-        self._starts = {c.name: np.nan if c.born else c.time or 0.0 for c in pool.scenario.cohort}
         parts: dict[Any, list[Floats]] = {}
         for rows in pool.events(["tagged"], trait, "amount", "birth_time"):
             if trait == MATURITY and rows[trait].isna().any():
@@ -229,7 +225,7 @@ class _Lives:
     def _prepared(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows that have the trait, each with the `start` from which it was followed."""
         rows = rows[rows["cohort"].isin(self._logged) & rows[self._trait].notna()]
-        rows = rows.assign(start=rows["cohort"].map(self._starts).fillna(rows["birth_time"]))
+        rows = rows.assign(start=self.pool.starts(rows))
         return rows.assign(species=COMMUNITY) if self.pool.scenario.traits else rows
 
     def _binned(self, rows: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:

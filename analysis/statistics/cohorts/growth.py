@@ -15,7 +15,7 @@ from abm.biology.parameters import LENGTH_COEFFICIENT, LENGTH_EXPONENT
 from abm.errors import InputError
 from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated, mean_and_sd
 from analysis.statistics.moments import added
-from analysis.statistics.sources import Folder, at_each_point, opened
+from analysis.statistics.sources import Run, at_each_point, recorded
 
 DEGREE = 3  # at most, of the trend of log weight with age
 AGENTS_PER_TERM = 5  # that a trend needs for each term after the first two
@@ -24,7 +24,7 @@ _LEVERAGE = [f"leverage{k}" for k in range(DEGREE + 1)]
 _SIZES = " ".join(f"{x} {x}_error {x}_sd {x}_sd_error" for x in ("weight", "length"))
 
 
-def size_at_age(results: Folder, *, by: str = "age") -> pd.DataFrame:
+def size_at_age(results: Run, *, by: str = "age") -> pd.DataFrame:
     """The mean and the standard deviation of the survivors' weight and length, at each age.
 
     There is a row for each record interval of age, with the sizes at its mean `age`. With
@@ -36,7 +36,7 @@ def size_at_age(results: Folder, *, by: str = "age") -> pd.DataFrame:
     """
     if by not in ("age", "time"):
         raise InputError(f'by must be "age" or "time", not {by!r}.')
-    return at_each_point(opened(results), lambda point: _sizes(Pool(point), by))
+    return at_each_point(recorded(results), lambda point: _sizes(Pool(point), by))
 
 
 def _sizes(pool: Pool, by: str) -> pd.DataFrame:
@@ -74,7 +74,11 @@ def _sizes(pool: Pool, by: str) -> pd.DataFrame:
             table[name], table[f"{name}_sd"] = mean * factor, sd * factor * widen
         return table
 
-    return estimated(pool, sums(), statistic, f"{by} organisms {_SIZES} agents effective_agents")
+    found = estimated(pool, sums(), statistic, f"{by} organisms {_SIZES} agents effective_agents")
+    pool.warn_of_empty(found)
+    if by == "age":
+        pool.warn_of_founders()
+    return found
 
 
 def _members(pool: Pool, by: str) -> Iterator[pd.DataFrame]:

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.store import Results
 from abm.tables import DEATHS
 from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated, mean_and_sd
-from analysis.statistics.sources import Folder, at_each_point, opened
+from analysis.statistics.sources import Recorded, Run, at_each_point, recorded
 
 
-def lifetime_offspring(results: Folder) -> pd.DataFrame:
+def lifetime_offspring(results: Run) -> pd.DataFrame:
     """Offspring per tagged organism: their mean, their spread, and the share that is `childless`.
 
     It covers the cohorts with `events = true`. The `unfinished` lives had not ended in death when
@@ -41,7 +40,7 @@ def lifetime_offspring(results: Folder) -> pd.DataFrame:
         childless = s["childless"] / s["tagged"]
         return s.assign(childless=childless, **mean_and_sd(s, "offspring", "tagged"))
 
-    def offspring(point: Results) -> pd.DataFrame:
+    def offspring(point: Recorded) -> pd.DataFrame:
         pool = Pool(point)
         pool.need_individuals("Lifetime offspring")
         columns = "tagged unfinished offspring offspring_error offspring_sd childless"
@@ -49,10 +48,10 @@ def lifetime_offspring(results: Folder) -> pd.DataFrame:
             pool, sums(pool, pool.need_events("Lifetime offspring")), statistic, columns
         )
 
-    return at_each_point(opened(results), offspring)
+    return at_each_point(recorded(results), offspring)
 
 
-def mass_ratios(results: Folder, *, role: str = "predator") -> pd.DataFrame:
+def mass_ratios(results: Run, *, role: str = "predator") -> pd.DataFrame:
     """Realised predator-prey mass ratios, with the tagged organisms as "predator" or as "prey".
 
     `ratio` is the geometric mean over meals and `width` the standard deviation of its logarithm,
@@ -83,7 +82,7 @@ def mass_ratios(results: Folder, *, role: str = "predator") -> pd.DataFrame:
             meals=s["n"], ratio=np.exp(logs["y"]), width=logs["y_sd"], ratio_by_mass=by_mass
         )
 
-    def ratios(point: Results) -> pd.DataFrame:
+    def ratios(point: Recorded) -> pd.DataFrame:
         pool = Pool(point)
         pool.need_individuals("Mass ratios")
         if role == "predator":
@@ -91,4 +90,4 @@ def mass_ratios(results: Folder, *, role: str = "predator") -> pd.DataFrame:
         columns = "meals ratio ratio_error width ratio_by_mass ratio_by_mass_error"
         return estimated(pool, sums(pool), statistic, columns)
 
-    return at_each_point(opened(results), ratios)
+    return at_each_point(recorded(results), ratios)

@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.store import Results
 from analysis.statistics.cohorts.pooling import Pool, estimated, mean_and_sd
-from analysis.statistics.sources import Folder, at_each_point, opened
+from analysis.statistics.sources import Recorded, Run, at_each_point, recorded
 
 _AGENT = ["realisation", "cohort", "id"]
 _COLUMNS = "tagged matured immature age age_error age_sd already_mature agents"
 
 
-def age_at_maturity(results: Folder) -> pd.DataFrame:
+def age_at_maturity(results: Run) -> pd.DataFrame:
     """The mean and the standard deviation of the age at which the maturity weight is first passed.
 
     `tagged`, `matured`, `immature` and `already_mature` count organisms in all realisations
@@ -31,13 +30,14 @@ def age_at_maturity(results: Folder) -> pd.DataFrame:
         table = s.assign(**mean_and_sd(s, "age", "matured"))
         return table.assign(age_sd=table["age_sd"].where(s["agents"] > 1))
 
-    def ages(point: Results) -> pd.DataFrame:
+    def ages(point: Recorded) -> pd.DataFrame:
         pool = Pool(point)
         if not any(one.maturity_weight for one in pool.scenario.all_species()):
             raise InputError("Nothing matures: no species has a maturity_weight.")
+        pool.warn_of_founders()
         return estimated(pool, _sums(pool), statistic, _COLUMNS)
 
-    return at_each_point(opened(results), ages)
+    return at_each_point(recorded(results), ages)
 
 
 def _sums(pool: Pool) -> Iterator[pd.DataFrame]:

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 
 from abm.arrays import Floats
-from abm.store import Results
 from abm.tables import DEATHS, LOSSES
 from analysis.statistics.cohorts.pooling import KEYS, Pool, estimated
-from analysis.statistics.sources import Folder, at_each_point, opened
+from analysis.statistics.sources import Recorded, Run, at_each_point, recorded
 
 LEAST_STEPS = 400  # in the life table, whose error falls as the square of the step
 _COLUMNS = "elapsed followed survival survival_error"
 
 
-def survival(results: Folder) -> pd.DataFrame:
+def survival(results: Run) -> pd.DataFrame:
     """The chance of being alive at each time `elapsed` since tagging, which for births is age.
 
     Being eaten, dying, starving and being fished are deaths. Organisms that leave the range, are
@@ -27,12 +26,13 @@ def survival(results: Folder) -> pd.DataFrame:
     is the age within it that has their mean survival.
     """
 
-    def curves(point: Results) -> pd.DataFrame:
+    def curves(point: Recorded) -> pd.DataFrame:
         pool = Pool(point)
         table = _from_records(pool) if pool.scenario.run.agents else _from_fates(pool)
+        pool.warn_of_empty(table)
         return table.dropna(subset="survival").reset_index(drop=True)
 
-    return at_each_point(opened(results), curves)
+    return at_each_point(recorded(results), curves)
 
 
 def _from_fates(pool: Pool) -> pd.DataFrame:
@@ -77,34 +77,41 @@ def _from_fates(pool: Pool) -> pd.DataFrame:
 def _from_records(pool: Pool) -> pd.DataFrame:
     """The summed multiplicity at each record after tagging, over the number that was tagged."""
     records = pool.scenario.run.record_times()
-    starts = {one.name: np.nan if one.born else one.time or 0.0 for one in pool.scenario.cohort}
     # Records are evenly spaced, but for the last, which may come this much early.
     early = (len(records) - 1) * records[1] - records[-1]
 
-    def start(rows: pd.DataFrame) -> pd.Series:
-        return rows["cohort"].map(starts).fillna(rows["birth_time"])
-
     def stepped(rows: pd.DataFrame, time: str = "time") -> pd.DataFrame:
         """With the number of records from the first after tagging to the one at `time`."""
-        first = np.searchsorted(records, start(rows))
-        return rows.assign(first=first, step=np.searchsorted(records, rows[time]) - first)
+        start = pool.starts(rows)
+        # A Mesa model that tags at a record's time may do so before or after the record is made.
+        at, after = records.searchsorted(start, "left"), records.searchsorted(start, "right")
+        first = np.where(pool.is_declared(rows), at, after)
+        step = np.searchsorted(records, rows[time]) - first
+        return rows.assign(start=start, first=first, step=step)
+
+    def missed(lost: pd.DataFrame) -> Floats:
+        """The share of their last interval for which those lost from view were not at risk."""
+        place = np.minimum(lost["first"] + lost["step"], len(records) - 1)
+        end, begin = records[place], np.maximum(records[np.maximum(place - 1, 0)], lost["start"])
+        return np.clip((end - lost["time"]) / (end - begin), 0, 1).fillna(1)
 
     def sums() -> Iterator[pd.DataFrame]:
         for rows in pool.events(["tagged", *LOSSES], "amount", "birth_time"):
             lost = stepped(rows[rows["event"] != "tagged"])
-            yield pool.sums(lost, ["step"], lost=lost["amount"])
+            lost, n = lost.assign(step=lost["step"].clip(lower=0)), lost["amount"]
+            yield pool.sums(lost, ["step"], lost=n, missed=n * missed(lost))
             tagged = stepped(rows[rows["event"] == "tagged"], "end")
             n, wait = tagged["amount"], tagged["first"] * records[1] - tagged["time"]
             short = early * (tagged["end"] == records[-1])
             yield pool.sums(tagged, ["step"], last=n, wait=n * wait, short=n * short)
         for rows in pool.read("cohorts", ["birth_time", "multiplicity"]):
-            n, born = rows["multiplicity"], rows["cohort"].map(starts).isna()
+            n, born = rows["multiplicity"], pool.is_of_births(rows)
             age = (rows["time"] - rows["birth_time"]) * born
             yield pool.sums(stepped(rows), ["step"], alive=n, born=n * born, age=n * age)
 
     def statistic(s: pd.DataFrame) -> pd.DataFrame:
-        index, sums = _by_step(s, len(records), "last wait short alive born age lost")
-        last, wait, short, alive, born, age, lost = sums
+        index, sums = _by_step(s, len(records), "last wait short alive born age lost missed")
+        last, wait, short, alive, born, age, lost, unseen = sums
         tagged, wait = (np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in (last, wait))
         elapsed = np.arange(len(records)) * records[1] + (wait - short) / tagged
         # Survival is convex in age, and the survivors are the younger. Under a steady mortality
@@ -112,9 +119,8 @@ def _from_records(pool: Pool) -> pd.DataFrame:
         elapsed = np.where(born > 0, (elapsed + age / born) / 2, elapsed)
         share, censored = alive / tagged, lost / tagged
         before = np.column_stack([np.ones(len(share)), share[:, :-1]])
-        # Those lost from view were at risk for half of their last interval.
-        kept = np.where(censored > 0, (before - censored / 2), 1.0)
-        credit = np.where(censored > 0, (share + censored / 2) / share * before / kept, 1.0)
+        at_risk, spared = before - unseen / tagged, share + censored - unseen / tagged
+        credit = np.where(censored > 0, spared / share * before / at_risk, 1.0)
         columns = {
             "elapsed": np.round(elapsed, 12 - int(np.ceil(np.log10(records[-1])))) + 0.0,
             "followed": alive,

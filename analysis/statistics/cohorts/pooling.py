@@ -1,6 +1,8 @@
 """What the cohort statistics share: sums by group of realisations, and their jackknife."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from abm.errors import InputError
 from abm.store import Results
 from abm.store.info import ENSEMBLES
 from analysis.statistics.moments import jackknife
-from analysis.statistics.sources import has_table, last_times, parts
+from analysis.statistics.sources import Recorded, has_table, last_times, parts
 
 GROUPS = 32  # so that the sums take no more room however many realisations there are
 KEYS = ["cohort", "species"]
@@ -19,16 +21,82 @@ KEYS = ["cohort", "species"]
 class Pool:
     """The tagged organisms at one point of a sweep."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Recorded) -> None:
         self.results, self.scenario = results, results.scenario
         if results.source not in ENSEMBLES:
             raise InputError(
-                f"{results.folder} was made by the {results.source} solver, which has no "
-                "individuals. Its cohorts are the tracers in solve(scenario).cohorts."
+                f"These results are by the {results.source} solver, which has no individuals. Its "
+                "cohorts' numbers and mean weights are in solve(scenario).cohorts."
             )
         if not self.scenario.cohort and not has_table(results, "events"):
-            raise InputError(f"{results.folder} has no tagged organisms: add a [[cohort]].")
+            raise InputError("The run has no tagged organisms: add a [[cohort]].")
         self.ends = last_times(results)
+        self._declared = {c.name: np.nan if c.born else c.time or 0.0 for c in self.scenario.cohort}
+
+    def starts(self, rows: pd.DataFrame) -> pd.Series:
+        """When each row's organism was tagged, which an agent that was split off does not log."""
+        starts = self._declared_starts(rows)
+        if self._tagged_by_model:
+            pairs = zip(rows["realisation"], rows["cohort"], strict=True)
+            own = [self._tagged_by_model.get(pair, np.nan) for pair in pairs]
+            starts = starts.where(self.is_declared(rows), np.array(own, float))
+        return starts
+
+    def is_declared(self, rows: pd.DataFrame) -> pd.Series:
+        """Whether each row's cohort is the scenario's, rather than a Mesa model's own."""
+        return rows["cohort"].isin(self._declared)
+
+    def is_of_births(self, rows: pd.DataFrame) -> pd.Series:
+        """Whether each row's cohort is tagged at birth."""
+        return rows["cohort"].isin([one.name for one in self.scenario.cohort if one.born])
+
+    def _declared_starts(self, rows: pd.DataFrame) -> pd.Series:
+        return rows["cohort"].map(self._declared).astype(float).fillna(rows["birth_time"])
+
+    @cached_property
+    def _tagged_by_model(self) -> dict[tuple[int, str], float]:
+        """The time, by realisation and cohort, for the cohorts that a Mesa model made."""
+        found: dict[tuple[int, str], float] = {}
+        if isinstance(self.results, Results) and not self.results.model:
+            return found
+        records = self.scenario.run.record_times()
+        for rows in self.events(["tagged"], "birth_time"):
+            declared = self.is_declared(rows)
+            due, made = np.searchsorted(records, [self._declared_starts(rows), rows["time"]])
+            mixed = list(rows.loc[declared & (due != made), "cohort"].unique())
+            own = rows.loc[~declared, ["realisation", "cohort", "time"]].drop_duplicates()
+            for number, cohort, time in own.itertuples(index=False):
+                if found.setdefault((number, cohort), time) != time and self.scenario.run.agents:
+                    mixed.append(cohort)
+            if mixed:
+                raise InputError(
+                    f"The model added to the cohort {mixed[0]} after it began, so the time since "
+                    "tagging is not known for every member. Give each tagging a name of its own."
+                )
+        return found
+
+    def warn_of_founders(self) -> None:
+        """Where organisms hatch from eggs, those of time 0 are older than their `birth_time` says."""
+        if not self.scenario.reproduction:
+            return
+        names: dict[str, None] = {}
+        for rows in self.events(["tagged"], "birth_time"):
+            founders = (rows["birth_time"] == 0) & ~self.is_of_births(rows)
+            names |= dict.fromkeys(rows.loc[founders, "cohort"].unique())
+        if names:
+            warnings.warn(
+                f"Some members of {', '.join(names)} were there at time 0, so their age is counted "
+                "from then and not from birth. For true ages, tag a cohort with born = [from, to].",
+                stacklevel=5,
+            )
+
+    def warn_of_empty(self, table: pd.DataFrame) -> None:
+        """Name the scenario's cohorts that have no row in a statistic's table."""
+        for one in self.scenario.cohort:
+            if not (table["cohort"] == one.name).any():
+                hint = "Are any born at those times?" if one.born else "Do any fit it at its time?"
+                message = f"The cohort {one.name} had no members at any record. {hint}"
+                warnings.warn(message, stacklevel=5)
 
     def events(self, names: Sequence[str], *columns: str, whole: bool = False) -> Iterator[Any]:
         """Events of the given kinds, with each realisation in one part if `whole`."""

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from abm import load_scenario
 from abm.engine.simulation import Simulation
 from abm.errors import InputError
 from tests.support.scenarios import scenario_of
@@ -380,3 +381,10 @@ def test_growth_that_stops_at_maturity_reaches_it(run):
     young = rows[(rows["time"] == 1) & (rows["birth_time"] == 0)]
     expected = np.minimum(math.exp(0.5), young["maturity_weight"])
     assert np.mean(young["weight"] / expected) == pytest.approx(1, abs=0.005)
+
+
+def test_every_limit_below_the_largest_asymptotic_weight_is_named_at_once():
+    lake = load_scenario("evolving-lake", {"sweep": None})
+    changes = {"species.0.max_weight": lake.weights[1], "species.0.maturity_weights": [20, 1e6]}
+    with pytest.raises(InputError, match=r"Raise species\.\w+\.max_weight and the top of weights"):
+        lake.replace(changes)

@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 from abm.errors import InputError
-from analysis import plots, solve
+from analysis import plots, solve, solve_to
 from analysis.report.page import new_figure
 from analysis.statistics.units import Units
-from tests.support.made_up import scenario_of, tables_of
+from tests.support.made_up import dying, scenario_of, tables_of
 
 NAMES = ["<b>", r"$\x$", "_a"]
 SCENARIO = scenario_of(3, species=[{"name": n} for n in NAMES], output={"bin_width": 0.5})
@@ -119,3 +119,36 @@ def test_a_resource_is_summed_over_its_bins_and_averaged_over_realisations(ax):
     rows = table("spectra").query("species == '_a'").drop(columns="species")
     plots.resource_totals(rows.assign(resource="algae", biomass=rows["count"]), ax=ax)
     assert ax.lines[0].get_ydata() == approx(8 * 2 * np.arange(1, 6))
+
+
+def test_a_solution_may_be_alone_in_a_list_or_in_a_folder(ax, tmp_path):
+    start = {"weights": [1, 2], "count": 100}
+    scenario = scenario_of(1, death={"rate": 1}, initial=start, cohort={"name": "c"})
+    solution, saved = solve(scenario), solve_to(scenario, tmp_path / "out")
+    sizes = pd.DataFrame({"time": [0, 1], "organisms": 1, "cohort": "c", "species": "consumer"})
+    for given in (solution, [solution], saved, str(saved.folder)):
+        for plot, source in [
+            (plots.totals, solution),
+            (plots.species_totals, solution),
+            (plots.cohort_count, sizes),
+        ]:
+            ax.clear()
+            options = {"value": "count"} if plot is plots.species_totals else {}
+            time, count = plot(source, given, ax=ax, **options).lines[-1].get_data()
+            assert np.asarray(count) == approx(100 * np.exp(-np.asarray(time)), rel=1e-3)
+
+
+def test_a_run_in_place_of_a_table_or_a_solution_is_refused_by_name(ax, tmp_path):
+    results = dying(tmp_path / "out", 2, 1.0)
+    with pytest.raises(InputError, match=r"analysis\.cohorts\.survival\(\.\.\.\) returns"):
+        plots.survival_curve(results, ax=ax)
+    with pytest.raises(InputError, match=r"as its solution what analysis\.indicators"):
+        plots.indicator(table("totals"), solution=results, ax=ax)
+    with pytest.raises(InputError, match="a run of individuals"):
+        plots.totals(results, results, ax=ax)
+
+
+def test_an_effort_that_a_model_set_is_not_called_a_factor(ax):
+    rows = {"realisation": [0], "time": 0, "factor": 0.3, "temperature": np.nan}
+    plots.forcing(pd.DataFrame(rows).assign(forcing="model: effort (trawl)"), until=1, ax=ax)
+    assert ax.get_ylabel() == "effort"

@@ -258,3 +258,15 @@ def test_a_folder_of_the_first_release_gets_a_whole_report(tmp_path, name):
     report = write_report(of_first_release(name, tmp_path))
     assert "Against jump-growth" in report.summary
     assert "count per unit of log weight" in drawn_text(page_of(report))
+
+
+def test_a_cohort_that_a_model_tagged_is_shown(tmp_path, monkeypatch):
+    class Tagging(SizeSpectrumModel):
+        def step(self):
+            self.tag(self.organisms(), "marked")
+            self.advance(1)
+
+    only(monkeypatch, "cohorts")
+    scenario = scenario_of(2, death={"rate": 1}, initial={"weights": [1, 2], "count": 100})
+    html = page_of(write_report(run(scenario, tmp_path / "out", model=Tagging, workers=1)))
+    assert "the living members of marked" in html

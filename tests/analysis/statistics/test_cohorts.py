@@ -3,6 +3,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from abm import Scenario, SizeSpectrumModel, load_scenario
 from abm.ensemble import run
 from abm.errors import InputError
 from abm.tables import Cause
@@ -359,3 +360,72 @@ def test_a_simulated_cohort_has_the_life_that_its_rates_give(tmp_path):
     # Prey with the density w^(-2) move the meals' ratio up by e^(σ²).
     meals = mass_ratios(results).iloc[0]
     assert meals["ratio"] == approx(1000 * np.exp(0.25), abs=4 * meals["ratio_error"])
+
+
+def mortal(**sections):
+    """A death rate of 0.5, under a budget."""
+    settings = {**AGENTS, "duration": 3, "record_every": 0.5, "realisations": 2, "seed": 1}
+    fish = {"weights": [1, 10], "count": 200_000}
+    return Scenario(
+        volume=1, weights=[1, 100], death={"rate": 0.5}, initial=fish, run=settings, **sections
+    )
+
+
+class Tagging(SizeSpectrumModel):
+    def __init__(self, scenario, times=(1,), reads=False):
+        super().__init__(scenario)
+        self.times, self.reads = times, reads
+
+    def step(self):
+        for k, time in enumerate(self.times):
+            self.advance(time - self.simulated_time)
+            if self.reads:
+                self.table("totals")  # which makes the record that is due
+            self.tag(self.organisms()[k::2], "t")
+        self.advance(3 - self.simulated_time)
+
+
+@pytest.mark.parametrize(
+    ("time", "reads", "first"), [(1, False, 0.5), (1, True, 0.5), (1.2, False, 0.3)]
+)
+def test_survival_under_a_budget_counts_from_when_a_model_tagged(time, reads, first):
+    scenario = mortal(model={"times": [time], "reads": reads})
+    found = survival(run(scenario, model=Tagging, workers=1))
+    assert found["elapsed"].to_numpy() == approx(first + np.arange(4) / 2)
+    assert found["survival"].to_numpy() == approx(np.exp(-found["elapsed"] / 2), rel=0.02)
+
+
+@pytest.mark.parametrize(("times", "cohort"), [([1, 2], []), ([1], [{"name": "t", "count": 5}])])
+def test_a_cohort_that_a_model_adds_to_later_is_refused_under_a_budget(times, cohort):
+    model = Tagging(mortal(cohort=cohort), times)
+    model.run_model()
+    with pytest.raises(InputError, match="added to the cohort t after it began"):
+        survival(model)
+
+
+@pytest.mark.parametrize("time", [0.6, 1])
+def test_those_that_a_model_removes_were_at_risk_until_then(time):
+    model = SizeSpectrumModel(mortal(cohort={"name": "all"}))
+    model.advance(time)
+    model.organisms()[::2].remove()
+    model.run_model()
+    found = survival(model)
+    assert found["survival"].to_numpy() == approx(np.exp(-found["elapsed"] / 2), rel=0.02)
+
+
+@pytest.mark.parametrize("statistic", [survival, size_at_age])
+def test_a_cohort_with_no_members_is_named(statistic):
+    model = SizeSpectrumModel(mortal(cohort=[{"name": "all"}, {"name": "late", "born": [1, 2]}]))
+    model.run_model()
+    with pytest.warns(UserWarning, match="cohort late had no members"):
+        assert set(statistic(model)["cohort"]) == {"all"}
+
+
+@pytest.mark.parametrize("statistic", [size_at_age, age_at_maturity])
+def test_the_ages_of_founders_come_with_a_warning(statistic):
+    cohorts = [{"name": "old"}, {"name": "young", "born": [0, 1]}]
+    changes = {"cohort": cohorts, "sweep": None, "run.duration": 1, "run.record_every": 0.5}
+    model = SizeSpectrumModel(load_scenario("evolving-lake", changes))
+    model.run_model()
+    with pytest.warns(UserWarning, match="members of old were there at time 0"):
+        statistic(model)
