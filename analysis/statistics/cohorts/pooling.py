@@ -76,7 +76,7 @@ class Pool:
         return found
 
     def warn_of_founders(self) -> None:
-        """Where organisms hatch from eggs, those of time 0 are older than their `birth_time` says."""
+        """Where organisms hatch from eggs, those of time 0 are older than `birth_time` says."""
         if not self.scenario.reproduction:
             return
         names: dict[str, None] = {}
