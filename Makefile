@@ -35,8 +35,10 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/jumpgrowth compile
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml $(PINS) | $(BIN)/pip
 	$(BIN)/pip install --quiet $(PINS:%=--constraint %) --editable '.[$*]'
+	$(BIN)/jumpgrowth compile
 	@touch $@

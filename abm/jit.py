@@ -124,7 +124,7 @@ def _announcer() -> Any:
         def on_start(self, event: Any) -> None:
             if _first_compilation.acquire(blocking=False):
                 logging.getLogger("jumpgrowth").warning(
-                    "Compiling the engine. This takes up to a minute, and only the first time."
+                    "Compiling the engine. This takes about a minute, and only the first time."
                 )
 
         def on_end(self, event: Any) -> None:

@@ -39,6 +39,7 @@ for command in (
     *(showing.demo, showing.view, showing.reproduce),
 ):
     app.command()(command)
+app.command("compile")(running.compile_)
 
 
 def _show_version(asked: bool) -> None:

@@ -112,3 +112,11 @@ def steady(
         tables = (table.to_parquet(index=False) for table in (state.spectra, eigenvalues))
         write_files(dict(zip(files, tables, strict=True)))
         log.info("The tables are in %s.", folder)
+
+
+def compile_() -> None:
+    """Compile the engine now, rather than in the first run."""
+    from experiments.compiling import compile_engine
+
+    log.info("Compiling the engine. This takes about a minute, unless it has been done.")
+    compile_engine()
