@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from abm.scenario.running import Units
 from analysis.plots import style
 from analysis.plots.inputs import draws
-from analysis.plots.tables import label_of, lines, swept_keys, units_in
+from analysis.plots.tables import label_of, lines, swept_keys
 from analysis.statistics.sources import need
-from analysis.statistics.units import labelled
+from analysis.statistics.units import labelled, units_of
 
 MOST_BANDS = 4
 
@@ -23,7 +23,7 @@ def risk(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = N
 
     It is drawn against time if it has that, and otherwise against the first swept setting.
     """
-    units = units or units_in(table)
+    units = units_of(units, table)
     need(table, ["species", *(columns := ["probability", "low", "high"])])
     name = "chance of extinction"
     if "value" in table:
@@ -38,7 +38,7 @@ def risk(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = N
 @draws("recovery")
 def recovery(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None) -> Axes:
     """The curves from `recovery(over_time=True)`, or else its medians, with their 95% bounds."""
-    units = units or units_in(table)
+    units = units_of(units, table)
     if "elapsed" in table:
         since = labelled("time since falling below the limit", "time", units)
         return _steps(table, "elapsed", since, "chance of having recovered", ax)

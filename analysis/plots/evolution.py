@@ -12,10 +12,10 @@ from abm.scenario.running import Units
 from abm.scenario.traits import MATURITY
 from analysis.plots import style
 from analysis.plots.inputs import draws
-from analysis.plots.tables import lines, rows_of, swept_keys, units_in
+from analysis.plots.tables import lines, rows_of, swept_keys
 from analysis.statistics.series import Names, species_of
 from analysis.statistics.sources import chosen_species, need
-from analysis.statistics.units import labelled
+from analysis.statistics.units import labelled, units_of
 
 MOST_BANDS = 6
 NARROW = 1.01  # a mean that changes by less than this factor is drawn as level
@@ -39,7 +39,7 @@ def evolution(
     deviation of the trait's logarithm instead, and the inherited part of that is dotted.
     `solution` is a solver's table of the same, drawn dashed.
     """
-    units, value = units or units_in(table), "sd" if spread else "geometric_mean"
+    units, value = units_of(units, table), "sd" if spread else "geometric_mean"
     need(table, ["time", value, "low", "high", "genetic_sd"])
     table, trait = _chosen(table, trait, species)
     label = f"spread of ln {name_of(trait)}" if spread else _label(trait, units)
@@ -93,7 +93,7 @@ def selection(
         raise InputError("The table has no times: make it with selection(..., over_time=True).")
     need(table, ["time", "differential", "differential_low", "differential_high", "response"])
     table, trait = _chosen(table, trait, species)
-    across = labelled("time", "time", units or units_in(table))
+    across = labelled("time", "time", units_of(units, table))
     ax = style.axes(ax, across, f"selection on ln {name_of(trait)}")
     if table["differential"].isna().all():
         return style.say_empty(ax, "no births")
@@ -125,7 +125,7 @@ def offspring_by_trait(
     if table.empty:
         return style.say_empty(style.axes(ax, "", "lifetime offspring"), "nobody was tagged")
     table, trait = _chosen(table, None, species)
-    ax = style.axes(ax, _label(trait, units or units_in(table)), "lifetime offspring")
+    ax = style.axes(ax, _label(trait, units_of(units, table)), "lifetime offspring")
     entries = []
     for label, colour, rows in _lines(table, "cohort"):
         bars = 2 * rows["offspring_error"]

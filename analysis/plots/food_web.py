@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from abm.scenario.running import Units
 from analysis.plots import style
 from analysis.plots.inputs import draws
-from analysis.plots.tables import rows_of, units_in
+from analysis.plots.tables import rows_of
 from analysis.statistics.sources import need, one_point
-from analysis.statistics.units import labelled
+from analysis.statistics.units import labelled, units_of
 
 CAUSES = {"eaten": "predation", "died": "background", "starved": "starvation", "fished": "fishing"}
 _GREYS = ["#c9d3dc", "#8d9aa8", "#5b6877", "#2f3a47"]  # for what is no species
@@ -30,7 +30,7 @@ def diet(
 
     A table from `diet(by_size=False)` gives a bar for each predator.
     """
-    units = units or units_in(table)
+    units = units_of(units, table)
     need(one_point(table), ["predator", "prey", "share"])
     species = list(table["predator"].unique())
     rows = table.rename(columns={"prey": "part", "share": "amount"})
@@ -52,7 +52,7 @@ def mortality(
 
     A table from `mortality(by_size=False)` gives a bar for each species.
     """
-    units = units or units_in(table)
+    units = units_of(units, table)
     need(one_point(table), ["species", "cause", "rate"])
     parts = table["cause"].map(lambda cause: CAUSES.get(cause, cause))
     palette = style.colours(list(dict.fromkeys([*CAUSES.values(), *parts])))

@@ -12,7 +12,7 @@ from abm.scenario import ScenarioLike
 from analysis.plots import style
 from analysis.plots.inputs import draws
 from analysis.statistics.sources import need
-from analysis.statistics.units import Units, labelled
+from analysis.statistics.units import Units, labelled, units_of
 
 
 @draws("rates")
@@ -21,7 +21,9 @@ def feeding_level(
 ) -> Axes:
     """Each species' feeding level, the share of its greatest intake that it gets, by weight."""
     need(rates, ["species", "weight", "feeding_level"])
-    ax = style.axes(ax, labelled("weight", "weight", units), "feeding level", log="x")
+    ax = style.axes(
+        ax, labelled("weight", "weight", units_of(units, rates)), "feeding level", log="x"
+    )
     palette, entries = style.colours(list(rates["species"].unique())), []
     for name, rows in rates.groupby("species", sort=False):
         entries.append((ax.plot(rows["weight"], rows["feeding_level"], c=palette[name])[0], name))

@@ -11,10 +11,10 @@ from abm.scenario.running import Units
 from analysis.plots import style
 from analysis.plots.chances import MOST_BANDS, against_sweep, chance_label, flag_unresolved
 from analysis.plots.inputs import draws
-from analysis.plots.tables import label_of, lines, swept_keys, units_in
+from analysis.plots.tables import label_of, lines, swept_keys
 from analysis.statistics.series import ADDITIVE, RATES, Names, species_of
 from analysis.statistics.sources import chosen_species, need
-from analysis.statistics.units import labelled
+from analysis.statistics.units import labelled, units_of
 
 if TYPE_CHECKING:
     from analysis.statistics.yields import YieldCurve
@@ -38,7 +38,7 @@ def indicator(
     The line is the mean, and a band holds 90% of realisations. `solution` is a solver's table of
     the same, drawn dashed. A rate is drawn at the middle of its interval.
     """
-    units = units or units_in(table)
+    units = units_of(units, table)
     ax = style.axes(ax, labelled("time", "time", units), label_of(value, units))
     need(table, ["realisation", "time", "species", value])
     names, keys = chosen_species(species_of(table), species), ["species", *swept_keys(table)]
@@ -81,7 +81,7 @@ def _by_time(rows: pd.DataFrame, value: str) -> Any:
 @draws("contrast")
 def contrast(table: pd.DataFrame, *, units: Units | None = None, ax: Axes | None = None) -> Axes:
     """The paired differences from `contrast`, or from `risk(against=...)`, with their bounds."""
-    units = units or units_in(table)
+    units = units_of(units, table)
     columns = ["difference", "difference_low", "difference_high"]
     need(table, ["species", "value", *columns])
     name = "risk" if "probability" in table else label_of(table["value"].iloc[0], units)

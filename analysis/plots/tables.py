@@ -27,11 +27,6 @@ QUANTITIES = {
 }
 
 
-def units_in(table: pd.DataFrame) -> Units:
-    """Those of the scenario that a table came from, if it still knows them."""
-    return Units(**table.attrs.get("units", {}))
-
-
 def label_of(value: str, units: Units | None) -> str:
     """An indicator's name and unit. Any other column goes by its own name."""
     name, dimension = QUANTITIES.get(value, (value, None))

@@ -139,7 +139,7 @@ def cohort_growth(
             'it, give size_at_age(results, by="time") and value="weight".'
         )
     rows, cohort = _of_cohort(sizes, cohort)
-    units = units_of(units, *solved)
+    units = units_of(units, sizes, *solved)
     ax = style.axes(ax, labelled(clock, "time", units), labelled(value, dimension_of(value), units))
     entries = _curves(
         ax, rows, clock, value, rows[f"{value}_sd"], "mean ± sd", "." if solved else ".-"
@@ -171,7 +171,8 @@ def cohort_count(
     solved = solutions_in(solutions)
     need(sizes, ["time", "organisms"])
     rows, cohort = _of_cohort(sizes, cohort)
-    ax = style.axes(ax, labelled("time", "time", units_of(units, *solved)), "members alive")
+    units = units_of(units, sizes, *solved)
+    ax = style.axes(ax, labelled("time", "time", units), "members alive")
     entries = _curves(
         ax, rows, "time", "organisms", 0 * rows["organisms"], "mean", "." if solved else ".-"
     )
@@ -199,7 +200,7 @@ def survival_curve(
     """A cohort's curve from `survival`, with a band of two standard errors."""
     need(curves, ["elapsed", "survival", "survival_error"])
     rows, _ = _of_cohort(curves, cohort)
-    ax = style.axes(ax, labelled("time since tagging", "time", units), "survival")
+    ax = style.axes(ax, labelled("time since tagging", "time", units_of(units, curves)), "survival")
     half_width = 2 * rows["survival_error"]
     label = "± 2 standard errors" if half_width.any() else "this run"
     style.legend(ax, _curves(ax, rows, "elapsed", "survival", half_width, label))

@@ -12,6 +12,7 @@ from analysis.statistics.intervals import clopper_pearson
 from analysis.statistics.moments import added
 from analysis.statistics.sources import Source, at_each_point, is_solved, need, parts
 
+MOST_AGENTS = 1e7  # that it is sensible to ask for
 _COLUMNS = ["realisation", "time", "species", "count"]
 _ANSWER = "realisations cut_short extinct probability low high mean_time mean_time_error"
 _SOLVED = (
@@ -80,6 +81,8 @@ def with_resolution(
         cure = (
             f"That takes about {agents:,.0f} agents." if agents > 0 else "See Results.resolution."
         )
+        if agents > MOST_AGENTS:
+            cure += " So many fish leave little to chance: a solver with noisy forcing is enough."
         warnings.warn(_SAMPLED.format(", ".join(map(str, others.index)), kind, cure), stacklevel=5)
     if community:
         return table.assign(resolved=others.empty, agents_needed=known["agents_needed"].max())

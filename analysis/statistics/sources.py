@@ -130,12 +130,7 @@ def at_each_point(source: Source, answer: Callable[[Any], pd.DataFrame]) -> pd.D
         frame = answer(data)
         frames.append(behind({k: v for k, v in labels.items() if k not in frame}, frame))
     found = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-    is_table = isinstance(data, pd.DataFrame)
-    if (
-        units := data.attrs.get("units")
-        if is_table
-        else units_of(data).model_dump(exclude_none=True)
-    ):
+    if units := units_of(data).model_dump(exclude_none=True):
         found.attrs["units"] = units  # for the axes of plots
     return found
 

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import pandas as pd
+
 from abm.scenario.running import Units
 
 
 def units_of(*sources: Any) -> Units:
-    """The units of the first that has any: results, a solution, a scenario, or units themselves."""
+    """The units of the first that has any: a run, a scenario, a statistic's table, or units."""
     for source in sources:
+        if isinstance(source, pd.DataFrame):
+            source = Units(**source.attrs["units"]) if source.attrs.get("units") else None
         scenario = getattr(source, "scenario", source)
         if isinstance(found := getattr(scenario, "units", scenario), Units):
             return found

@@ -20,3 +20,20 @@ def test_a_run_from_the_cache_imports_neither_pandas_nor_scipy(name):
     abm.run(abm.load_scenario(name, changes), workers=1)  # which fills the cache
     command = [sys.executable, "-c", _RUN.format(name=name, changes=changes)]
     assert subprocess.check_output(command, text=True).split() == []
+
+
+_UNUSED = """
+import importlib, inspect, pkgutil, abm.engine
+from experiments import compiling
+compiling.use_exact_events(), compiling.use_leaps()
+for found in pkgutil.walk_packages(abm.engine.__path__, "abm.engine."):
+    for name, value in vars(importlib.import_module(found.name)).items():
+        if inspect.isfunction(value) and "compiled" in value.__code__.co_freevars:
+            print(name, bool(inspect.getclosurevars(value).nonlocals["compiled"]))
+"""
+
+
+def test_compiling_ahead_leaves_nothing_to_compile():
+    lines = subprocess.check_output([sys.executable, "-c", _UNUSED], text=True).splitlines()
+    assert "_run_events True" in lines
+    assert [line for line in lines if line.endswith("False")] == []

@@ -107,7 +107,7 @@ class Calibration:
         fitted = {key: value for key, value in self.changes.items() if key not in seen}
         steps = [
             (self._asked, self._before, "as set"),
-            (seen, self.scenario, "from the table of observations"),
+            (seen, self._before.replace(seen), "from the table of observations"),
             (fitted, self.scenario, "calibrated"),
         ]
         return write_changed(self._source, steps, Path(file).expanduser(), overwrite)

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.* tempera
 def test_individuals_bring_their_traits(method):
     scenario = changing_sea(method | {"run.realisations": 2})
     old = run(scenario, workers=1)
-    model = SizeSpectrumModel(scenario.replace({"initial.results": old.folder}), realisation=1)
+    with pytest.warns(UserWarning, match="genetic values of its trait boldness were not stored"):
+        model = SizeSpectrumModel(scenario.replace({"initial.results": old.folder}), realisation=1)
     last = "time == 1 and realisation == 1"
     columns = ["count", "mean", "variance", "log_mean"]
     np.testing.assert_allclose(model.table("traits")[columns], old.traits.query(last)[columns])
@@ -32,7 +33,8 @@ def test_a_trait_that_only_one_species_has_is_carried_over():
     }
     changes["initial"] = [{"species": name, "weight": 2, "count": 20} for name in ("fish", "other")]
     old = run(scenario := changing_sea(changes), workers=1)
-    new = SizeSpectrumModel(scenario.replace({"initial.results": old.folder})).organisms()
+    with pytest.warns(UserWarning, match="genetic values"):
+        new = SizeSpectrumModel(scenario.replace({"initial.results": old.folder})).organisms()
     np.testing.assert_allclose(new.boldness, old.individuals.query("time == 1")["boldness"])
     assert np.isnan(new.boldness).any()
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from abm import SizeSpectrumModel
 from abm.errors import InputError
-from analysis import plots, solve, solve_to
+from analysis import cohorts, plots, solve, solve_to
 from analysis.report.page import new_figure
 from analysis.statistics.units import Units
 from tests.support.made_up import dying, scenario_of, tables_of
@@ -124,6 +125,7 @@ def test_a_resource_is_summed_over_its_bins_and_averaged_over_realisations(ax):
 def test_a_solution_may_be_alone_in_a_list_or_in_a_folder(ax, tmp_path):
     start = {"weights": [1, 2], "count": 100}
     scenario = scenario_of(1, death={"rate": 1}, initial=start, cohort={"name": "c"})
+    scenario = scenario.replace({"solver.tolerance": 1e-5})
     solution, saved = solve(scenario), solve_to(scenario, tmp_path / "out")
     sizes = pd.DataFrame({"time": [0, 1], "organisms": 1, "cohort": "c", "species": "consumer"})
     for given in (solution, [solution], saved, str(saved.folder)):
@@ -152,3 +154,16 @@ def test_an_effort_that_a_model_set_is_not_called_a_factor(ax):
     rows = {"realisation": [0], "time": 0, "factor": 0.3, "temperature": np.nan}
     plots.forcing(pd.DataFrame(rows).assign(forcing="model: effort (trawl)"), until=1, ax=ax)
     assert ax.get_ylabel() == "effort"
+
+
+def test_a_cohort_s_plots_have_the_units_of_its_run(ax):
+    scenario = scenario_of(1, initial={"weights": [1, 2], "count": 9}, cohort={"name": "c"})
+    model = SizeSpectrumModel(scenario.replace(death={"rate": 1}, units={"time": "day"}))
+    model.run_model()
+    for plot, found in [
+        (plots.survival_curve, cohorts.survival(model)),
+        (plots.cohort_growth, cohorts.size_at_age(model)),
+        (plots.cohort_count, cohorts.size_at_age(model, by="time")),
+    ]:
+        ax.clear()
+        assert plot(found, ax=ax).get_xlabel().endswith("(day)")
