@@ -51,7 +51,7 @@ def test_a_worker_loads_its_libraries_with_nothing_reading_standard_input(monkey
     monkeypatch.setattr(local, "_START", WATCH + local._START)
     child = local._Child()
     try:
-        child.warm_up(b"")
+        child.warm_up(b"", None)
     except local.WorkerDiedError:
         pass
     finally:

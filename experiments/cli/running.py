@@ -118,5 +118,5 @@ def compile_() -> None:
     """Compile the engine now, rather than in the first run."""
     from experiments.compiling import compile_engine
 
-    log.info("Compiling the engine. This takes about a minute, unless it has been done.")
+    log.info("Compiling the engine. This takes a minute or two, unless it has been done.")
     compile_engine()

@@ -142,10 +142,10 @@ def test_ctrl_c_ends_a_run_with_advice_and_a_readable_folder(jumpgrowth, tmp_pat
 
 def test_ctrl_c_keeps_the_finished_langevin_paths(jumpgrowth, monkeypatch):
     def until(last, realisation=Langevin.realisation):
-        def interrupted(langevin, number):
+        def interrupted(langevin, number, *others):
             if number == last:
                 raise KeyboardInterrupt
-            return realisation(langevin, number)
+            return realisation(langevin, number, *others)
 
         monkeypatch.setattr(Langevin, "realisation", interrupted)
         return jumpgrowth(
