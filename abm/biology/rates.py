@@ -57,6 +57,7 @@ class GridRates:
         self.external = np.array([meals[0] * meal**k for k in range(3)]) if len(meals) else None
         shares = np.array([np.ones_like(self.growing), self.growing, maturing])
         self.curves = curves * shares[kinds["allocation"]]
+        self._last_upkeep: tuple[Factors | None, Floats] = None, np.zeros(0)
         self._matures = (species["maturation_shape"] != NEVER)[:, None]
 
     def each(
@@ -76,7 +77,11 @@ class GridRates:
 
     def upkeep_under(self, factors: Factors) -> Floats:
         """The mass that respiration takes in unit time, if it is paid in full."""
-        return (self._upkeeps * factors.rates[self.of[Effect.SHRINK], :, None]).sum(axis=0)
+        known, upkeep = self._last_upkeep
+        if factors is not known:
+            upkeep = (self._upkeeps * factors.rates[self.of[Effect.SHRINK], :, None]).sum(axis=0)
+            self._last_upkeep = factors, upkeep
+        return upkeep
 
     def external_under(self, factors: Factors) -> Real:
         """`external`, or 0 without it."""

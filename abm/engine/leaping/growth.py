@@ -70,7 +70,6 @@ GAIN, SPREAD, EXPECTED, LOSS, MEALS, JUMPS, DEATHS, CLUTCHES = RATES + np.arange
     0, COLUMNS * RUN, RUN, dtype=np.uint64
 )
 HAIR = 1e-7  # in log weight
-_ALL = np.uint64(LANES)
 _FOR_GAIN, _FOR_LOSS, _WAIT, _ATOMS = np.arange(4 * LANES, 8 * LANES, LANES, dtype=np.uint64)
 _GAIN, _EXPECTED, _LOSS, _DEATHS, _ONE, _NEXT = map(
     np.uint64, (columns.GAIN, columns.EXPECTED, columns.LOSS, columns.DEATHS, 1, COLUMNS)
@@ -81,35 +80,35 @@ _GAIN, _EXPECTED, _LOSS, _DEATHS, _ONE, _NEXT = map(
 def grow(state: State, block: Block, active: int, tables: Tables, step: float) -> None:
     """Take each organism one step on. `step` is that of respiration."""
     lanes, constants = block.lanes, state.constants[0]
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         lanes[X + lane] = vector.log(lanes[WEIGHT + lane] + lanes[CREDIT + lane])
-    _locate(lanes, tables, constants, 0.5)
+    _locate(lanes, active, tables, constants, 0.5)
     _glance(lanes, active, tables)
     if constants["has_factors"]:
         _allow_for_traits(state, lanes, active, False)
     if len(tables.stops):
         _find_room(lanes, active, tables.stops)
-    _choose_steps(lanes, constants)
+    _choose_steps(lanes, active, constants)
     for lane in range(unsigned(active if len(tables.stops) else 0)):
         lanes[X + lane] = min(lanes[X + lane], lanes[START + lane] + lanes[ROOM + lane] / 2 - HAIR)
-    _locate(lanes, tables, constants, 0.0)
+    _locate(lanes, active, tables, constants, 0.0)
     _look_up(lanes, active, tables, constants)
     if constants["has_factors"]:
         _allow_for_traits(state, lanes, active, True)
     if len(tables.stops):
         _stop_short(lanes, active)
     step_lanes(block.streams)
-    _draw(lanes, block.streams, step)
-    _add_up(lanes, constants)
+    _draw(lanes, active, block.streams, step)
+    _add_up(lanes, active, constants)
 
 
 @kernel
-def _locate(lanes: Floats, tables: Tables, constants: Record, offset: float) -> None:
+def _locate(lanes: Floats, active: int, tables: Tables, constants: Record, offset: float) -> None:
     """Each lane's place in the tables, which run through one species after another."""
     origin, density = constants["field_origin"], constants["nodes_per_unit"]
     species, nodes = tables.large_meals.shape
     points = len(tables.kept) // species
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         x, which = lanes[X + lane], lanes[SPECIES + lane]
         node = (x - origin) * density + offset
         point = (x - lanes[KEPT_ORIGIN + lane]) * KEPT_PER_UNIT + offset
@@ -184,7 +183,7 @@ def _stop_short(lanes: Floats, active: int) -> None:
 
 
 @kernel
-def _choose_steps(lanes: Floats, constants: Record) -> None:
+def _choose_steps(lanes: Floats, active: int, constants: Record) -> None:
     """Divide each organism's time as finely as its growth needs, and find the step's midpoint."""
     low, high, fineness = (
         constants["nursery_low"],
@@ -193,7 +192,7 @@ def _choose_steps(lanes: Floats, constants: Record) -> None:
     )
     # When the members of a nursery leave it matters, so they cross it in two steps at least.
     nursed = max(fineness, 2 / math.log(high / low)) if high else fineness
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         gain, loss, left = lanes[GAIN + lane], lanes[LOSS + lane], lanes[LEFT + lane]
         weight = lanes[WEIGHT + lane]
         pace = max(abs(gain - loss), (gain + loss) / 2)
@@ -241,18 +240,18 @@ def _between(rates: Floats, at: Any, share: float) -> tuple[float, float]:
 
 
 @kernel
-def _draw(lanes: Floats, words: Stream, step: float) -> None:
+def _draw(lanes: Floats, active: int, words: Stream, step: float) -> None:
     """How long the step lasts, and what is gained and lost in it as shares of the weight."""
     # The loops are short, so that the processor can overlap their passes.
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         lanes[HAS_EVENT + lane] = 1e-16 - vector.log(vector.open_uniform(words[_WAIT + lane]))
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         rate = lanes[JUMPS + lane] + (lanes[DEATHS + lane] if lanes[MANY + lane] == 1 else 0.0)
         wait, planned = lanes[HAS_EVENT + lane], lanes[STEP + lane]
         has_event = wait < rate * planned
         lanes[HAS_EVENT + lane] = 1.0 if has_event else 0.0
         lanes[STEP + lane] = wait / rate if has_event else planned
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         time = lanes[STEP + lane]
         kept, gain = lanes[KEPT + lane], lanes[GAIN + lane]
         half = kept * time * (gain + lanes[EXPECTED + lane] - lanes[LOSS + lane]) / 2
@@ -264,41 +263,43 @@ def _draw(lanes: Floats, words: Stream, step: float) -> None:
             lanes[SPREAD + lane] * lanes[SLOPE + lane] / (gain * gain * time + 1e-300)
         )
         lanes[RESPIRED + lane] = 0.0
-    _scatter(lanes, GAIN, GROWN, words, _FOR_GAIN, 0)
+    _scatter(lanes, active, GAIN, GROWN, words, _FOR_GAIN, 0)
     if step:
-        for lane in range(_ALL):
+        for lane in range(unsigned(active)):
             steps = lanes[KEPT + lane] * lanes[LOSS + lane] * (1 / step)
             lanes[VARIANCE + lane] = lanes[SLOPE + lane] / (steps * lanes[STEP + lane] + 1e-300)
             lanes[MEALS + lane] += steps
-        _scatter(lanes, LOSS, RESPIRED, words, _FOR_LOSS, 32)
+        _scatter(lanes, active, LOSS, RESPIRED, words, _FOR_LOSS, 32)
 
 
 @kernel
-def _scatter(lanes: Floats, rate: Any, drawn: Any, words: Stream, normals: Any, shift: int) -> None:
+def _scatter(
+    lanes: Floats, active: int, rate: Any, drawn: Any, words: Stream, normals: Any, shift: int
+) -> None:
     """Draw the sum of many small changes, given their rate and their relative variance."""
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         lanes[drawn + lane] = vector.near_normal(words[normals + lane])
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         lanes[drawn + lane] = vector.squared_normal(lanes[VARIANCE + lane], lanes[drawn + lane])
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         if lanes[VARIANCE + lane] > 1.5 and lanes[BEFORE + lane] * lanes[rate + lane] > 0:
             uniform = vector.open_uniform(words[_ATOMS + lane] << unsigned(shift))
             lanes[drawn + lane] = vector.exponential_or_zero(
                 min(lanes[VARIANCE + lane], 1e12), uniform
             )
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         lanes[drawn + lane] *= lanes[rate + lane] * lanes[BEFORE + lane]
 
 
 @kernel
-def _add_up(lanes: Floats, constants: Record) -> None:
+def _add_up(lanes: Floats, active: int, constants: Record) -> None:
     """Apply the step, and mark the lanes that need more than another step."""
     low, nursery_low, nursery_high = (
         constants["low"],
         constants["nursery_low"],
         constants["nursery_high"],
     )
-    for lane in range(_ALL):
+    for lane in range(unsigned(active)):
         before, many, time = lanes[WEIGHT + lane], lanes[MANY + lane], lanes[STEP + lane]
         felt = before + lanes[CREDIT + lane]
         gain = lanes[GROWN + lane] = felt * lanes[GROWN + lane]

@@ -95,7 +95,7 @@ def _live(
         for lane in range(unsigned(active)):
             listed[unsigned(finished)] = lane
             finished += not (lanes[lane_of.LEFT + lane] > 0) & (lanes[lane_of.FATE + lane] < 0)
-        _find_means(lanes, state.fields, constants)
+        _find_means(lanes, active, state.fields, constants)
         for place in range(unsigned(finished)):
             _put_back(state, block, unsigned(listed[place]), passages, until)
     progress[ACTIVE] = active
@@ -119,7 +119,7 @@ def _refill(
         state.fields.shape[1] * state.fields.shape[2],
         len(rows) or constants["has_sources"],
     )
-    is_whole = not constants["has_budget"]
+    is_whole, has_factors = not constants["has_budget"], constants["has_factors"]
     while filled < free and place < stop:
         if len(rows):
             fetch_row(state, rows[min(place + 8, stop - 1)])
@@ -137,11 +137,11 @@ def _refill(
         lanes[lane_of.MANY + lane] = 1.0 if is_whole else population.multiplicity[row]
         lanes[lane_of.SPAN + lane] = lanes[lane_of.LEFT + lane] = left if left > 0 else 1e-300
         lanes[lane_of.CREDIT + lane] = lanes[lane_of.HAS_BEGUN + lane] = 0.0
-        if constants["has_factors"]:
+        if has_factors:
             _take_factors(lanes, lane, population.factors, row, constants)
         population.slot[row] = nowhere
         place, filled = place + 1, filled + (weight > 0)  # a free row gives its lane to the next
-    block.progress[NEXT], kept = place, lane_of.X if constants["has_factors"] else lane_of.SEARCH
+    block.progress[NEXT], kept = place, lane_of.X if has_factors else lane_of.SEARCH
     for spare in range(free - 1, filled - 1, -1):
         active -= 1
         for run in range(unsigned(0), kept, unsigned(RUN)):
@@ -160,10 +160,10 @@ def _take_factors(lanes: Floats, lane: int, factors: Floats, row: int, constants
 
 
 @kernel
-def _find_means(lanes: Floats, fields: Floats, constants: Record) -> None:
+def _find_means(lanes: Floats, active: int, fields: Floats, constants: Record) -> None:
     """Each organism's mean log weight so far, and the cell of species and node nearest to it."""
     origin, density, nodes = constants["field_origin"], constants["nodes_per_unit"], fields.shape[2]
-    for lane in range(unsigned(LANES)):
+    for lane in range(unsigned(active)):
         lived = lanes[lane_of.SPAN + lane] - lanes[lane_of.LEFT + lane]
         x = lanes[lane_of.PATH + lane] / lived if lived > 0 else lanes[lane_of.X + lane]
         node = within((x - origin) * density + 0.5, nodes - 1.0)
