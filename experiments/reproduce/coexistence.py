@@ -3,6 +3,9 @@
 The ten species of the trait-community preset live by their own spawning, as individuals. With
 switching (χ = 0.25), predators and disease fall hardest on the locally common. Without it (χ = 0),
 nothing favours a rare species.
+
+The start swings each species down to an eighth of its number. In a volume of 1,000 that is 80
+organisms, few of them adults, and chance alone loses a species in about one run in a hundred.
 """
 
 import pandas as pd
@@ -16,7 +19,7 @@ DURATION = 12
 
 
 def run(found: Findings) -> None:
-    changes = {"volume": 1000, "run.duration": DURATION, "run.record_every": 1}
+    changes = {"volume": 3000, "run.duration": DURATION, "run.record_every": 1}
     switching = abm.load_scenario("trait-community", changes | {"run.realisations": 4})
     cases = {"χ = 0": switching.replace(switching=None), "χ = 0.25": switching}
     axes = found.figure("biomass", "Mean biomass of individuals (dots), and jump-growth.", 2)

@@ -35,15 +35,16 @@ def run(found: Findings) -> None:
         max(abs(period / real - 1) for period in solved) < 0.05,
     )
 
+    # To tell a spread to 5%, thousands of the cohort must survive.
     tagged = scenario.replace(
-        {"run.duration": 3, "run.record_every": 0.1, "output.bin_width": 0.05},
+        {"volume": 250, "run.duration": 1.5, "run.record_every": 0.1, "output.bin_width": 0.05},
         cohort={"name": "cohort", "time": 0, "weights": [0.002, 0.0022]},
     )
     ends = draw_cohort(found, abm.run(tagged), [analysis.solve(tagged, s) for s in SOLVERS])
     real, jumps, smooth, diffused = ends.loc["sd"] / ends.loc["mean"]
     found.question(
         "Does von Foerster give a cohort's spread, to 5%?",
-        f"At time 3 its standard deviation is {real:.1%} of its mean weight, against {smooth:.1%}",
+        f"At time 1.5 its standard deviation is {real:.1%} of its mean weight, against {smooth:.1%}",
         abs(smooth / real - 1) < 0.05,
     )
     found.question(
