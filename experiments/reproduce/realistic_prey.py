@@ -44,7 +44,7 @@ def run(found: Findings) -> None:
     real, jumps, smooth, diffused = ends.loc["sd"] / ends.loc["mean"]
     found.question(
         "Does von Foerster give a cohort's spread, to 5%?",
-        f"At time 1.5 its standard deviation is {real:.1%} of its mean weight, against {smooth:.1%}",
+        f"At time 1.5 its standard deviation is {real:.1%} of its mean, against {smooth:.1%}",
         abs(smooth / real - 1) < 0.05,
     )
     found.question(
