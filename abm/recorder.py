@@ -13,12 +13,13 @@ class Recorder:
     def __init__(self, simulation: Simulation, realisation: int) -> None:
         self._simulation, self._realisation = simulation, realisation
         self._censuses: list[tuple[Floats, ...]] = []  # runs of times, sums, ledgers and events
+        self._variation: list[Floats] = []  # the sums of traits at those times
         self._rows: dict[str, list[Records]] = {}
         self._bytes = 0
         plan = simulation.plan
         more = plan.resource_bins or plan.scenario.output.individuals or plan.scenario.cohort
         self._has_traits = bool(plan.scenario.trait_names())
-        self._only_censuses = not (more or self._has_traits or plan.scenario.has_seasons())
+        self._only_censuses = not (more or plan.scenario.has_seasons())
 
     def waiting_bytes(self) -> int:
         """Roughly the size of what `take` would return."""
@@ -34,9 +35,7 @@ class Recorder:
             levels = simulation.resource_levels()
             self._keep("resources", bins.rows(self._realisation, simulation.time, levels))
         if self._has_traits:
-            rows = simulation.take_variation()
-            rows["realisation"], rows["time"] = self._realisation, simulation.time
-            self._keep("traits", rows)
+            self._keep_variation(simulation.take_variation()[None])
         if simulation.plan.scenario.output.individuals:
             self._keep("individuals", self._individuals())
         if simulation.status["reported_tags"]:
@@ -51,6 +50,7 @@ class Recorder:
             finally:
                 taken = int(ahead.taken[0])
                 self._keep_censuses(*(part[:taken] for part in ahead[:4]))
+                self._keep_variation(ahead.variation[:taken])
         elif simulation.time < times[0]:
             simulation.proceed(float(times[0]))
         if taken < len(times) and simulation.time >= times[taken]:
@@ -81,13 +81,22 @@ class Recorder:
             times, sums, ledgers, events = map(np.concatenate, zip(*self._censuses, strict=True))
             tables["totals"] = self._totals(times, sums, ledgers, events)
             tables["spectra"] = self._spectra(times, sums)
-        self._censuses, self._rows, self._bytes = [], {}, 0
+        if self._variation:
+            variation = np.concatenate(self._variation)
+            tables["traits"] = self._simulation.describe_variation(times, variation)
+            tables["traits"]["realisation"] = self._realisation
+        self._censuses, self._variation, self._rows, self._bytes = [], [], {}, 0
         return tables
 
     def _keep_censuses(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> None:
         if len(times):
             self._censuses.append((times, sums, ledgers, events))
             self._bytes += 3 * sums.nbytes
+
+    def _keep_variation(self, sums: Floats) -> None:
+        if sums.size:
+            self._variation.append(sums)
+            self._bytes += sums.nbytes
 
     def _keep(self, name: str, rows: Records) -> None:
         if len(rows):

@@ -24,7 +24,7 @@ from abm.engine.leaping import parents
 from abm.engine.leaping.leap import leap, release_eggs
 from abm.engine.leaping.resampling import resample
 from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
-from abm.engine.population import changes, checkpoint, start, tags, variation
+from abm.engine.population import altering, changes, checkpoint, start, tags, variation
 from abm.engine.population.census import NO_CENSUSES, Censuses, census, censuses_at
 from abm.engine.population.rows import trait_values
 from abm.engine.population.workspace import Halted, Workspace
@@ -140,12 +140,16 @@ class Simulation(Workspace):
 
     def set_trait(self, name: str, rows: Integers, values: Floats) -> None:
         """Set a trait of living organisms. Genetic values follow, by the heritability."""
-        variation.set_trait(self, name, np.array(rows, np.int64), np.array(values, float))
+        altering.set_trait(self, name, np.array(rows, np.int64), np.array(values, float))
         self._note_edit()
 
-    def take_variation(self) -> Records:
-        """Rows of the table `traits`, with the births since they were last taken."""
+    def take_variation(self) -> Floats:
+        """The sums of `abm.engine.population.variation`, with the births since the last."""
         return variation.take_variation(self)
+
+    def describe_variation(self, times: Floats, sums: Floats) -> Records:
+        """Rows of the table `traits`, from those sums at some times."""
+        return variation.describe(self, times, sums)
 
     def _note_edit(self) -> None:
         self.status["stale_bounds"] = self.status["pending"] = True

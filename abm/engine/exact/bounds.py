@@ -18,6 +18,7 @@ from abm.tables import NOBODY
 WASTE = 0.015  # the share of all proposals that one unit of slack may cost in one class
 LEAST_SLACK, MOST_SLACK = 0.5, 64.0
 FIRST_BATCH = 8
+STALE_EXTREMES = 32  # rebuilds, after which those with the greatest factors may well have died
 
 
 @kernel
@@ -90,6 +91,8 @@ def _rebuild_channels(state: State, under_way: bool) -> None:
     if status["rebuilds"] % 8 == 0 or prey["misses"] > prey["most_misses"]:
         status["total_rate"] = _price_prey(state)
     status["rebuilds"] += 1
+    if state.constants[0]["has_factors"] and status["rebuilds"] % STALE_EXTREMES == 0:
+        status["stale_factors"] |= not status["leaping"]
     slack = _steer(prey, under_way)
     for place in range(state.constants[0]["simulated_classes"]):
         size_class = classes[place]

@@ -63,6 +63,11 @@ class ChannelBounds:
         self._channels["target"] = np.concatenate(
             [np.broadcast_to(g[2], g[1].shape) for g in parts]
         )
+        alone = self._channels["kind"] == ALONE
+        self._channels["column"] = plan.constants["search_column"]
+        self._channels["column"][alone] = biology.rates["column"][
+            self._channels["target"][alone], 0
+        ]
         self._rates = np.ascontiguousarray(np.hstack([g[3] for g in parts]).T * ROUNDING)
         self._refuse_overflow()
         self._lay_band_table()
@@ -101,15 +106,7 @@ class ChannelBounds:
 
     def allow_for_traits(self, state: State) -> None:
         """Raise the bounds by the greatest factors. Squeezes are left to each one's own."""
-        channels, constants = state.channels.all, state.constants[0]
-        most = state.heredity.work[names.MOST]
-        kinds, exposure = channels["kind"], constants["exposure_column"]
-        meals = max(most[constants["search_column"]], most[constants["intake_column"]])
-        scales = np.array([meals, meals * most[exposure], 1.0, 1.0])[kinds]
-        alone = kinds == ALONE
-        scales[alone] = most[self._biology.rates["column"][channels["target"][alone], 0]]
-        channels["bound"] *= scales
-        channels["field_bound"] *= scales
+        _raise_bounds(state.channels.all, state.constants, state.heredity.work[names.MOST])
 
     def _recruiting(self) -> Listing:
         rate = (self._scenario.lookup("recruitment.rate") or 0.0) * self._scenario.volume
@@ -187,3 +184,16 @@ def _scale(channels: Records, rates: Floats, spans: Floats, levels: Floats) -> N
             least *= spans[names.SWITCHING, channel["target"], 0]
             most *= spans[names.SWITCHING, channel["target"], 1]
         channel["bound"], channel["squeeze"] = most, least / most if most > 0 else 0.0
+
+
+@entry
+def _raise_bounds(channels: Records, constants: Records, most: Floats) -> None:
+    for place in range(len(channels) - 1):  # the last is recruitment
+        channel = channels[place]
+        scale = most[channel["column"]]
+        if channel["kind"] != ALONE:
+            scale = max(scale, most[constants[0]["intake_column"]])
+        if channel["kind"] == PREDATION:
+            scale *= most[constants[0]["exposure_column"]]
+        channel["bound"] *= scale
+        channel["field_bound"] *= scale

@@ -10,9 +10,9 @@ from abm.biology.power_law import power_law_quantile
 from abm.engine.fields.rates import draw_efficiency, draw_spawning
 from abm.engine.numerics.random import uniform
 from abm.engine.population.changes import arrive, depart, draw_maturity, reweigh
-from abm.engine.population.heredity import remember
+from abm.engine.population.heredity import remember_mother
 from abm.engine.population.rows import log_growth, log_maturity_of, tags_of, within_range
-from abm.engine.population.state import LAY, MOTHER, RECRUITS, REMOVE, SPAWN, State
+from abm.engine.population.state import LAY, RECRUITS, REMOVE, SPAWN, State
 from abm.jit import kernel, routine, unsigned
 from abm.processes.maturation import NEVER, kept_for_growth
 from abm.processes.reproduction import egg_weight
@@ -107,7 +107,7 @@ def _breed(state: State, row: int, weight: float, count: float, offspring_weight
         status["brood_species"], status["brood_cause"] = population.species[row], BORN
         status["brood_parent"] = population.identity[row]
         status["brood_maturity"] = population.origin[row]["maturity_weight"]
-        remember(state, row, MOTHER)
+        remember_mother(state, row)
         if tags_of(state, row):
             now = status["time"]
             log_growth(state, row, SPAWNING, now, weight, weight, NOBODY, offspring_weight, count)

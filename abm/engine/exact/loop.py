@@ -11,7 +11,14 @@ from abm.biology.prescribed import density
 from abm.engine.exact.bounds import count_miss, rebuild
 from abm.engine.exact.events import Actor, act, eat, hatch, kill, recruit
 from abm.engine.exact.proposals import prey_slot, propose
-from abm.engine.fields.rates import appetite_at, locate, predation_rate, rate_of, resource_rate
+from abm.engine.fields.rates import (
+    appetite_at,
+    is_satiable,
+    locate,
+    predation_rate,
+    rate_of,
+    resource_rate,
+)
 from abm.engine.numerics.random import uniform
 from abm.engine.population.census import NO_CENSUSES, Censuses, next_time, take_census
 from abm.engine.population.changes import needs_room
@@ -91,18 +98,19 @@ def _attempt(state: State, proposal: Record) -> None:
         recruit(state)
         return
     actor = _member(state, size_class, proposal["slot"], AS_ACTORS)
-    if actor.weight == 0 or (
-        state.constants[0]["has_factors"] and _is_beyond(state, proposal, actor.row, 1.0)
-    ):
+    if actor.weight == 0:
+        return
+    share = _own_share(state, proposal, actor.row)
+    if proposal["chance"] >= share:
         return
     if kind == RESOURCE:
         prey, prey_weight = NOBODY, _resource_prey(state, proposal, actor)
     elif kind == PREDATION:
-        prey, prey_weight = _simulated_prey(state, proposal, actor, size_class)
+        prey, prey_weight = _simulated_prey(state, proposal, actor, size_class, share)
     else:
         channel = state.channels.all[proposal["channel"]]
         if not (
-            proposal["is_squeezed"]
+            proposal["chance"] < proposal["squeeze"]
             or proposal["chance"] * channel["bound"] < _rate(state, channel, actor)
         ):
             return
@@ -115,28 +123,24 @@ def _attempt(state: State, proposal: Record) -> None:
 
 
 @kernel
-def _is_beyond(state: State, proposal: Record, row: int, share: float) -> bool:
-    """Whether the actor's own factor rejects a proposal, which was made for the greatest factor.
+def _own_share(state: State, proposal: Record, row: int) -> float:
+    """The most that an actor's factors leave of a rate proposed for the greatest factors.
 
-    `share` is the same for its prey: their factor over the greatest. It also decides whether
-    the proposal is squeezed.
+    The squeeze is lowered by the least that they leave.
     """
-    channel, constants = state.channels.all[proposal["channel"]], state.constants[0]
-    first, second, squeeze = (
-        constants["search_column"],
-        constants["intake_column"],
-        channel["squeeze"],
-    )
-    if proposal["kind"] == ALONE:
-        first = second = state.biology.rates[channel["target"], 0]["column"]
-    elif proposal["kind"] == RESOURCE:
-        squeeze *= state.channels.bands[proposal["band"]]["squeeze"]
-    chance = proposal["chance"] * max(
-        state.heredity.work[MOST, first], state.heredity.work[MOST, second]
-    )
-    one, other = share * factor_of(state, row, first), share * factor_of(state, row, second)
-    proposal["is_squeezed"] = chance < squeeze * min(one, other)
-    return chance >= max(one, other)
+    constants, work = state.constants[0], state.heredity.work
+    if not constants["has_factors"]:
+        return 1.0
+    column = state.channels.all[proposal["channel"]]["column"]
+    least = most = factor_of(state, row, column)
+    greatest = work[MOST, column]
+    if is_satiable(constants) and proposal["kind"] != ALONE:
+        intake = factor_of(state, row, constants["intake_column"])
+        least, most = min(least, intake), max(most, intake)
+        greatest = max(greatest, work[MOST, constants["intake_column"]])
+    scale = 1 / greatest
+    proposal["squeeze"] *= least * scale
+    return most * scale
 
 
 @kernel
@@ -168,7 +172,7 @@ def _resource_prey(state: State, proposal: Record, actor: Actor) -> float:
     spectrum = state.biology.prescribed[channel["target"]]
     if (prey_weight < spectrum["low"]) | (prey_weight >= spectrum["high"]):
         return 0.0
-    if proposal["is_squeezed"]:
+    if proposal["chance"] < proposal["squeeze"]:
         return prey_weight
     rate = resource_rate(state, actor.species, actor.weight, prey_weight, channel["target"])
     rate *= appetite_at(state, actor.row, actor.species, actor.weight)
@@ -178,7 +182,7 @@ def _resource_prey(state: State, proposal: Record, actor: Actor) -> float:
 
 @kernel
 def _simulated_prey(
-    state: State, proposal: Record, actor: Actor, size_class: Record
+    state: State, proposal: Record, actor: Actor, size_class: Record, share: float
 ) -> tuple[int, float]:
     """Kill a simulated prey and return its identity and weight; a weight of 0 if it escapes."""
     channel = state.channels.all[proposal["channel"]]
@@ -188,10 +192,11 @@ def _simulated_prey(
         return NOBODY, 0.0
     exposure = factor_of(state, prey.row, state.constants[0]["exposure_column"])
     if state.constants[0]["has_factors"]:
-        most = state.heredity.work[MOST, state.constants[0]["exposure_column"]]
-        if _is_beyond(state, proposal, actor.row, exposure / most):
+        exposed = exposure / state.heredity.work[MOST, state.constants[0]["exposure_column"]]
+        if proposal["chance"] >= share * exposed:
             return NOBODY, 0.0
-    if not proposal["is_squeezed"]:
+        proposal["squeeze"] *= exposed
+    if proposal["chance"] >= proposal["squeeze"]:
         rate = predation_rate(state, actor.species, actor.weight, prey.species, prey.weight)
         rate *= appetite_at(state, actor.row, actor.species, actor.weight) * exposure
         if proposal["chance"] * channel["bound"] * appeal * state.constants[0]["volume"] >= rate:

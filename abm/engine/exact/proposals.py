@@ -63,7 +63,7 @@ def propose(state: State) -> None:
         # The word's high half chose the band, so its low half leads here.
         share = fraction_of((word << unsigned(32)) | (word >> unsigned(32)))
         proposal["prey"] = band["ratio"] + share * band["width"]
-        proposal["is_squeezed"] = proposal["chance"] < squeeze * band["squeeze"]
+        proposal["squeeze"] = squeeze * band["squeeze"]
     if status["rows"] > CACHED_ROWS:
         _fetch_rows(state, first)
 

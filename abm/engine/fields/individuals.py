@@ -51,11 +51,9 @@ def find_extremes(state: State) -> None:
             (1.0, 1.0) if has_reservoirs or not state.status[0]["alive"] else (np.inf, 0.0)
         )
         for row in range(unsigned(state.status[0]["rows"])):
-            factor, is_alive = (
-                np.float64(population.factors[row, column]),
-                population.weight[row] > 0,
-            )
-            least, most = min(least, factor if is_alive else least), max(most, factor * is_alive)
+            factor = np.float64(population.factors[row, column])
+            if (factor < least or factor > most) and population.weight[row] > 0:
+                least, most = min(least, factor), max(most, factor)
         work[LEAST, column], work[MOST, column] = least / MARGIN, most * MARGIN
 
 

@@ -8,7 +8,7 @@ from abm.arrays import Floats, Integers, Record, Records
 from abm.biology.factors import Factors
 from abm.biology.power_law import power_law_quantile
 from abm.engine.numerics.random import Stream, exponential, uniform
-from abm.engine.population.heredity import remember
+from abm.engine.population.heredity import remember_mother
 from abm.engine.population.rows import (
     add_row,
     fetch_row,
@@ -19,7 +19,7 @@ from abm.engine.population.rows import (
     within_range,
 )
 from abm.engine.population.start import draw_maturities
-from abm.engine.population.state import MOTHER, NURSERY, PREDECESSOR, State, record
+from abm.engine.population.state import NURSERY, State, record
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel
 from abm.processes.reproduction import egg_survival, egg_weight
@@ -224,9 +224,9 @@ def _admit(state: State, newcomers: Records, rows: Integers) -> int:
         new, identity = newcomers[place], NOBODY
         time, parent, many = new["birth_time"], new["parent"], new["multiplicity"]
         if new["cause"] == REPLACED:
-            remember(state, parent, PREDECESSOR)
+            state.status[0]["predecessor"] = parent
         elif parent != NOBODY:
-            remember(state, parent, MOTHER)
+            remember_mother(state, parent)
             identity = population.identity[parent]
             if tags_of(state, parent):
                 each, weight = (

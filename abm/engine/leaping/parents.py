@@ -26,7 +26,7 @@ from abm.engine.population.workspace import Workspace
 from abm.jit import entry, unsigned
 from abm.tables import NOBODY, Cause
 
-_SIRES = record(floats="total reached", integers="next")  # of one species
+_SIRES = record(floats="brood total reached", integers="next")  # of one species
 
 
 def tend_stores(state: State, environment: Environment, now: float) -> None:
@@ -96,6 +96,10 @@ def _list_mates(
 ) -> int:
     """Species by species. `made` come as clutches, and are left as offspring."""
     population, count = state.population, 0
+    for which in range(len(sires)):
+        species = state.biology.species[which]
+        given, each = -math.expm1(-species["parent_mean"]), math.exp(-species["offspring_mean"])
+        sires[which]["brood"] = given * each
     for row in range(unsigned(len(made))):
         if made[row] + spawnings[row] > 0:
             species, own = (
@@ -104,8 +108,7 @@ def _list_mates(
             )
             made[row] *= species["clutch_size"]
             if spawnings[row]:
-                brood = -math.expm1(-species["parent_mean"]) * math.exp(-species["offspring_mean"])
-                made[row] += spawnings[row] * brood
+                made[row] += spawnings[row] * own["brood"]
             made[row] *= population.multiplicity[row]
             own["total"] += made[row]
             own["next"] += made[row] > 0

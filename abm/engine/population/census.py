@@ -11,6 +11,7 @@ from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `mature
 from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.engine.numerics.intervals import Intervals, interval_of, intervals_of
 from abm.engine.population.state import Population, State
+from abm.engine.population.variation import TRAIT_SUMS, sum_traits
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, routine, unsigned
 from abm.processes.maturation import mature_share
@@ -28,24 +29,26 @@ class Censuses(NamedTuple):
     sums: Floats
     ledgers: Floats
     events: Floats
+    variation: Floats
     taken: Integers
     bins: Intervals
 
 
-def _blank(times: Floats, species: int, bins: Intervals) -> Censuses:
-    shapes = (species, len(bins.edges) - 1, SUMS), (species, CAUSES, 2), (species,)
-    sums, ledgers, events = (np.zeros((len(times), *shape)) for shape in shapes)
-    return Censuses(times, sums, ledgers, events, np.zeros(1, np.int64), bins)
+def _blank(times: Floats, species: int, traits: int, bins: Intervals) -> Censuses:
+    shapes = (len(bins.edges) - 1, SUMS), (CAUSES, 2), (), (traits, TRAIT_SUMS)
+    sums, ledgers, events, variation = (np.zeros((len(times), species, *one)) for one in shapes)
+    return Censuses(times, sums, ledgers, events, variation, np.zeros(1, np.int64), bins)
 
 
-NO_CENSUSES = _blank(np.zeros(0), 1, intervals_of(np.array([1.0, 2.0])))
+NO_CENSUSES = _blank(np.zeros(0), 1, 0, intervals_of(np.array([1.0, 2.0])))
 
 
 def censuses_at(space: Workspace, times: Floats) -> Censuses:
     """Room for as many of these censuses as are worth taking without a return to Python."""
     species, bins = len(space.plan.species_names), space.plan.bins
+    traits = space.state.heredity.laws.shape[1] if space.state.constants[0]["has_traits"] else 0
     most = MOST_CELLS // (species * (len(bins.edges) + CAUSES))
-    return _blank(np.array(times[:most]), species, bins)
+    return _blank(np.array(times[:most]), species, traits, bins)
 
 
 @kernel
@@ -61,6 +64,8 @@ def take_census(state: State, censuses: Censuses) -> bool:
     rows = state.status[0]["rows"]
     if rows >= ROWS_IN_A_BLOCK or censuses.taken[0] == len(censuses.times):
         return False
+    if state.constants[0]["has_traits"]:
+        sum_traits(state, censuses.variation[censuses.taken[0]])
     _take(state.population, state.biology, rows, state.ledger, state.events, censuses)
     return True
 

@@ -24,7 +24,6 @@ from abm.engine.population.state import (
     ONE,
     PARENT_AGE,
     PARENT_SUM,
-    PREDECESSOR,
     REMOVE,
     SHRINK,
     SPAWN,
@@ -61,13 +60,12 @@ def factor_of(state: State, row: int, column: int) -> float:
 
 
 @kernel
-def remember(state: State, row: int, role: int) -> None:
-    """Keep an organism's traits, as the MOTHER or the PREDECESSOR of newcomers."""
+def remember_mother(state: State, row: int) -> None:
+    """Keep an organism's traits for its offspring, since it may be gone before they arrive."""
     if state.constants[0]["has_traits"]:
         for column in range(state.population.traits.shape[1]):
-            state.heredity.work[role, column] = state.population.traits[row, column]
-        if role == MOTHER:
-            state.status[0]["mother_born"] = state.population.origin[row]["birth_time"]
+            state.heredity.work[MOTHER, column] = state.population.traits[row, column]
+        state.status[0]["mother_born"] = state.population.origin[row]["birth_time"]
 
 
 @kernel
@@ -80,12 +78,11 @@ def endow(
     traits[row, STORE] = 0.0
     if not constants["has_traits"]:
         return species, maturity
-    if cause == BORN:
+    if cause == REPLACED:
+        _copy_traits(state, unsigned(state.status[0]["predecessor"]), unsigned(row))
+    elif cause == BORN:
         age, many = time - state.status[0]["mother_born"], population.multiplicity[row]
         _conceive(traits, row, heredity, constants, state.random, species, parent, age, many)
-    elif cause == REPLACED:
-        for column in range(LINEAGE, traits.shape[1]):
-            traits[row, column] = heredity.work[PREDECESSOR, column]
     else:
         _found(traits, row, heredity, constants, state.random, species, maturity)
     traits[row, LINEAGE] = population.identity[row]
@@ -97,9 +94,18 @@ def endow(
             species = _class_of(state.biology.species, species, log_maturity)
     elif heredity.laws[species, 0]["is_on"] and not maturity > 0:
         maturity = math.exp(traits[row, constants["first_value"]])
-    if constants["has_factors"]:
+    if constants["has_factors"] and cause != REPLACED:
         _express(state, row, species)
     return species, maturity
+
+
+@kernel
+def _copy_traits(state: State, source: int, row: int) -> None:
+    traits, factors = state.population.traits, state.population.factors
+    for column in range(unsigned(FIRST_GENE), unsigned(traits.shape[1])):
+        traits[row, column] = traits[source, column]
+    for column in range(unsigned(factors.shape[1])):
+        factors[row, column] = factors[source, column]
 
 
 @kernel

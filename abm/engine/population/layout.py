@@ -51,7 +51,7 @@ def first_heredity(
     genetics: Genetics, columns: tuple[int, int], budgets: tuple[int, ...]
 ) -> Heredity:
     """That of one realisation, before anybody is born."""
-    births, work = np.zeros((*genetics.laws.shape, 4)), np.zeros((4, max(columns)))
+    births, work = np.zeros((*genetics.laws.shape, 4)), np.zeros((3, max(columns)))
     fixed = genetics.laws, genetics.atoms, genetics.exponents
     logged = np.zeros((HEADROOM, len(genetics.names) - 1))
     return Heredity(*fixed, work, births, np.zeros((0, 1)), np.zeros(budgets), logged)

@@ -10,8 +10,8 @@ from abm.biology.power_law import power_law_quantile
 from abm.biology.series import tidy
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import fraction_of, uniform
-from abm.engine.population.heredity import endow, remember
-from abm.engine.population.state import HEADROOM, NURSERY, PREDECESSOR, State
+from abm.engine.population.heredity import endow
+from abm.engine.population.state import HEADROOM, NURSERY, State
 from abm.jit import entry, kernel, routine, signed, unsigned
 from abm.tables import COUNT, MASS, NOBODY, Cause
 
@@ -113,7 +113,7 @@ def replace_in_nursery(state: State, leaver: int, time: float) -> int:
         signed(population.species[leaver]),
         population.origin[leaver]["maturity_weight"],
     )
-    remember(state, leaver, PREDECESSOR)
+    state.status[0]["predecessor"] = leaver
     return add_row(
         state, REPLACED, time, species, weight, maturity, NOBODY, population.multiplicity[leaver]
     )

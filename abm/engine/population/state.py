@@ -29,12 +29,12 @@ STATUS = record(
     """,
     integers="""
         rows free_rows alive next_id logged rebuilds
-        brood_species brood_parent brood_cause reported_tags detailed_tags
+        brood_species brood_parent brood_cause predecessor reported_tags detailed_tags
     """,
     places="cursor batch columns",
     # `pending`: something needs attention before the next event. `stale_actors`: the bounds on the
     # counts of actors must be set anew. `stale_bounds`: so must all others. `stale_index`: the
-    # classes must be laid out anew. `stale_factors`: somebody's are beyond the LEAST or the MOST.
+    # classes must be laid out anew. `stale_factors`: the LEAST and the MOST must be found anew.
     flags="pending stale_actors stale_bounds stale_index stale_factors leaping has_stored",
 )
 CONSTANTS = record(
@@ -85,7 +85,7 @@ STORE, LINEAGE, FIRST_GENE = range(3)
 # Those of `Population.factors`: a factor of 1; the greatest of its factors on deaths, and on
 # spawning and respiration; and then one for each thing that a trait multiplies.
 ONE, DEATH_FACTOR, JUMP_FACTOR, FIRST_FACTOR = range(4)
-MOTHER, PREDECESSOR, LEAST, MOST = range(4)
+MOTHER, LEAST, MOST = range(3)
 BIRTHS, NEWBORN_SUM, PARENT_SUM, PARENT_AGE = range(4)
 MATE_KEY, MATE_IDENTITY, MATE_GENES = range(3)
 
@@ -96,7 +96,7 @@ class Heredity(NamedTuple):
     laws: Records
     atoms: Floats
     exponents: Floats
-    work: Floats  # the traits of the MOTHER and the PREDECESSOR, and the LEAST and MOST factors
+    work: Floats  # the traits of the MOTHER of newcomers, and the LEAST and MOST factors
     births: Floats  # [species, trait, BIRTHS or a sum over them], since the last record
     # A row for each father. Its key is its species plus the share of the output up to it.
     mates: Floats
@@ -129,16 +129,16 @@ class Index(NamedTuple):
 # A channel is one kind of event for the actors of one class. `target` is the prescribed spectrum
 # that they eat from (RESOURCE), the size of their prey (PREDATION), or a row of `Biology.rates`
 # (ALONE). `bound` is at least the rate of any one actor, or pair, and `squeeze` is the share of it
-# that the rate never falls below (Marsaglia 1977).
+# that the rate never falls below (Marsaglia 1977). `column` is that of the actor's factor on it.
 RESOURCE, PREDATION, ALONE, RECRUITMENT = range(4)
-CHANNEL = record(floats="bound squeeze field_bound", places="kind actor target first_band columns")
+CHANNEL = record(
+    floats="bound squeeze field_bound", places="kind actor target first_band columns column"
+)
 # A RESOURCE channel is divided into narrow bands of the ratio of prey to predator.
 BAND = record(floats="ratio width bound squeeze")
 # `prey` is the prey's weight over the predator's (RESOURCE), or a uniform number (PREDATION).
-# `chance` is the uniform number that decides, and `is_squeezed` says that it is below the squeeze.
-PROPOSAL = record(
-    floats="wait chance prey", places="channel kind actor slot band member", flags="is_squeezed"
-)
+# `chance` is the uniform number that decides. Below the `squeeze` it is sure to accept.
+PROPOSAL = record(floats="wait chance squeeze prey", places="channel kind actor slot band member")
 BATCH = LANES
 POOL = record(floats="bound cost")
 # How loose the bounds on the counts are, AS_ACTORS and AS_PREY, and the empty slots drawn since.

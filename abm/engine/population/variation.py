@@ -1,12 +1,11 @@
-"""The population's traits from outside: setting them, and summing them for the table `traits`."""
+"""Summing the population's traits, for the table `traits`."""
 
 import math
 
 import numpy as np
 
-from abm.arrays import Floats, Integers, Records
-from abm.engine.population.heredity import assign
-from abm.engine.population.rows import trait_values
+from abm.arrays import Floats, Records
+from abm.biology.parameters import Biology
 from abm.engine.population.state import (
     BIRTHS,
     FIRST_GENE,
@@ -14,149 +13,137 @@ from abm.engine.population.state import (
     NEWBORN_SUM,
     PARENT_AGE,
     PARENT_SUM,
+    Heredity,
+    Population,
     State,
 )
 from abm.engine.population.workspace import Workspace
-from abm.errors import InputError, suggestion
-from abm.jit import entry, kernel, unsigned
+from abm.jit import entry, kernel, routine, unsigned
 from abm.processes.maturation import mature_share
 from abm.tables import EDGE, TABLES
 
-# Sums about the centre of the founders. Each of these three is followed by that of its squares.
-VALUE, LOG, GENE = 0, 2, 4
-COUNT, ADULTS, ADULT_LOG, AT_BOUNDS, MATURE, MATURE_SQUARES, SUMS = range(6, 13)
+# The sums of `Heredity.births` come first. The next three are about the centre of the founders, and
+# each is followed by that of its squares.
+VALUE, LOG, GENE, ADULT_LOG, AT_BOUNDS = 4, 6, 8, 10, 11
+# These are of the whole species, and stand with its first trait.
+COUNT, ADULTS, MATURE, MATURE_SQUARES, BY_DRAW, TRAIT_SUMS = range(12, 18)
 
 
-def set_trait(space: Workspace, name: str, rows: Integers, values: Floats) -> None:
-    """Set a trait of living organisms, or else change nothing and say why."""
-    state, names = space.state, space.plan.genetics.names
-    if name not in names:
-        raise InputError(f"{name!r} is no trait. {suggestion(name, names)}")
-    trait, species = names.index(name), state.population.species[rows]
-    values, laws = np.broadcast_to(values, rows.shape), state.heredity.laws[species, trait]
-    low, high = laws["low"], laws["high"]
-    if trait == 0:  # under [traits], an organism stays in its class
-        low, high = (
-            state.biology.species[f"log_maturity_{end}"][species] for end in ("low", "high")
-        )
-    now = trait_values(state, trait, rows)
-    is_new = (values != now) & ~(np.isnan(values) & np.isnan(now))
-    with np.errstate(all="ignore"):
-        logs = np.log(values)
-    fits = np.isfinite(logs) & (logs >= low - 1e-12) & (logs <= high + 1e-12)
-    for place in np.flatnonzero(is_new & ~(fits & (laws["is_on"] == 1)))[:1]:
-        whose = space.plan.species_names[species[place]]
-        if not laws["is_on"][place]:
-            needs = (
-                "maturity_weights, or traits.mutation"
-                if trait == 0
-                else f"a place in trait.{name}.species"
-            )
-            raise InputError(f"The {name} of {whose} cannot be set: for that it needs {needs}.")
-        raise InputError(
-            f"The {name} of {whose} must be a number above 0, from {math.exp(low[place]):g} to "
-            f"{math.exp(high[place]):g}, not {values[place]:g}."
-        )
-    assign(state, trait, rows[is_new], values[is_new], np.zeros(is_new.sum()))
-
-
-def take_variation(space: Workspace) -> Records:
-    """The traits of the living, and of those born since this was last called. No time is set."""
-    state, laws = space.state, space.state.heredity.laws
-    sums, adults = np.zeros((*laws.shape, SUMS)), np.zeros(space.status["rows"])
-    _add_up(state, np.exp(laws["centre"]), sums, adults)
-    by_draw = _squares_by_draw(state, adults) if space.plan.budget else np.zeros(0)
-    rows = np.zeros(laws.size, TABLES["traits"])
-    unrecorded = laws.shape[1] - len(space.plan.scenario.trait_names())  # w*, if it is fixed
-    return rows[: _describe(laws, state.heredity.births, sums, by_draw, unrecorded, rows)]
+def take_variation(space: Workspace) -> Floats:
+    """Sums by [species, trait] over the living, and those born since they were last taken."""
+    state = space.state
+    sums = np.zeros((len(state.events), state.heredity.laws.shape[1], TRAIT_SUMS))
+    _take(state, sums)
+    if space.plan.budget:
+        sums[:, 0, BY_DRAW] = _squares_by_draw(state)
+    return sums
 
 
 @entry
-def _describe(
-    laws: Records, births: Floats, sums: Floats, by_draw: Floats, unrecorded: int, rows: Records
-) -> int:
-    """Fill a row for each trait that a species has, and count them. Forgets the births."""
-    count = 0
-    for which in range(laws.shape[0]):
-        for trait in range(laws.shape[1]):
-            law, row = laws[which, trait], rows[count]
-            if not law["is_on"]:
-                continue
-            count += 1
-            row["species"], row["trait"] = which, trait - unrecorded
-            row["count"], row["adults"] = sums[which, trait, COUNT], sums[which, trait, ADULTS]
-            centre = law["centre"]
-            row["mean"], row["variance"] = _moments(sums, which, trait, VALUE, math.exp(centre))
-            row["log_mean"], row["log_variance"] = _moments(sums, which, trait, LOG, centre)
-            row["genetic_mean"], row["genetic_variance"] = _moments(
-                sums, which, trait, GENE, centre
-            )
-            row["adult_log_mean"] = centre + sums[which, trait, ADULT_LOG] / row["adults"]
-            at_bounds = sums[which, trait, AT_BOUNDS] / row["count"]
-            row["at_bounds"] = at_bounds if law["high"] < np.inf else np.nan
-            born = row["births"] = births[which, trait, BIRTHS]
-            row["newborn_log_mean"] = births[which, trait, NEWBORN_SUM] / born
-            row["parent_log_mean"] = births[which, trait, PARENT_SUM] / born
-            row["parent_age"] = births[which, trait, PARENT_AGE] / born
-            for place in range(births.shape[2]):
-                births[which, trait, place] = 0.0
-            mature, squares = sums[which, trait, MATURE], sums[which, trait, MATURE_SQUARES]
-            row["effective_count"] = mature**2 / squares
-            row["effective_agents"] = mature**2 / (by_draw[which] if len(by_draw) else squares)
-    return count
+def _take(state: State, sums: Floats) -> None:
+    sum_traits(state, sums)
 
 
 @kernel
-def _moments(sums: Floats, which: int, trait: int, place: int, about: float) -> tuple[float, float]:
-    mean = sums[which, trait, place] / sums[which, trait, COUNT]
-    variance = sums[which, trait, place + 1] / sums[which, trait, COUNT] - mean**2
-    return about + mean, 0.0 if variance < 0 else variance
+def sum_traits(state: State, sums: Floats) -> None:
+    """`take_variation` of whole organisms, into sums that are 0."""
+    rows, first_value = state.status[0]["rows"], unsigned(state.constants[0]["first_value"])
+    _add_up(state.population, state.biology, state.heredity, rows, first_value, sums)
 
 
-def _squares_by_draw(state: State, adults: Floats) -> Floats:
+@routine
+def _add_up(
+    population: Population,
+    biology: Biology,
+    heredity: Heredity,
+    rows: int,
+    first_value: int,
+    sums: Floats,
+) -> None:
+    laws = heredity.laws
+    for row in range(unsigned(rows)):
+        weight, which = population.weight[row], population.species[row]
+        if weight == 0:
+            continue
+        many, mature = population.multiplicity[row], _adulthood(population, biology, row)
+        sums[which, 0, COUNT] += many
+        sums[which, 0, ADULTS] += many * mature
+        sums[which, 0, MATURE] += many * mature * weight
+        sums[which, 0, MATURE_SQUARES] += many * (mature * weight) ** 2
+        for trait in range(unsigned(laws.shape[1])):
+            law = laws[which, trait]
+            if not law["is_on"]:
+                continue
+            value = population.traits[row, first_value + trait]
+            gene = population.traits[row, unsigned(FIRST_GENE) + trait] - law["centre"]
+            log = value - law["centre"]
+            for place, term in ((VALUE, math.exp(log) - 1), (LOG, log), (GENE, gene)):
+                sums[which, trait, unsigned(place)] += many * term
+                sums[which, trait, unsigned(place + 1)] += many * term * term
+            sums[which, trait, ADULT_LOG] += many * mature * log
+            if law["high"] < np.inf:
+                inside = min(value - law["low"], law["high"] - value)
+                sums[which, trait, AT_BOUNDS] += many * (inside < EDGE * (law["high"] - law["low"]))
+    for which in range(len(sums)):
+        sums[which, 0, BY_DRAW] = sums[which, 0, MATURE_SQUARES]
+        for trait in range(laws.shape[1]):
+            for place in range(heredity.births.shape[2]):
+                sums[which, trait, place] = heredity.births[which, trait, place]
+                heredity.births[which, trait, place] = 0.0
+
+
+@kernel
+def _adulthood(population: Population, biology: Biology, row: int) -> float:
+    """The share of an organism that is mature. Without a maturity weight, everybody is adult."""
+    weight, maturity = population.weight[row], population.origin[row]["maturity_weight"]
+    species = biology.species[population.species[row]]
+    if weight >= species["immature_below"]:
+        return mature_share(species, biology.points, math.log(weight / maturity))
+    return 0.0 if maturity > 0 else 1.0
+
+
+def _squares_by_draw(state: State) -> Floats:
     """By species, the sum of the squared mature biomass of each draw of traits.
 
     All the members of an agent, and of those split from it, had one draw.
     """
-    population, rows = state.population, np.flatnonzero(adults)
+    population, adults = state.population, np.zeros(state.status[0]["rows"])
+    _mature_biomass(population, state.biology, adults)
+    rows = np.flatnonzero(adults)
     _, first, lineage = np.unique(population.traits[rows, LINEAGE], True, True)
-    mature = np.bincount(lineage, population.multiplicity[rows] * adults[rows])
-    squares = np.bincount(population.species[rows[first]], mature**2, len(state.events))
-    return squares.astype(float)  # which it is not if there are no adults
+    mature = np.bincount(lineage, adults[rows])
+    return np.bincount(population.species[rows[first]], mature**2, len(state.events))
 
 
 @entry
-def _add_up(state: State, medians: Floats, sums: Floats, adults: Floats) -> None:
-    """`adults` gets each one's mature weight. Without a maturity weight, everybody is adult."""
-    population, laws, constants = state.population, state.heredity.laws, state.constants[0]
-    for row in range(unsigned(len(adults))):
-        weight, which, many = (
-            population.weight[row],
-            population.species[row],
-            population.multiplicity[row],
-        )
-        if weight == 0:
-            continue
-        species, maturity = state.biology.species[which], population.origin[row]["maturity_weight"]
-        mature = 0.0 if maturity > 0 else 1.0
-        if weight >= species["immature_below"]:
-            mature = mature_share(species, state.biology.points, math.log(weight / maturity))
-        adults[row] = mature * weight
-        for trait in range(laws.shape[1]):
-            law = laws[which, trait]
-            if not law["is_on"]:
-                continue
-            value = population.traits[row, constants["first_value"] + trait]
-            gene = population.traits[row, FIRST_GENE + trait]
-            log = value - law["centre"]
-            plain = math.exp(value) - medians[which, trait]
-            for place, term in ((VALUE, plain), (LOG, log), (GENE, gene - law["centre"])):
-                sums[which, trait, place] += many * term
-                sums[which, trait, place + 1] += many * term * term
-            sums[which, trait, COUNT] += many
-            sums[which, trait, ADULTS] += many * mature
-            sums[which, trait, ADULT_LOG] += many * mature * log
-            sums[which, trait, MATURE] += many * adults[row]
-            sums[which, trait, MATURE_SQUARES] += many * adults[row] ** 2
-            inside = min(value - law["low"], law["high"] - value)
-            sums[which, trait, AT_BOUNDS] += many * (inside < EDGE * (law["high"] - law["low"]))
+def _mature_biomass(population: Population, biology: Biology, found: Floats) -> None:
+    for row in range(len(found)):
+        if population.weight[row] > 0:
+            biomass = population.weight[row] * population.multiplicity[row]
+            found[row] = biomass * _adulthood(population, biology, row)
+
+
+def describe(space: Workspace, times: Floats, sums: Floats) -> Records:
+    """Rows of `traits` from the sums at each time, one for each trait that a species has."""
+    laws = space.state.heredity.laws
+    species, traits = np.nonzero(laws["is_on"])
+    centre, is_bounded = laws["centre"][species, traits], laws["high"][species, traits] < np.inf
+    own, whole = (np.moveaxis(sums[:, species, which], -1, 0) for which in (traits, 0))
+    rows = np.zeros(own.shape[1:], TABLES["traits"])
+    unrecorded = laws.shape[1] - len(space.plan.scenario.trait_names())  # w*, if it is fixed
+    rows["time"], rows["species"], rows["trait"] = times[:, None], species, traits - unrecorded
+    rows["count"], rows["adults"], rows["births"] = whole[COUNT], whole[ADULTS], own[BIRTHS]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for prefix, place in (("", VALUE), ("log_", LOG), ("genetic_", GENE)):
+            mean, square = own[place : place + 2] / whole[COUNT]
+            about, unit = (np.exp(centre),) * 2 if place == VALUE else (centre, 1.0)
+            rows[f"{prefix}mean"] = about + unit * mean
+            rows[f"{prefix}variance"] = unit**2 * np.maximum(square - mean**2, 0)
+        rows["adult_log_mean"] = centre + own[ADULT_LOG] / whole[ADULTS]
+        rows["at_bounds"] = np.where(is_bounded, own[AT_BOUNDS] / whole[COUNT], np.nan)
+        rows["newborn_log_mean"] = own[NEWBORN_SUM] / own[BIRTHS]
+        rows["parent_log_mean"] = own[PARENT_SUM] / own[BIRTHS]
+        rows["parent_age"] = own[PARENT_AGE] / own[BIRTHS]
+        rows["effective_count"] = whole[MATURE] ** 2 / whole[MATURE_SQUARES]
+        rows["effective_agents"] = whole[MATURE] ** 2 / whole[BY_DRAW]
+    return rows.ravel()
