@@ -19,6 +19,7 @@ from analysis.reference.traits import check_followed
 
 DETERMINISTIC = ("jump-growth", "von-foerster", "diffusion")
 SOLVERS = (*DETERMINISTIC, "langevin")
+CLEAR_STEPS = 5
 
 
 def check_solver(solver: str, choices: tuple[str, ...] = SOLVERS) -> None:
@@ -50,20 +51,29 @@ def equation_of(
         check_followed(scenario, cohorts=traced)
     with np.errstate(over="ignore", invalid="ignore"):  # an overflow stops the first step
         equation = Equation(Community(scenario, coarsening), solver, traced)
-    if equation.jumping and scenario.respiration and scenario.respiration.rate:
-        species = equation.community.biology.species[:-1]
-        arriving = [scenario.lookup("recruitment.weight") or np.inf]
-        if scenario.reproduction:
-            arriving += [reproduction.egg_weight(s, s["log_maturity"]) for s in species]
-        step = scenario.respiration.step
-        if min(arriving) * (1 - step) < scenario.weights[0] and step < equation.grid.spacing:
-            warnings.warn(
-                "Organisms arrive within one respiration.step of the lowest simulated weight. "
-                "As individuals, some leave before their first meal, which the solver's cells are "
-                "too wide to show. Lower the first of `weights` by a few steps.",
-                stacklevel=3,
-            )
+    if equation.jumping and _loses_arrivals(scenario, equation):
+        warnings.warn(
+            f"Organisms arrive within {CLEAR_STEPS} times respiration.step of the lowest simulated "
+            "weight. As individuals, some shrink out of the range at once, which the solver's "
+            "cells are too wide to show. Lower the first of `weights` by a few steps.",
+            stacklevel=3,
+        )
     return equation
+
+
+def _loses_arrivals(scenario: Scenario, equation: Equation) -> bool:
+    """Whether over about a thousandth of them come so near the edge that respiration matters."""
+    if not (scenario.respiration and scenario.respiration.rate):
+        return False
+    spans = [scenario.lookup(f"{key}.weights") for key in ("recruitment", "nursery")]
+    points = [scenario.lookup("recruitment.weight")]
+    if scenario.reproduction:
+        species = equation.community.biology.species[:-1]
+        points += [reproduction.egg_weight(one, one["log_maturity"]) for one in species]
+    step = scenario.respiration.step
+    points += [span[0] for span in spans if span and step > 1e-3 * np.log(span[1] / span[0])]
+    least = min((point for point in points if point), default=np.inf)
+    return least * (1 - step) ** CLEAR_STEPS < scenario.weights[0] and step < equation.grid.spacing
 
 
 def check_cohorts(equation: Equation, moments: Records) -> None:

@@ -129,17 +129,20 @@ def _discrete_event(
         lanes[EVENTS + lane] += many
         return NOBODY
     left -= large
+    lone = share * tables.lone_steps[node + unsigned(1)] + (1 - share) * tables.lone_steps[node]
     for kind in range(len(biology.rates)):
         effect, cause = biology.rates[kind, which]["effect"], biology.rates[kind, which]["cause"]
-        is_large_step = effect == SHRINK and not state.constants[0]["sums_respiration"]
-        if effect == SPAWN or is_large_step or (effect == REMOVE and can_die):
-            left -= rate_of(state, row, kind, which, x, position, log_maturity)
+        part = (
+            lone if effect == SHRINK else 1.0 * (effect == SPAWN or (effect == REMOVE and can_die))
+        )
+        if part:
+            left -= part * rate_of(state, row, kind, which, x, position, log_maturity)
         if left >= 0:
             continue
         lanes[EVENTS + lane] += many
         if effect == REMOVE:
             return cause
-        after = weight * (1 - species["respiration_step"])
+        after = weight * (1 - state.constants[0]["lone_step"])
         if effect == SPAWN:
             after, offspring, count = draw_spawning(species, felt, block.stream)
             after = max(weight - (felt - after), after * weight / felt / 2)
@@ -153,12 +156,13 @@ def _discrete_event(
 @routine
 def _large_prey(tables: Tables, which: int, node: int, constants: Record, stream: Stream) -> float:
     """The weight of a large meal, as a share of the predator's."""
-    reach, total = min(node + 1, tables.large_kernel.shape[1]), 0.0
+    taste = tables.edge_kernel if tables.lone_steps[node] else tables.large_kernel
+    reach, total = min(node + 1, taste.shape[1]), 0.0
     for below in range(reach):
-        total += tables.large_kernel[which, below] * tables.food[which, node - below]
+        total += taste[which, below] * tables.food[which, node - below]
     left, below = uniform(stream) * total, 0
     while below < reach - 1:
-        left -= tables.large_kernel[which, below] * tables.food[which, node - below]
+        left -= taste[which, below] * tables.food[which, node - below]
         if left < 0:
             break
         below += 1

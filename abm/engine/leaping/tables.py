@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats
+from abm.arrays import Floats, Records
 from abm.biology.rates import rate_bounds
 from abm.engine.fields import individuals, step_size
 from abm.engine.fields.fields import Fields, StepEstimate
 from abm.engine.fields.rates import FACTORS
+from abm.engine.leaping.edges import summed_share
 from abm.engine.population.plan import Plan
 from abm.engine.population.state import EATEN, MULTIPLIERS, OF_BUDGET, State
 from abm.processes.curves import interpolate
@@ -26,9 +27,9 @@ from abm.processes.process import Effect
 GAIN = 0  # from small meals of food that is eaten in the mean
 SPREAD = 1  # the variance of that
 EXPECTED = 2  # the gain to be expected from real prey
-LOSS = 3  # by small steps of respiration
+LOSS = 3  # by the steps of respiration that are summed
 MEALS = 4  # the number of the small meals
-JUMPS = 5  # large meals, and at least the rate of spawnings and large steps of respiration
+JUMPS = 5  # large meals, and at least the rate of spawnings and lone steps of respiration
 DEATHS = 6  # being eaten, and at least the rate of all removals
 CLUTCHES = 7  # still to be multiplied by ψ, its own factors, and with `own_budgets` its surplus
 COLUMNS = 8
@@ -36,6 +37,9 @@ COLUMNS = 8
 KEPT_PER_UNIT = 128  # points in the table of 1 − ψ, for each unit of ln(w/w*)
 JUMP = 0.03  # a fall in 1 − ψ of this much between two points is a jump
 MOST_STEPS = 200  # that the fastest organisms take in one leap
+# Those who enter a nursery displace others only at a leap's end. The error of that is of first
+# order, so the share that enters in one leap is kept this many times below the accuracy.
+CROWDING = 5
 
 
 class Tables(NamedTuple):
@@ -44,6 +48,8 @@ class Tables(NamedTuple):
     rates: Floats  # [species, node, column], flattened
     large_meals: Floats  # [species, node]: their rate
     large_kernel: Floats  # [species, nodes below the predator]: the same for each unit of `food`
+    edge_kernel: Floats  # likewise, wherever there are `lone_steps`
+    lone_steps: Floats  # [node]: those of respiration that are not summed, for each that it has
     food: Floats  # [species, node]: the biomass that is eaten in the mean
     real_from: Floats  # [species]: the log weight from which its members are real prey
     kept: Floats  # [species, point], flattened: 1 − ψ
@@ -62,25 +68,46 @@ class Outcome(NamedTuple):
     consumed: Floats  # [species]: the mass of super-individuals that each eats in unit time
 
 
+class _Meals:
+    """Meals, parted into those that add at most the share `small` of the weight and the rest."""
+
+    def __init__(self, fields: Fields, species: Records, small: float) -> None:
+        x, efficiency = fields.grid.x, species["efficiency"][:, None]
+        ratio = np.exp(-np.minimum(x - x[0], 600))  # of prey to predator, this many nodes apart
+        is_small = efficiency * ratio <= small
+        square = efficiency**2 + species["efficiency_sd"][:, None] ** 2
+        shares = is_small * efficiency, is_small * square * ratio, is_small / ratio
+        self.large = fields.kernel.times(~is_small / ratio)
+        self._parts = [*map(fields.kernel.times, shares), self.large]
+        self._latest: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
+
+    def sums(self, food: Floats) -> Floats:
+        """GAIN, SPREAD, MEALS and the large meals for each unit of reach. Often food is fixed."""
+        known, sums = self._latest
+        if not np.array_equal(food, known):
+            sums = np.array([part.of_prey(food) for part in self._parts])
+            self._latest = food, sums
+        return sums
+
+
 class Tabulator:
     """Makes the tables of one scenario's leaps."""
 
     def __init__(self, plan: Plan, fields: Fields) -> None:
         self._plan, self._fields, biology = plan, fields, plan.biology
-        species, x, accuracy = biology.species, fields.grid.x, plan.scenario.run.accuracy
-        ratio = np.exp(-np.minimum(x - x[0], 600))  # of prey to predator, this many nodes apart
+        species, accuracy = biology.species, plan.scenario.run.accuracy
+        self._meals = _Meals(fields, species, accuracy)
         efficiency = species["efficiency"][:, None]
-        is_small = efficiency * ratio <= accuracy
         square = efficiency**2 + species["efficiency_sd"][:, None] ** 2
-        self._gain = fields.kernel.times(is_small * efficiency)
-        self._spread = fields.kernel.times(is_small * square * ratio)
-        self._meals = fields.kernel.times(is_small / ratio)
-        self._large = fields.kernel.times(~is_small / ratio)
         self._external = (
             np.hstack([efficiency, square, square**0]) * EXTERNAL_MEAL ** np.r_[1, 2, 0]
         )
-        self._latest: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
-        self._sums_respiration = plan.constants[0]["sums_respiration"]
+        self._summed = summed_share(plan, fields.grid)
+        fineness = species[0]["respiration_step"] / plan.constants[0]["lone_step"]
+        self._lone_steps = (1 - self._summed) * fineness
+        # Near an edge, it matters how far a meal carries, unless that is well within a step.
+        self._at_edge = (self._summed == 0) & plan.constants[0]["sums_respiration"]
+        self._edge_meals = _Meals(fields, species, plan.constants[0]["lone_step"] / 2)
 
         # A step of growth can end this far from the nodes that its rates were taken between.
         reach = fields.grid.spacing + accuracy
@@ -96,10 +123,10 @@ class Tabulator:
         self._bounds = np.reshape(
             [bound(rates) for rates in biology.rates], (-1, *fields.search.shape)
         )
-        is_jump = (effects == Effect.SPAWN) | ((effects == Effect.SHRINK) & ~self._sums_respiration)
-        self._sums = 1.0 * np.array([is_jump, effects == Effect.REMOVE, effects == Effect.LAY])
+        kinds = Effect.SPAWN, Effect.REMOVE, Effect.SHRINK, Effect.LAY
+        self._sums = 1.0 * np.array([effects == kind for kind in kinds])
         self._bounds_budgets = (
-            np.isin(biology.rates["field"][:, 0], OF_BUDGET) * self._sums[:2]
+            np.isin(biology.rates["field"][:, 0], OF_BUDGET) * self._sums[:3]
         ).any()
         self._kept, self._kept_origin, self._stops = self._kept_table()
         self._nursery = slice(0)
@@ -137,7 +164,14 @@ class Tabulator:
             real = real * (fields.grid.x > real_from[:, None])
             pooled = plan.biology.interaction @ (estimate.prey - real)
             food = np.maximum(food + pooled, 0)
-        rates, sums = np.zeros((*food.shape, COLUMNS)), estimate.reach * self._meal_sums(food)
+        rates, sums = np.zeros((*food.shape, COLUMNS)), estimate.reach * self._meals.sums(food)
+        edge_meals, rare = self._meals, sums[-1]
+        if (
+            self._at_edge.any()
+            and step_size.occupied(plan, fields, estimate)[:, self._at_edge].any()
+        ):
+            edge_meals = self._edge_meals
+            sums = np.where(self._at_edge, estimate.reach * edge_meals.sums(food), sums)
         rates[..., GAIN], rates[..., SPREAD], rates[..., MEALS], large = sums
         if on_grid.external is not None:
             meals = on_grid.total(estimate.rates, Effect.FEED)
@@ -150,29 +184,31 @@ class Tabulator:
             consumed = np.vecdot(
                 estimate.number * estimate.hunting * fields.weight, estimate.reach * found
             )
-        if self._sums_respiration:
-            rates[..., LOSS] = estimate.loss
+        rates[..., LOSS] = estimate.loss * self._summed
         bounds = (self._bounds * self._multipliers(state)).reshape(len(self._bounds), large.size)
-        bounds = (self._sums @ bounds).reshape(3, *large.shape)
-        rates[..., JUMPS], rates[..., DEATHS] = large + bounds[0], state.fields[EATEN] + bounds[1]
-        rates[..., CLUTCHES] = bounds[2]
+        spawning, dying, shrinking, laying = (self._sums @ bounds).reshape(4, *large.shape)
+        rates[..., JUMPS] = large + spawning + shrinking * self._lone_steps
+        rates[..., DEATHS], rates[..., CLUTCHES] = state.fields[EATEN] + dying, laying
 
         tables = Tables(
             rates.ravel(),
             large,
-            self._large.kernels,
+            self._meals.large.kernels,
+            edge_meals.large.kernels,
+            self._lone_steps,
             food,
             real_from,
             self._kept,
             self._kept_origin,
             self._stops,
         )
-        summed = rates[..., MEALS] + on_grid.total(estimate.rates, Effect.SHRINK)
+        breaths = on_grid.total(estimate.rates, Effect.SHRINK)
+        small = rates[..., MEALS] + breaths
         return Outcome(
             tables,
-            self._step(estimate, rates),
-            step_size.total_rate(plan, estimate, summed),
-            step_size.total_rate(plan, estimate, summed + large + estimate.turnover),
+            self._step(estimate, rates, rare + spawning),
+            step_size.total_rate(plan, estimate, small - breaths * self._lone_steps),
+            step_size.total_rate(plan, estimate, small + large + estimate.turnover),
             estimate.growth[np.arange(len(fields.egg_nodes)), fields.egg_nodes],
             consumed[:-1] * plan.scenario.volume,
         )
@@ -192,15 +228,6 @@ class Tabulator:
             multipliers[laying] = 0
         return multipliers
 
-    def _meal_sums(self, food: Floats) -> Floats:
-        """GAIN, SPREAD, MEALS and the large meals for each unit of reach. Often food is fixed."""
-        known, sums = self._latest
-        if not np.array_equal(food, known):
-            parts = self._gain, self._spread, self._meals, self._large
-            sums = np.array([part.of_prey(food) for part in parts])
-            self._latest = food, sums
-        return sums
-
     def _real_from(self, state: State, estimate: StepEstimate) -> Floats:
         """Well above the heaviest super-individual of each species, midway between two nodes."""
         population, grid = state.population, self._fields.grid
@@ -211,7 +238,21 @@ class Tabulator:
             nodes = np.ceil((np.log(heaviest) + 1 - grid.x[0]) / grid.spacing)
         return grid.x[0] + (nodes + 0.5) * grid.spacing
 
-    def _step(self, estimate: StepEstimate, rates: Floats) -> float:
+    def _influx(self, estimate: StepEstimate) -> float:
+        """`estimate.influx`, or at first a guess: the nursery's turnover, if anyone can enter."""
+        scenario = self._plan.scenario
+        if not scenario.nursery:
+            return 0.0
+        if estimate.influx is not None:
+            return estimate.influx
+        ways = scenario.respiration, scenario.spawning, scenario.reproduction, scenario.recruitment
+        is_open = any(ways) or self._plan.constants[0]["has_sources"]
+        if not (is_open or estimate.number[:, : self._nursery.start].any()):
+            return 0.0
+        low, high = scenario.nursery.weights
+        return estimate.growth[:, self._nursery].max() / math.log(high / low)
+
+    def _step(self, estimate: StepEstimate, rates: Floats, jumps: Floats) -> float:
         """Each organism divides a leap for itself, so it is only the fields that must keep up."""
         plan, fields = self._plan, self._fields
         occupied = step_size.occupied(plan, fields, estimate)
@@ -225,5 +266,6 @@ class Tabulator:
             step_size.fastest_species(estimate.deaths, biomass),
             (rates[..., EXPECTED] * fields.on_grid.growing)[occupied].max(initial=0.0) / 2,
             estimate.growth[:, self._nursery].max(initial=0.0),
-            (estimate.growth + rates[..., JUMPS])[occupied].max(initial=0.0) / MOST_STEPS,
+            CROWDING * self._influx(estimate),
+            (estimate.growth + jumps)[occupied].max(initial=0.0) / MOST_STEPS,
         )

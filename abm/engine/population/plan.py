@@ -75,6 +75,7 @@ class Plan:
         constants["laying"] = np.searchsorted(self.biology.rates["effect"][:, 0], LAY)  # its row
         step = scenario.lookup("respiration.step") or math.inf
         constants["sums_respiration"] = step <= scenario.run.accuracy
+        constants["lone_step"] = max(step, scenario.run.accuracy / 500)  # finer would take for ever
         constants["has_budget"] = scenario.run.agents is not None
         if nursery := scenario.nursery:
             constants["nursery_low"], constants["nursery_high"] = np.clip(

@@ -40,7 +40,7 @@ STATUS = record(
 CONSTANTS = record(
     floats="""
         volume low nursery_low nursery_high trait_exponent field_origin field_spacing
-        nodes_per_unit accuracy
+        nodes_per_unit accuracy lone_step
     """,
     integers="""
         most_organisms simulated_classes first_nursery_class salt laying
@@ -48,7 +48,8 @@ CONSTANTS = record(
     """,
     # `continuous_traits`: w* varies within a species, or with `has_classes` within a class of
     # [traits]. `has_factors`: traits multiply rates, and with `own_budgets` they change a surplus.
-    # `sums_respiration`: its steps are small enough for a leap to sum them.
+    # `sums_respiration`: its steps are small enough for a leap to sum them. Those that it does not
+    # sum are of the size `lone_step`.
     flags="""
         continuous_traits has_classes has_budget has_sources
         has_traits has_factors own_budgets is_sexual has_stores sums_respiration matures

@@ -305,7 +305,8 @@ def test_what_cannot_be_solved_is_refused_with_the_reason(changes, solver, messa
         solve(plain(changes), solver)
 
 
-def test_arrivals_on_the_edge_that_respiration_crosses_get_a_warning():
-    scenario = plain(respiration={"rate": 0.1}, recruitment={"rate": 1, "weight": 1})
+@pytest.mark.parametrize("arrival", [{"weight": 1}, {"weight": 1.03}, {"weights": [1, 1.05]}])
+def test_arrivals_on_the_edge_that_respiration_crosses_get_a_warning(arrival):
+    scenario = plain(respiration={"rate": 0.1}, recruitment={"rate": 1} | arrival)
     with pytest.warns(UserWarning, match="respiration.step"):
         solve(scenario)
