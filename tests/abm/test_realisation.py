@@ -28,7 +28,7 @@ RUNS = {
     "exact with fields": lambda: load_scenario(
         "trait-community", BRIEF | {"run.method": "exact", "volume": 100}
     ),
-    "leaping": lambda: shallow_ocean(BRIEF | NURSERY | {"volume": 12}),
+    "leaping": lambda: shallow_ocean(BRIEF | NURSERY | {"volume": 12, "run.accuracy": 0.3}),
     "leaping with fields": lambda: load_scenario("trait-community", BRIEF),
     "shared": lambda: load_scenario("example-sea", BRIEF),
 }

@@ -72,7 +72,7 @@ def test_in_langevin_a_parent_takes_its_store_with_it(count, paths, resolving):
 def test_the_engine_follows_the_solver_through_the_seasons():
     run = {"run.method": "tau-leap", "run.agents": 4000, "volume": 3e7, "run.duration": 1.5}
     run |= {"run.record_every": 0.25, "reproduction.max_recruitment": 50}
-    solution, found = solve(sea(SEASONS | run)), sample(sea(SEASONS | run), 8)[:, 1:]
+    solution, found = solve(sea(SEASONS | run)), sample(sea(SEASONS | run), 16)[:, 1:]
     even = solve(sea(run))
     for column in ("count", "biomass", "count_born"):
         expected = by_realisation(solution, column)[:, 1:]
