@@ -112,7 +112,7 @@ def _squares_by_draw(state: State) -> Floats:
     rows = np.flatnonzero(adults)
     _, first, lineage = np.unique(population.traits[rows, LINEAGE], True, True)
     mature = np.bincount(lineage, adults[rows])
-    return np.bincount(population.species[rows[first]], mature**2, len(state.events))
+    return np.bincount(population.species[rows[first]], mature**2, len(state.events)).astype(float)
 
 
 @entry
