@@ -62,7 +62,7 @@ def equation_of(
 
 
 def _loses_arrivals(scenario: Scenario, equation: Equation) -> bool:
-    """Whether over about a thousandth of them come so near the edge that respiration matters."""
+    """Whether over about a hundredth of them come so near the edge that respiration matters."""
     if not (scenario.respiration and scenario.respiration.rate):
         return False
     spans = [scenario.lookup(f"{key}.weights") for key in ("recruitment", "nursery")]
@@ -71,7 +71,7 @@ def _loses_arrivals(scenario: Scenario, equation: Equation) -> bool:
         species = equation.community.biology.species[:-1]
         points += [reproduction.egg_weight(one, one["log_maturity"]) for one in species]
     step = scenario.respiration.step
-    points += [span[0] for span in spans if span and step > 1e-3 * np.log(span[1] / span[0])]
+    points += [span[0] for span in spans if span and step > 0.01 * np.log(span[1] / span[0])]
     least = min((point for point in points if point), default=np.inf)
     return least * (1 - step) ** CLEAR_STEPS < scenario.weights[0] and step < equation.grid.spacing
 

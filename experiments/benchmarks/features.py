@@ -13,7 +13,7 @@ import analysis
 from experiments.benchmarks.individuals import LAKE
 from experiments.benchmarks.timing import timed
 
-ROUNDS = 3
+ROUNDS = 7
 MONTHS = np.sin(2 * np.pi * (np.arange(12) + 0.5) / 12)
 BLOOM = {"setting": "plankton.capacity", "factors": 1 + 0.3 * MONTHS, "period": 1}
 WARMTH = {"values": 10 + 4 * MONTHS, "period": 1, "reference": 10}
