@@ -13,7 +13,7 @@ import analysis
 from experiments.benchmarks.individuals import LAKE
 from experiments.benchmarks.timing import timed
 
-ROUNDS = 7
+ROUNDS = 9
 MONTHS = np.sin(2 * np.pi * (np.arange(12) + 0.5) / 12)
 BLOOM = {"setting": "plankton.capacity", "factors": 1 + 0.3 * MONTHS, "period": 1}
 WARMTH = {"values": 10 + 4 * MONTHS, "period": 1, "reference": 10}
@@ -33,11 +33,12 @@ def costs(
     variants: dict[str, dict[str, Any]],
     seconds: Callable[[abm.Scenario], float],
 ) -> str:
-    """Each variant's time over the plain scenario's. They take turns, and the best round counts."""
+    """Each variant's time over the plain scenario's. They take turns: the median round counts."""
     scenarios = [plain, *(plain.replace(changes) for changes in variants.values())]
-    first, *others = np.min([[seconds(one) for one in scenarios] for _ in range(ROUNDS)], axis=0)
-    ratios = (f"{name} {took / first:.2f}" for name, took in zip(variants, others, strict=True))
-    return f"{first:.2f} s; {', '.join(ratios)}"
+    times = np.array([[seconds(one) for one in scenarios] for _ in range(ROUNDS)])
+    ratios = np.median(times[:, 1:] / times[:, :1], axis=0)
+    named = (f"{name} {ratio:.2f}" for name, ratio in zip(variants, ratios, strict=True))
+    return f"{np.median(times[:, 0]):.2f} s; {', '.join(named)}"
 
 
 def two_traits(scenario: abm.Scenario) -> dict[str, dict[str, Any]]:

@@ -131,8 +131,9 @@ class Newcomers:
         return group[: _draw(self._space.state, notes, kind, tallies, group)]
 
     def _poisson(self, means: Floats) -> Floats:
-        counts = self._generator.poisson(np.minimum(means, 1e15))
-        return np.where(means < 1e15, counts, np.round(means))
+        draw = self._generator.poisson  # one by one, which for so few is the quicker
+        counts = [draw(mean) if mean < 1e15 else np.round(mean) for mean in means.tolist()]
+        return np.array(counts, float)
 
     def _sizes(self, totals: Floats, quota: Floats | float) -> Integers:
         sizes = np.minimum(totals, np.ceil(quota))

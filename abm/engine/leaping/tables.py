@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Records
+from abm.arrays import Flags, Floats, Records
 from abm.biology.rates import rate_bounds
 from abm.engine.fields import individuals, step_size
 from abm.engine.fields.fields import Fields, StepEstimate
@@ -166,10 +166,8 @@ class Tabulator:
             food = np.maximum(food + pooled, 0)
         rates, sums = np.zeros((*food.shape, COLUMNS)), estimate.reach * self._meals.sums(food)
         edge_meals, rare = self._meals, sums[-1]
-        if (
-            self._at_edge.any()
-            and step_size.occupied(plan, fields, estimate)[:, self._at_edge].any()
-        ):
+        occupied = step_size.occupied(plan, fields, estimate)
+        if (occupied & self._at_edge).any():
             edge_meals = self._edge_meals
             sums = np.where(self._at_edge, estimate.reach * edge_meals.sums(food), sums)
         rates[..., GAIN], rates[..., SPREAD], rates[..., MEALS], large = sums
@@ -206,7 +204,7 @@ class Tabulator:
         small = rates[..., MEALS] + breaths
         return Outcome(
             tables,
-            self._step(estimate, rates, rare + spawning),
+            self._step(estimate, rates, rare + spawning, occupied),
             step_size.total_rate(plan, estimate, small - breaths * self._lone_steps),
             step_size.total_rate(plan, estimate, small + large + estimate.turnover),
             estimate.growth[np.arange(len(fields.egg_nodes)), fields.egg_nodes],
@@ -252,10 +250,9 @@ class Tabulator:
         low, high = scenario.nursery.weights
         return estimate.growth[:, self._nursery].max() / math.log(high / low)
 
-    def _step(self, estimate: StepEstimate, rates: Floats, jumps: Floats) -> float:
+    def _step(self, estimate: StepEstimate, rates: Floats, jumps: Floats, occupied: Flags) -> float:
         """Each organism divides a leap for itself, so it is only the fields that must keep up."""
         plan, fields = self._plan, self._fields
-        occupied = step_size.occupied(plan, fields, estimate)
         # A trace of those to come sets the pace for a species that has nobody yet.
         biomass = (estimate.number + 1e-3 / plan.scenario.volume * fields.arrivals) * fields.weight
         gain = fields.on_grid.growing * fields.on_grid.efficiency * estimate.meals

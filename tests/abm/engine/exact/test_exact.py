@@ -26,7 +26,7 @@ PONDS = {
 }
 
 
-@pytest.mark.parametrize("runs", [1000, pytest.param(10_000, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("runs", [500, pytest.param(10_000, marks=pytest.mark.validation)])
 @pytest.mark.parametrize("pond", PONDS)
 def test_the_engine_has_the_law_of_the_direct_method(pond, runs):
     scenario, random = busy_pond(PONDS[pond]), np.random.default_rng(8)

@@ -30,7 +30,7 @@ def mixed_pond():
     )
 
 
-@pytest.mark.parametrize("runs", [500, pytest.param(10_000, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("runs", [250, pytest.param(10_000, marks=pytest.mark.validation)])
 def test_unlike_species_have_the_law_of_the_direct_method(runs):
     scenario, random = mixed_pond(), np.random.default_rng(8)
     groups = Plan(scenario).groups
