@@ -16,11 +16,13 @@ import analysis
 from experiments.reproduce.findings import Findings, look
 
 SETTLED, EVERY = 5, 0.05
+RUNS = 24  # which give the power at each frequency to 6%
 
 
 def run(found: Findings) -> None:
     scenario = abm.load_scenario("datta-fig4", {"death.senescence.weight": {"log": 5}})
-    long = scenario.replace({"run.duration": 155, "run.record_every": EVERY, "run.realisations": 4})
+    run = {"run.duration": 155, "run.record_every": EVERY, "run.realisations": RUNS}
+    long = scenario.replace(run)
     totals = abm.run(long).totals
     solved = analysis.solve(long.replace({"run.duration": 15})).totals
     series = totals.query(f"time >= {SETTLED}").pivot_table("biomass", "realisation", "time")
@@ -38,7 +40,7 @@ def run(found: Findings) -> None:
     found.tables["power"] = both.reset_index(name="power")
     found.tables["biomass"] = totals[["realisation", "time", "biomass"]]
 
-    left, right = found.figure("cycles", "One realisation; and the power in all four.", 2)
+    left, right = found.figure("cycles", "One realisation; and the power in them all.", 2)
     first = totals.query("realisation == 0 and time <= 15")
     left.plot(
         first.time, first.biomass, **look("individuals") | {"marker": "", "ls": "-", "lw": 0.8}
