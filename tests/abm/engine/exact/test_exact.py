@@ -12,7 +12,7 @@ from tests.support.direct_method import Pond
 from tests.support.scenarios import busy_pond, grazers, meal_moment, scenario_of
 from tests.support.statistics import assert_mean, assert_same_mean, realise, sample, squares
 
-DSMTS = Path(__file__).parents[4] / "shared/reference/dsmts"
+DSMTS = Path(__file__).parents[5] / "shared/reference/dsmts"
 
 PONDS = {
     "lognormal": {},
