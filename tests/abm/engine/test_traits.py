@@ -181,7 +181,7 @@ def test_a_neutral_type_fixes_with_the_probability_of_its_first_frequency(method
     """Moran's model: each newborn displaces a random member of a nursery."""
     initial = [{"weight": 1, "count": count, "traits": {"z": z}} for z, count in ((2, 1), (1, 3))]
     scenario = dividing(
-        METHODS[method] | {"accuracy": 0.5},  # the answer holds for leaps of any length
+        METHODS[method],
         0,
         spawning={"rate": 1, "parent_ratio": 2, "offspring_ratio": 0.5},
         death=None,
