@@ -12,8 +12,7 @@ class Recorder:
 
     def __init__(self, simulation: Simulation, realisation: int) -> None:
         self._simulation, self._realisation = simulation, realisation
-        self._censuses: list[tuple[Floats, ...]] = []  # runs of times, sums, ledgers and events
-        self._variation: list[Floats] = []  # the sums of traits at those times
+        self._censuses: list[tuple[Floats, ...]] = []  # runs of the arguments of `_keep_censuses`
         self._rows: dict[str, list[Records]] = {}
         self._bytes = 0
         plan = simulation.plan
@@ -30,12 +29,13 @@ class Recorder:
         simulation = self._simulation
         state, sums = simulation.state, simulation.census()
         ledger, events = state.ledger[None].copy(), state.events[None].copy()
-        self._keep_censuses(np.array([simulation.time]), sums[None], ledger, events)
+        variation = simulation.take_variation() if self._has_traits else np.zeros(0)
+        self._keep_censuses(
+            np.array([simulation.time]), sums[None], ledger, events, variation[None]
+        )
         if bins := simulation.plan.resource_bins:
             levels = simulation.resource_levels()
             self._keep("resources", bins.rows(self._realisation, simulation.time, levels))
-        if self._has_traits:
-            self._keep_variation(simulation.take_variation()[None])
         if simulation.plan.scenario.output.individuals:
             self._keep("individuals", self._individuals())
         if simulation.status["reported_tags"]:
@@ -49,8 +49,7 @@ class Recorder:
                 simulation.proceed(float(ahead.times[-1]), ahead)
             finally:
                 taken = int(ahead.taken[0])
-                self._keep_censuses(*(part[:taken] for part in ahead[:4]))
-                self._keep_variation(ahead.variation[:taken])
+                self._keep_censuses(*(part[:taken] for part in ahead[:5]))
         elif simulation.time < times[0]:
             simulation.proceed(float(times[0]))
         if taken < len(times) and simulation.time >= times[taken]:
@@ -78,25 +77,22 @@ class Recorder:
             name: np.concatenate(parts, dtype=parts[0].dtype) for name, parts in self._rows.items()
         }
         if self._censuses:
-            times, sums, ledgers, events = map(np.concatenate, zip(*self._censuses, strict=True))
+            *counts, variation = zip(*self._censuses, strict=True)
+            times, sums, ledgers, events = map(np.concatenate, counts)
             tables["totals"] = self._totals(times, sums, ledgers, events)
             tables["spectra"] = self._spectra(times, sums)
-        if self._variation:
-            variation = np.concatenate(self._variation)
-            tables["traits"] = self._simulation.describe_variation(times, variation)
-            tables["traits"]["realisation"] = self._realisation
-        self._censuses, self._variation, self._rows, self._bytes = [], [], {}, 0
+            if self._has_traits:
+                rows = self._simulation.describe_variation(times, np.concatenate(variation))
+                rows["realisation"], tables["traits"] = self._realisation, rows
+        self._censuses, self._rows, self._bytes = [], {}, 0
         return tables
 
-    def _keep_censuses(self, times: Floats, sums: Floats, ledgers: Floats, events: Floats) -> None:
+    def _keep_censuses(
+        self, times: Floats, sums: Floats, ledgers: Floats, events: Floats, variation: Floats
+    ) -> None:
         if len(times):
-            self._censuses.append((times, sums, ledgers, events))
-            self._bytes += 3 * sums.nbytes
-
-    def _keep_variation(self, sums: Floats) -> None:
-        if sums.size:
-            self._variation.append(sums)
-            self._bytes += sums.nbytes
+            self._censuses.append((times, sums, ledgers, events, variation))
+            self._bytes += 3 * sums.nbytes + variation.nbytes
 
     def _keep(self, name: str, rows: Records) -> None:
         if len(rows):

@@ -8,6 +8,7 @@ import numpy as np
 from abm.biology.environment import Climate, Environment
 from abm.engine.exact.channels import ChannelBounds
 from abm.engine.fields.fields import Fields
+from abm.engine.leaping.crowding import Supply
 from abm.engine.leaping.tables import Tabulator
 from abm.engine.population.plan import Plan
 from abm.scenario import Scenario
@@ -33,6 +34,11 @@ class Setup:
     def tabulator(self) -> Tabulator:
         """What makes the tables of leaps."""
         return Tabulator(self.plan, self.fields)
+
+    @cached_property
+    def supply(self) -> Supply:
+        """What counts those who might enter the nursery."""
+        return Supply(self.plan, self.fields)
 
 
 _RECENT: OrderedDict[int, Setup] = OrderedDict()

@@ -21,8 +21,10 @@ from abm.engine.fields.fields import StepEstimate
 from abm.engine.fields.forecast import Forecast
 from abm.engine.fields.tally import tally
 from abm.engine.leaping import parents
+from abm.engine.leaping.crowding import Crowding
 from abm.engine.leaping.leap import leap, release_eggs
 from abm.engine.leaping.resampling import resample
+from abm.engine.leaping.tables import Outcome
 from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.engine.population import altering, changes, checkpoint, start, tags, variation
 from abm.engine.population.census import NO_CENSUSES, Censuses, census, censuses_at
@@ -59,6 +61,7 @@ class Simulation(Workspace):
         self._may_leap, self._stalls = scenario.run.method == "tau-leap", 0
         self._has_stores = setup.climate.has_seasons
         self._forecast = Forecast(setup.fields, levels)
+        self._crowding = Crowding(setup.supply) if scenario.nursery and self._may_leap else None
         self.environment = Environment(setup.climate, seed, realisation)
         if saved is not None:
             if "efforts" in saved:
@@ -83,6 +86,8 @@ class Simulation(Workspace):
     def _arrays(self) -> dict[str, np.ndarray]:
         """What a checkpoint holds besides the state."""
         arrays, environment = self._forecast.arrays(), self.environment
+        if self._crowding:
+            arrays |= self._crowding.arrays()
         if environment.scales is not None and environment.efforts is not None:
             arrays |= {f"scale_{name}": part for name, part in environment.scales._asdict().items()}
             arrays["efforts"] = environment.efforts
@@ -159,9 +164,8 @@ class Simulation(Workspace):
 
     def costs(self) -> tuple[float, float]:
         """The events in unit time at present, and how many of them leaping would cost."""
-        scenario = self.plan.scenario
-        estimate = self._fields.refresh(self, tally(self), self.environment.at(self.time))
-        outcome = self._setup.tabulator.tabulate(self.state, estimate)
+        scenario, factors = self.plan.scenario, self.environment.at(self.time)
+        outcome = self._tabulate(self._fields.refresh(self, tally(self), factors), factors)
         rate = outcome.events + (scenario.lookup("recruitment.rate") or 0.0) * scenario.volume
         return rate, rate - outcome.spared + self._leap_cost() / outcome.step
 
@@ -225,7 +229,7 @@ class Simulation(Workspace):
             if self._has_stores:
                 parents.tend_stores(self.state, self.environment, now)
             if self._may_leap:
-                outcome = self._setup.tabulator.tabulate(self.state, estimate)
+                outcome = self._tabulate(estimate, factors)
                 # Where a leap would not pay, its sums also have too few terms for two moments.
                 status["leaping"] = (
                     bool(self._budget) or outcome.spared * outcome.step > self._leap_cost()
@@ -241,7 +245,7 @@ class Simulation(Workspace):
                 step = (latest - now) / np.ceil((latest - now) / step)
             if leaping and now == 0 and fields.resources.regrow:  # they may be far from balance
                 estimate = self._forecast.refresh(self, factors, step)
-                outcome = self._setup.tabulator.tabulate(self.state, estimate)
+                outcome = self._tabulate(estimate, factors)
             made = None
             if self.state.constants[0]["is_sexual"]:
                 parents.gather_mates(self, made := individuals.outputs(self.state), factors)
@@ -260,6 +264,11 @@ class Simulation(Workspace):
         elif self._has_stores:
             release_eggs(self, factors, status["step_end"] - now)
         return bool(status["leaping"])
+
+    def _tabulate(self, estimate: StepEstimate, factors: Factors) -> Outcome:
+        crowding = self._crowding
+        longest = crowding.longest_leap(self.state, estimate, factors) if crowding else math.inf
+        return self._setup.tabulator.tabulate(self.state, estimate, longest)
 
     def _egg_survival(
         self, estimate: StepEstimate, made: Floats | None, factors: Factors

@@ -42,7 +42,6 @@ class StepEstimate(NamedTuple):
     grazing: Floats  # [resource, node]: its death rate
     hunting: Real  # the mean factor that traits put on meals
     loss: Floats  # to respiration in unit time, as a share of the weight and before 1 − ψ
-    influx: float | None = None  # into the nursery of late, for each member. None at first
 
 
 class Fields:

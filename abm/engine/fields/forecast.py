@@ -11,9 +11,6 @@ from abm.biology.factors import Factors
 from abm.engine.fields.fields import Fields, StepEstimate
 from abm.engine.fields.tally import tally
 from abm.engine.population.workspace import Workspace
-from abm.tables import COUNT, Cause
-
-MEMORY = 0.8  # the weight of a step in a running mean, over that of the next
 
 
 class Forecast:
@@ -26,12 +23,10 @@ class Forecast:
         self._factors = np.ones((2, len(levels)))  # on capacity and regrowth, in the present step
         # When the fields were last refreshed, and again if `_number` can give a trend.
         self._times = np.array([0.0, np.nan])
-        # Those displaced from the nursery in all; then those of late, and the time that they took.
-        self._displaced = np.zeros(3)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Everything that a checkpoint must hold."""
-        names = ("_number", "_levels", "_grazing", "_factors", "_times", "_displaced")
+        names = ("_number", "_levels", "_grazing", "_factors", "_times")
         return {f"forecast_{name.lstrip('_')}": getattr(self, name) for name in names}
 
     @property
@@ -56,7 +51,6 @@ class Forecast:
         step = first_step or now - self._times[0]
         if now > self._times[1]:
             expected = number + (number - self._number) / 2
-        influx = self._influx(space) if space.status["nursery_size"] else 0.0
         self._levels[:] = self.levels_at(now)
         self._factors[:] = factors.capacity, factors.regrowth
         state.levels[:] = fields.resources.grazed(
@@ -65,13 +59,4 @@ class Forecast:
         self._number[:], self._times[:] = number, now
         estimate = fields.refresh(space, counted._replace(number=expected), factors)
         self._grazing[:] = estimate.grazing
-        return estimate._replace(number=number, influx=influx)
-
-    def _influx(self, space: Workspace) -> float | None:
-        """`StepEstimate.influx`, over the last few steps."""
-        total = -space.state.ledger[:, Cause.DISPLACED, COUNT].sum()
-        before, count, time = self._displaced
-        count = MEMORY * count + total - before
-        time = MEMORY * time + space.status["time"] - self._times[0]
-        self._displaced[:] = total, count, time
-        return count / time / space.status["nursery_size"] if time else None
+        return estimate._replace(number=number)

@@ -40,14 +40,19 @@ def tend_stores(state: State, environment: Environment, now: float) -> None:
         population.traits[np.isin(population.species, closing), STORE] = 0
 
 
+def released(state: State, factors: Factors) -> Floats:
+    """The clutches that each lays in unit time from its store."""
+    population, rows = state.population, slice(state.status[0]["rows"])
+    species, stores = population.species[rows], population.traits[rows, STORE]
+    return factors.release[species] * stores * (population.weight[rows] > 0)
+
+
 def _laying(state: State, clutches: Floats, factors: Factors) -> Floats:
     """The clutches that each lays in unit time, of those that it makes and has stored."""
     if not state.constants[0]["has_stores"]:
         return clutches
-    population, rows = state.population, slice(len(clutches))
-    species, stores = population.species[rows], population.traits[rows, STORE]
-    released = factors.release[species] * stores * (population.weight[rows] > 0)
-    return clutches * (1 - factors.storing[species]) + released
+    species = state.population.species[: len(clutches)]
+    return clutches * (1 - factors.storing[species]) + released(state, factors)
 
 
 def half_step(

@@ -5,6 +5,7 @@ real predator. Plankton, reservoirs and super-individuals are eaten in the mean.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,6 @@ COLUMNS = 8
 KEPT_PER_UNIT = 128  # points in the table of 1 − ψ, for each unit of ln(w/w*)
 JUMP = 0.03  # a fall in 1 − ψ of this much between two points is a jump
 MOST_STEPS = 200  # that the fastest organisms take in one leap
-# Those who enter a nursery displace others only at a leap's end. The error of that is of first
-# order, so the share that enters in one leap is kept this many times below the accuracy.
-CROWDING = 5
 
 
 class Tables(NamedTuple):
@@ -68,14 +66,19 @@ class Outcome(NamedTuple):
     consumed: Floats  # [species]: the mass of super-individuals that each eats in unit time
 
 
+def _efficiency_moments(species: Records) -> tuple[Floats, Floats]:
+    """The mean and the mean square of the share of a meal that is assimilated, as columns."""
+    efficiency = species["efficiency"][:, None]
+    return efficiency, efficiency**2 + species["efficiency_sd"][:, None] ** 2
+
+
 class _Meals:
     """Meals, parted into those that add at most the share `small` of the weight and the rest."""
 
     def __init__(self, fields: Fields, species: Records, small: float) -> None:
-        x, efficiency = fields.grid.x, species["efficiency"][:, None]
+        x, (efficiency, square) = fields.grid.x, _efficiency_moments(species)
         ratio = np.exp(-np.minimum(x - x[0], 600))  # of prey to predator, this many nodes apart
         is_small = efficiency * ratio <= small
-        square = efficiency**2 + species["efficiency_sd"][:, None] ** 2
         shares = is_small * efficiency, is_small * square * ratio, is_small / ratio
         self.large = fields.kernel.times(~is_small / ratio)
         self._parts = [*map(fields.kernel.times, shares), self.large]
@@ -97,17 +100,14 @@ class Tabulator:
         self._plan, self._fields, biology = plan, fields, plan.biology
         species, accuracy = biology.species, plan.scenario.run.accuracy
         self._meals = _Meals(fields, species, accuracy)
-        efficiency = species["efficiency"][:, None]
-        square = efficiency**2 + species["efficiency_sd"][:, None] ** 2
+        efficiency, square = _efficiency_moments(species)
         self._external = (
             np.hstack([efficiency, square, square**0]) * EXTERNAL_MEAL ** np.r_[1, 2, 0]
         )
         self._summed = summed_share(plan, fields.grid)
         fineness = species[0]["respiration_step"] / plan.constants[0]["lone_step"]
         self._lone_steps = (1 - self._summed) * fineness
-        # Near an edge, it matters how far a meal carries, unless that is well within a step.
         self._at_edge = (self._summed == 0) & plan.constants[0]["sums_respiration"]
-        self._edge_meals = _Meals(fields, species, plan.constants[0]["lone_step"] / 2)
 
         # A step of growth can end this far from the nodes that its rates were taken between.
         reach = fields.grid.spacing + accuracy
@@ -134,6 +134,12 @@ class Tabulator:
             first, last = fields.grid.node_below(np.log(nursery.weights))
             self._nursery = slice(first, last + 2)
 
+    @cached_property
+    def _edge_meals(self) -> _Meals:
+        """Near an edge, it matters how far a meal carries, unless that is well within a step."""
+        small = self._plan.constants[0]["lone_step"] / 2
+        return _Meals(self._fields, self._plan.biology.species, small)
+
     def _kept_table(self) -> tuple[Floats, Floats, Floats]:
         """A point lies on the asymptotic weight, so that growth stops just there."""
         biology, (low, high) = self._plan.biology, np.log(self._plan.scenario.weights)
@@ -154,8 +160,8 @@ class Tabulator:
                 own[end] = 1 - allocation(species[which], biology.points, z[which, end] - 1e-9)
         return kept.ravel(), origin, stops if np.isfinite(stops).any() else stops[:0]
 
-    def tabulate(self, state: State, estimate: StepEstimate) -> Outcome:
-        """The tables under the present fields."""
+    def tabulate(self, state: State, estimate: StepEstimate, longest: float) -> Outcome:
+        """The tables under the present fields, for a leap that lasts at most `longest`."""
         plan, fields, on_grid = self._plan, self._fields, self._fields.on_grid
         food, real, consumed = estimate.prescribed, estimate.prey, np.zeros(len(estimate.prey))
         real_from = np.full(len(real), -np.inf)
@@ -204,7 +210,7 @@ class Tabulator:
         small = rates[..., MEALS] + breaths
         return Outcome(
             tables,
-            self._step(estimate, rates, rare + spawning, occupied),
+            min(self._step(estimate, rates, rare + spawning, occupied), longest),
             step_size.total_rate(plan, estimate, small - breaths * self._lone_steps),
             step_size.total_rate(plan, estimate, small + large + estimate.turnover),
             estimate.growth[np.arange(len(fields.egg_nodes)), fields.egg_nodes],
@@ -236,20 +242,6 @@ class Tabulator:
             nodes = np.ceil((np.log(heaviest) + 1 - grid.x[0]) / grid.spacing)
         return grid.x[0] + (nodes + 0.5) * grid.spacing
 
-    def _influx(self, estimate: StepEstimate) -> float:
-        """`estimate.influx`, or at first a guess: the nursery's turnover, if anyone can enter."""
-        scenario = self._plan.scenario
-        if not scenario.nursery:
-            return 0.0
-        if estimate.influx is not None:
-            return estimate.influx
-        ways = scenario.respiration, scenario.spawning, scenario.reproduction, scenario.recruitment
-        is_open = any(ways) or self._plan.constants[0]["has_sources"]
-        if not (is_open or estimate.number[:, : self._nursery.start].any()):
-            return 0.0
-        low, high = scenario.nursery.weights
-        return estimate.growth[:, self._nursery].max() / math.log(high / low)
-
     def _step(self, estimate: StepEstimate, rates: Floats, jumps: Floats, occupied: Flags) -> float:
         """Each organism divides a leap for itself, so it is only the fields that must keep up."""
         plan, fields = self._plan, self._fields
@@ -263,6 +255,5 @@ class Tabulator:
             step_size.fastest_species(estimate.deaths, biomass),
             (rates[..., EXPECTED] * fields.on_grid.growing)[occupied].max(initial=0.0) / 2,
             estimate.growth[:, self._nursery].max(initial=0.0),
-            CROWDING * self._influx(estimate),
             (estimate.growth + jumps)[occupied].max(initial=0.0) / MOST_STEPS,
         )

@@ -7,14 +7,13 @@ import numpy as np
 
 from abm.arrays import Floats, Integers
 from abm.biology.parameters import Biology
-from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `mature_share`)
 from abm.engine.numerics.blocks import ROWS_IN_A_BLOCK
 from abm.engine.numerics.intervals import Intervals, interval_of, intervals_of
+from abm.engine.population.rows import maturity_of
 from abm.engine.population.state import Population, State
 from abm.engine.population.variation import TRAIT_SUMS, sum_traits
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, routine, unsigned
-from abm.processes.maturation import mature_share
 from abm.tables import CAUSES, COUNT, MASS
 
 AGENTS, SQUARES, EXCESS, SPAWNERS = range(2, 6)  # Σ 1, Σ mw², Σ m(m − 1)w² and mature biomass
@@ -129,7 +128,5 @@ def _add_up(
             sums[species, size_class, AGENTS] += 1
             sums[species, size_class, SQUARES] += many * weight * weight
             sums[species, size_class, EXCESS] += many * (many - 1) * weight * weight
-            if weight >= biology.species[species]["immature_below"]:
-                z = math.log(weight / population.origin[row]["maturity_weight"])
-                mature = mature_share(biology.species[species], biology.points, z)
-                sums[species, size_class, SPAWNERS] += many * weight * mature
+            mature = maturity_of(population, biology, row)
+            sums[species, size_class, SPAWNERS] += many * weight * mature

@@ -8,7 +8,7 @@ import numpy as np
 from abm.engine.population.state import State, blank_population
 from abm.errors import InputError
 
-ENGINE = 8  # raise it whenever the state, or what the engine does with it, changes
+ENGINE = 9  # raise it whenever the state, or what the engine does with it, changes
 Arrays = dict[str, np.ndarray]
 
 

@@ -6,17 +6,30 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Floats, Real, Record
+from abm.biology.parameters import Biology
 from abm.biology.power_law import power_law_quantile
 from abm.biology.series import tidy
+from abm.engine.numerics import interpolation  # noqa: F401 (it compiles `mature_share`)
 from abm.engine.numerics.intrinsics import prefetch
 from abm.engine.numerics.random import fraction_of, uniform
 from abm.engine.population.heredity import endow
-from abm.engine.population.state import HEADROOM, NURSERY, State
+from abm.engine.population.state import HEADROOM, NURSERY, Population, State
 from abm.jit import entry, kernel, routine, signed, unsigned
+from abm.processes.maturation import mature_share
 from abm.tables import COUNT, MASS, NOBODY, Cause
 
 REPLACED, TAGGED, MATURED = int(Cause.REPLACED), int(Cause.TAGGED), int(Cause.MATURED)
 ROUNDING = 1 + 1e-14  # a trait that was given may come back from its logarithm a little less
+
+
+@kernel
+def maturity_of(population: Population, biology: Biology, row: int) -> float:
+    """The share of an organism that is mature. It is 0 in a species without a maturity weight."""
+    weight, species = population.weight[row], biology.species[population.species[row]]
+    if weight < species["immature_below"]:
+        return 0.0
+    z = math.log(weight / population.origin[row]["maturity_weight"])
+    return mature_share(species, biology.points, z)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.arrays import Floats, Records
 from abm.biology.parameters import Biology
+from abm.engine.population.rows import maturity_of
 from abm.engine.population.state import (
     BIRTHS,
     FIRST_GENE,
@@ -19,7 +20,6 @@ from abm.engine.population.state import (
 )
 from abm.engine.population.workspace import Workspace
 from abm.jit import entry, kernel, routine, unsigned
-from abm.processes.maturation import mature_share
 from abm.tables import EDGE, TABLES
 
 # The sums of `Heredity.births` come first. The next three are about the centre of the founders, and
@@ -95,11 +95,8 @@ def _add_up(
 @kernel
 def _adulthood(population: Population, biology: Biology, row: int) -> float:
     """The share of an organism that is mature. Without a maturity weight, everybody is adult."""
-    weight, maturity = population.weight[row], population.origin[row]["maturity_weight"]
-    species = biology.species[population.species[row]]
-    if weight >= species["immature_below"]:
-        return mature_share(species, biology.points, math.log(weight / maturity))
-    return 0.0 if maturity > 0 else 1.0
+    has_maturity = population.origin[row]["maturity_weight"] > 0
+    return maturity_of(population, biology, row) if has_maturity else 1.0
 
 
 def _squares_by_draw(state: State) -> Floats:
