@@ -174,14 +174,12 @@ def test_neutral_variance_grows_by_the_mutation_variance_each_generation(run):
     assert_mean(rows["log_mean"] + 1, 1)
 
 
-@pytest.mark.parametrize(
-    ("method", "size"), [("exact", 1200), pytest.param("leaps", 1200, marks=pytest.mark.validation)]
-)
-def test_a_neutral_type_fixes_with_the_probability_of_its_first_frequency(method, size):
+@pytest.mark.parametrize("method", ["exact", pytest.param("leaps", marks=pytest.mark.validation)])
+def test_a_neutral_type_fixes_with_the_probability_of_its_first_frequency(method):
     """Moran's model: each newborn displaces a random member of a nursery."""
     initial = [{"weight": 1, "count": count, "traits": {"z": z}} for z, count in ((2, 1), (1, 3))]
     scenario = dividing(
-        METHODS[method],
+        METHODS[method] | {"accuracy": 0.5},  # neutrality holds for leaps of any length
         0,
         spawning={"rate": 1, "parent_ratio": 2, "offspring_ratio": 0.5},
         death=None,
@@ -191,9 +189,17 @@ def test_a_neutral_type_fixes_with_the_probability_of_its_first_frequency(method
         initial=initial,
         duration=30.0,
     )
-    means = sample(scenario, size, "traits")["mean"][:, -1, 0]
-    assert np.all(np.isclose(means, 1) | np.isclose(means, 2))
-    assert_mean(means > 1.5, 0.25, resolving=0.22)
+
+    def fixed_value(realisation):
+        simulation = Simulation(scenario, scenario.run.seed, realisation)
+        for time in range(2, 31, 2):
+            simulation.advance(time)
+            values = simulation.trait("z", np.flatnonzero(simulation.state.population.weight))
+            if np.ptp(values) == 0:
+                return values[0]
+        pytest.fail("neither type was lost")
+
+    assert_mean([fixed_value(number) > 1.5 for number in range(1200)], 0.25, resolving=0.22)
 
 
 @each_method
