@@ -15,7 +15,7 @@ from abm.biology.rates import rate_bounds
 from abm.engine.fields import individuals, step_size
 from abm.engine.fields.fields import Fields, StepEstimate
 from abm.engine.fields.rates import FACTORS
-from abm.engine.leaping.edges import summed_share
+from abm.engine.leaping.edges import Edges
 from abm.engine.population.plan import Plan
 from abm.engine.population.state import EATEN, MULTIPLIERS, OF_BUDGET, State
 from abm.processes.curves import interpolate
@@ -104,10 +104,10 @@ class Tabulator:
         self._external = (
             np.hstack([efficiency, square, square**0]) * EXTERNAL_MEAL ** np.r_[1, 2, 0]
         )
-        self._summed = summed_share(plan, fields.grid)
+        self._edges = edges = Edges(plan, fields)
         fineness = species[0]["respiration_step"] / plan.constants[0]["lone_step"]
-        self._lone_steps = (1 - self._summed) * fineness
-        self._at_edge = (self._summed == 0) & plan.constants[0]["sums_respiration"]
+        self._lone_steps = (1 - edges.summed) * fineness
+        self._at_edge = (edges.summed == 0) & plan.constants[0]["sums_respiration"]
 
         # A step of growth can end this far from the nodes that its rates were taken between.
         reach = fields.grid.spacing + accuracy
@@ -129,10 +129,6 @@ class Tabulator:
             np.isin(biology.rates["field"][:, 0], OF_BUDGET) * self._sums[:3]
         ).any()
         self._kept, self._kept_origin, self._stops = self._kept_table()
-        self._nursery = slice(0)
-        if nursery := plan.scenario.nursery:
-            first, last = fields.grid.node_below(np.log(nursery.weights))
-            self._nursery = slice(first, last + 2)
 
     @cached_property
     def _edge_meals(self) -> _Meals:
@@ -188,7 +184,7 @@ class Tabulator:
             consumed = np.vecdot(
                 estimate.number * estimate.hunting * fields.weight, estimate.reach * found
             )
-        rates[..., LOSS] = estimate.loss * self._summed
+        rates[..., LOSS] = estimate.loss * self._edges.summed
         bounds = (self._bounds * self._multipliers(state)).reshape(len(self._bounds), large.size)
         spawning, dying, shrinking, laying = (self._sums @ bounds).reshape(4, *large.shape)
         rates[..., JUMPS] = large + spawning + shrinking * self._lone_steps
@@ -249,11 +245,12 @@ class Tabulator:
         biomass = (estimate.number + 1e-3 / plan.scenario.volume * fields.arrivals) * fields.weight
         gain = fields.on_grid.growing * fields.on_grid.efficiency * estimate.meals
         net = np.maximum(np.abs(2 * gain - estimate.growth), estimate.growth / 2)
+        real = rates[..., EXPECTED] * fields.on_grid.growing
         return step_size.step_at(
             plan,
             step_size.fastest_species(net, biomass),
             step_size.fastest_species(estimate.deaths, biomass),
-            (rates[..., EXPECTED] * fields.on_grid.growing)[occupied].max(initial=0.0) / 2,
-            estimate.growth[:, self._nursery].max(initial=0.0),
+            real[occupied].max(initial=0.0) / 2,
+            self._edges.pace(estimate, real, occupied),
             (estimate.growth + jumps)[occupied].max(initial=0.0) / MOST_STEPS,
         )

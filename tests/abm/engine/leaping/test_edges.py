@@ -1,4 +1,4 @@
-"""Leaps against exact events, where organisms cross an edge both ways or crowd into a nursery."""
+"""Leaps against exact events, where organisms cross an edge or crowd into a nursery."""
 
 import numpy as np
 import pytest
@@ -25,11 +25,45 @@ CASES = {
     "recruits in a nursery": {"nursery": NURSERY, "recruitment": {"rate": 1, "weight": 2.05}},
 }
 
+PREY = {"weights": [1.9, 2.2], "density": 200}
+FISH = {"weights": [210, 220], "density": 0.4}
+SHRINKING = {"weights": [1, 220], "respiration": {"rate": 1, "exponent": 1}}
+TWO_SPECIES = {
+    "species": [{"name": "fish"}, {"name": "prey"}],
+    "initial": [
+        {"species": "fish", "weights": [190, 220], "density": 1},
+        PREY | {"species": "prey"},
+    ],
+}
+LARGE_FISH = {
+    "the top, on plankton": SHRINKING | {"plankton": PREY, "initial": FISH, "volume": 1e4},
+    "a species' top, on plankton": {
+        "species": {"name": "fish", "max_weight": 220},
+        "respiration": SHRINKING["respiration"],
+        "plankton": PREY,
+        "initial": FISH,
+        "volume": 1e4,
+    },
+    "the top, on real prey": SHRINKING | TWO_SPECIES,
+    "a source above, on real prey": SHRINKING
+    | {"reservoir": {"weights": [220, 260], "density": 0.4, "roles": ["source"]}},
+    "a nursery, on real prey": {"nursery": {"weights": FISH["weights"]}, "volume": 50},
+    "a nursery, on real prey and shrinking": {
+        "nursery": {"weights": [150, 220]},
+        "respiration": SHRINKING["respiration"],
+    },
+}
+
+
+@pytest.fixture
+def at_a_loss(monkeypatch):
+    """Leap even where exact events would be quicker."""
+    monkeypatch.setattr(Simulation, "_leap_cost", lambda self: -1.0)
+
 
 @pytest.mark.parametrize("runs", [12, pytest.param(60, marks=pytest.mark.validation)])
 @pytest.mark.parametrize("case", CASES)
-def test_leaps_give_the_exact_engines_means_at_an_edge(case, runs, monkeypatch):
-    monkeypatch.setattr(Simulation, "_leap_cost", lambda self: -1.0)  # leap, even at a loss
+def test_leaps_give_the_exact_engines_means_at_an_edge(case, runs, at_a_loss):
     scenario = scenario_of(
         duration=0.3,
         volume=2e4,
@@ -50,3 +84,45 @@ def test_leaps_give_the_exact_engines_means_at_an_edge(case, runs, monkeypatch):
         for totals in (sample(scenario.replace(leaping), runs), sample(scenario, runs))
     )
     assert_same_mean(leaped, exact, allowing=0.01)
+
+
+def large_fish(case):
+    settings = {
+        "duration": 0.1,
+        "volume": 200,
+        "predation": {
+            "search_rate": 0.005,
+            "search_exponent": 1,
+            "efficiency": 0.5,
+            "kernel": {"ratio": 100, "width": 0.3},
+        },
+        "initial": [PREY, FISH],
+        "output": {"bin_width": 2},
+    }
+    return scenario_of(**settings | LARGE_FISH[case])
+
+
+def assert_as_many_large_fish(scenario, runs, accuracy=0.1):
+    leaping = scenario.replace({"run.method": "tau-leap", "run.accuracy": accuracy})
+    leaped, exact = (
+        (bins["count"] * (bins["weight_high"] > 100)).sum(axis=1)
+        for bins in (sample(one, runs, "spectra")[:, -1] for one in (leaping, scenario))
+    )
+    assert_same_mean(leaped, exact, allowing=0.01)
+
+
+@pytest.mark.parametrize(
+    ("case", "runs"),
+    [
+        ("the top, on plankton", 12),
+        ("a species' top, on plankton", 12),
+        ("a nursery, on real prey", 24),
+        *(pytest.param(case, 60, marks=pytest.mark.validation) for case in LARGE_FISH),
+    ],
+)
+def test_leaps_leave_as_many_large_fish_as_exact_events(case, runs, at_a_loss):
+    assert_as_many_large_fish(large_fish(case), runs)
+
+
+def test_exact_steps_take_over_where_a_source_would_make_leaps_too_short():
+    assert_as_many_large_fish(large_fish("a source above, on real prey"), 24)
