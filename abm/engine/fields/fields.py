@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.arrays import Floats, Real
+from abm.arrays import Floats
 from abm.biology.factors import Factors
 from abm.biology.rates import GridRates
 from abm.engine.fields import individuals
@@ -40,7 +40,7 @@ class StepEstimate(NamedTuple):
     rates: Floats  # [rate, species, node]: those of `Biology.rates`, before eggs are thinned
     egg_survival: Floats  # [species]
     grazing: Floats  # [resource, node]: its death rate
-    hunting: Real  # the mean factor that traits put on meals
+    hunters: Floats  # their number as forecast, times the mean factor that traits put on meals
     loss: Floats  # to respiration in unit time, as a share of the weight and before 1 − ψ
 
 
@@ -157,7 +157,7 @@ class Fields:
             rates=rates,
             egg_survival=survival,
             grazing=np.dot(tastes[:-1].T, pressure[:-1]),
-            hunting=hunting,
+            hunters=hunters,
             loss=loss,
         )
 

@@ -181,9 +181,7 @@ class Tabulator:
             rates[..., EXPECTED] = on_grid.efficiency * estimate.reach * found
         if plan.budget:
             found = fields.kernel.of_prey(pooled)
-            consumed = np.vecdot(
-                estimate.number * estimate.hunting * fields.weight, estimate.reach * found
-            )
+            consumed = np.vecdot(estimate.hunters * fields.weight, estimate.reach * found)
         rates[..., LOSS] = estimate.loss * self._edges.summed
         bounds = (self._bounds * self._multipliers(state)).reshape(len(self._bounds), large.size)
         spawning, dying, shrinking, laying = (self._sums @ bounds).reshape(4, *large.shape)

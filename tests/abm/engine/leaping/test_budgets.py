@@ -21,6 +21,21 @@ def shared(changes=None):
     return grazers(many | {"volume": 1e6}).replace(changes)
 
 
+def test_predators_that_die_fast_consume_what_their_prey_lose():
+    kernel = {"ratio": 100, "width": 0.5}
+    scenario = scenario_of(
+        duration=0.5,
+        volume=1e8,
+        weights=[1, 1e4],
+        predation={"search_rate": 0.05, "search_exponent": 1, "efficiency": 0.2, "kernel": kernel},
+        death={"rate": 4},
+        initial=[{"weights": [1.5, 3], "density": 5}, {"weights": [150, 300], "density": 0.002}],
+        run={"method": "tau-leap", "agents": 5000},
+    )
+    totals = sample(scenario, 12)[:, -1, 0]
+    assert_mean(totals["consumed"] / -totals["biomass_eaten"], 1, allowing=0.003, resolving=0.01)
+
+
 def test_agents_that_stand_for_many_keep_the_mean_and_the_spread_of_growth():
     scenario = shared({"run.duration": 2, "run.record_every": 2, "death": {"rate": 0.5}})
     sums = []
