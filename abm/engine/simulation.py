@@ -319,6 +319,13 @@ def warm_up(scenario: Scenario) -> None:
     )
 
 
+class _Rehearsal(Simulation):
+    """Leaps if it may, though so small a sea would not gain by it."""
+
+    def _leap_cost(self) -> float:
+        return -math.inf
+
+
 @cache
 def _rehearse(method: str, shared: bool, fields: bool, traits: bool) -> None:
     scenario = Scenario(
@@ -339,7 +346,7 @@ def _rehearse(method: str, shared: bool, fields: bool, traits: bool) -> None:
             reproduction={"efficiency": 1, "egg_weight": 1, "season": (0, 0.5)},
             trait={"name": "z", "sd": 0.1, "heritability": 1, "rates": {"search": 1}},
         ).replace({"initial.traits.z": 1})
-    simulation = Simulation(scenario, seed=0, realisation=0)
+    simulation = _Rehearsal(scenario, seed=0, realisation=0)
     simulation.advance(0.05)
     simulation.census()
     if traits:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import abm
+from abm.engine import simulation
 
 _RUN = """
 import sys, abm
@@ -37,3 +38,13 @@ def test_compiling_ahead_leaves_nothing_to_compile():
     lines = subprocess.check_output([sys.executable, "-c", _UNUSED], text=True).splitlines()
     assert "_run_events True" in lines
     assert [line for line in lines if line.endswith("False")] == []
+
+
+@pytest.mark.parametrize("traits", [False, True])
+@pytest.mark.parametrize("fields", [False, True])
+def test_warming_up_for_leaps_takes_some(fields, traits, monkeypatch):
+    """Otherwise every worker would compile them for itself."""
+    taken, leap = [], simulation.leap
+    monkeypatch.setattr(simulation, "leap", lambda *arguments: taken.append(leap(*arguments)))
+    simulation._rehearse.__wrapped__("tau-leap", False, fields, traits)
+    assert 0 < len(taken) < 100

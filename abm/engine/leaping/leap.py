@@ -81,14 +81,15 @@ def _thin_nursery(space: Workspace, generator: np.random.Generator) -> None:
     """Displace random members of the nursery, as many as have entered it."""
     population = space.state.population
     rows = np.flatnonzero(in_nursery(space.state.constants[0], population.weight))
-    many = population.multiplicity[rows]
+    many, gone = population.multiplicity[rows], np.zeros(len(rows))
     if (excess := many.sum() - space.status["nursery_size"]) > 0:
         if many.sum() < 1e9:
             gone = generator.multivariate_hypergeometric(many.astype(np.int64), int(excess))
         else:
             gone = np.diff(np.round(np.cumsum(many) * (excess / many.sum())), prepend=0)
         space.reserve(0, len(rows))
-        _displace(space.state, rows[gone > 0], gone[gone > 0].astype(float))
+    # Also with nobody to displace, so that any leap in a rehearsal compiles it.
+    _displace(space.state, rows[gone > 0], gone[gone > 0].astype(float))
 
 
 @entry

@@ -186,8 +186,9 @@ def test_leaps_keep_the_variances_of_a_sea_in_which_fish_are_the_only_food(runs)
 
 def test_reservoirs_feed_and_replenish_a_leaping_sea():
     scenario = load_scenario("scale-invariant", {"run.method": "tau-leap", "volume": 2e5})
+    # At the default accuracy, the source above the range makes exact steps the cheaper.
     scenario = scenario.replace(
-        {"respiration.step": 0.001, "run.duration": 1, "run.record_every": 1}
+        {"respiration.step": 0.001, "run.duration": 1, "run.record_every": 1, "run.accuracy": 0.25}
     )
     assert leaps(scenario)
     # It starts on its steady power law.
