@@ -15,6 +15,15 @@ from abm.engine.fields import step_size
 from abm.engine.fields.fields import Fields, StepEstimate
 from abm.engine.leaping.crowding import MARGIN
 from abm.engine.population.plan import Plan
+from abm.processes.maturation import allocation
+
+
+def _grow_out(plan: Plan) -> Flags:
+    """Which species are still growing at their `max_weight`, if they mature as late as they can."""
+    species, points = plan.biology.species[:-1], plan.biology.points
+    tops = np.log(species["max_weight"]) - species["log_maturity_high"] - 1e-9
+    growing = [allocation(one, points, top) < 0.99 for one, top in zip(species, tops, strict=True)]
+    return np.array([*growing, False])  # the last row is the reservoirs'
 
 
 class Edges:
@@ -29,7 +38,8 @@ class Edges:
             first, last = grid.node_below(np.log(nursery))
             self._nursery, self._width = slice(first, last + 2), math.log(nursery[1] / nursery[0])
 
-        self.summed = np.zeros(len(grid.x))  # 1 where respiration is, 0 where each step has a time
+        # By [species, node], 1 where respiration is, and 0 where each step has a time.
+        self.summed = np.zeros((len(species), len(grid.x)))
         self._exits: Floats | None = None
         if not scenario.respiration:
             return
@@ -40,12 +50,11 @@ class Edges:
         def near(weights: Floats | list[float]) -> Flags:
             return np.abs(grid.x - np.log(weights)[:, None]) <= margin
 
-        tops = near(species["max_weight"]) & (fields.on_grid.growing > 0.01)
-        tops[-1] = False
+        tops = near(species["max_weight"]) & _grow_out(plan)[:, None]
         ends = near([scenario.weights[0], *nursery]).any(axis=0)
         sourced = near([scenario.weights[1]]) & constants["has_sources"]
         if constants["sums_respiration"]:
-            self.summed = 1.0 * ~(ends | (tops | sourced).any(axis=0))
+            self.summed = 1.0 * ~(ends | tops | sourced)
         jump = constants["lone_step"] + species["efficiency"] * np.exp(-species["kernel_centre"])
         self._exits, self._returns = tops / margin, sourced / jump[:, None]
 

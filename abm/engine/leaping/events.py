@@ -129,7 +129,8 @@ def _discrete_event(
         lanes[EVENTS + lane] += many
         return NOBODY
     left -= large
-    lone = share * tables.lone_steps[node + unsigned(1)] + (1 - share) * tables.lone_steps[node]
+    lone = share * tables.lone_steps[which, node + unsigned(1)]
+    lone += (1 - share) * tables.lone_steps[which, node]
     for kind in range(len(biology.rates)):
         effect, cause = biology.rates[kind, which]["effect"], biology.rates[kind, which]["cause"]
         part = (
@@ -156,7 +157,7 @@ def _discrete_event(
 @routine
 def _large_prey(tables: Tables, which: int, node: int, constants: Record, stream: Stream) -> float:
     """The weight of a large meal, as a share of the predator's."""
-    taste = tables.edge_kernel if tables.lone_steps[node] else tables.large_kernel
+    taste = tables.edge_kernel if tables.lone_steps[which, node] else tables.large_kernel
     reach, total = min(node + 1, taste.shape[1]), 0.0
     for below in range(reach):
         total += taste[which, below] * tables.food[which, node - below]

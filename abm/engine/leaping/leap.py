@@ -81,7 +81,8 @@ def _thin_nursery(space: Workspace, generator: np.random.Generator) -> None:
     """Displace random members of the nursery, as many as have entered it."""
     population = space.state.population
     rows = np.flatnonzero(in_nursery(space.state.constants[0], population.weight))
-    many, gone = population.multiplicity[rows], np.zeros(len(rows))
+    many = population.multiplicity[rows]
+    gone: Integers | Floats = np.zeros(len(rows))
     if (excess := many.sum() - space.status["nursery_size"]) > 0:
         if many.sum() < 1e9:
             gone = generator.multivariate_hypergeometric(many.astype(np.int64), int(excess))

@@ -47,7 +47,7 @@ class Tables(NamedTuple):
     large_meals: Floats  # [species, node]: their rate
     large_kernel: Floats  # [species, nodes below the predator]: the same for each unit of `food`
     edge_kernel: Floats  # likewise, wherever there are `lone_steps`
-    lone_steps: Floats  # [node]: those of respiration that are not summed, for each that it has
+    lone_steps: Floats  # [species, node]: those of respiration not summed, for each that it has
     food: Floats  # [species, node]: the biomass that is eaten in the mean
     real_from: Floats  # [species]: the log weight from which its members are real prey
     kept: Floats  # [species, point], flattened: 1 − ψ

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from abm.engine.leaping.edges import Edges
+from abm.engine.setup import setup_for
 from abm.engine.simulation import Simulation
 from tests.support.scenarios import scenario_of
 from tests.support.statistics import assert_same_mean, sample
@@ -126,3 +128,24 @@ def test_leaps_leave_as_many_large_fish_as_exact_events(case, runs, at_a_loss):
 
 def test_exact_steps_take_over_where_a_source_would_make_leaps_too_short():
     assert_as_many_large_fish(large_fish("a source above, on real prey"), 24)
+
+
+def test_respiration_is_summed_at_a_top_unless_that_species_can_grow_out_of_it():
+    """Steps of their own cost several times the whole leap."""
+    species = [
+        {"name": "stops short", "maturity_weight": 10, "max_weight": 44},
+        {"name": "stops there", "maturity_weight": 25, "max_weight": 100},
+        {"name": "grows out", "maturity_weight": 10, "max_weight": 25},
+    ]
+    setup = setup_for(
+        scenario_of(
+            weights=[1, 100],
+            species=species,
+            maturation={"asymptotic_ratio": 4},
+            respiration={"rate": 1, "step": 0.001},
+            initial={"weights": [2, 20], "count": 10},
+        ).replace({"run.method": "tau-leap"})
+    )
+    summed, x = Edges(setup.plan, setup.fields).summed, setup.fields.grid.x
+    assert summed[:2, x > 1].all()
+    assert not summed[2, np.abs(x - np.log(25)).argmin()]
