@@ -103,7 +103,9 @@ class Subject:
         return table.rename(columns=heading)
 
 
-def compared(results: Results, solvers: list[str], tolerance: float) -> Subject:
+def compared(
+    results: Results, solvers: list[str], tolerance: float, spacing: float | None = None
+) -> Subject:
     """One point, held against each solver that can solve it."""
     ends = last_times(results)
     try:
@@ -115,7 +117,13 @@ def compared(results: Results, solvers: list[str], tolerance: float) -> Subject:
         # The deterministic solvers all share the one linear-noise approximation.
         wanted = solver == "langevin" or not approximated
         try:
-            one = compare(results, solver, variances=None if wanted else False, tolerance=tolerance)
+            one = compare(
+                results,
+                solver,
+                variances=None if wanted else False,
+                tolerance=tolerance,
+                spacing=spacing,
+            )
         except InputError as error:
             subject.failures.append(f"The {solver} solver gave no solution: {error}")
             continue

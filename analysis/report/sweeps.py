@@ -35,6 +35,7 @@ def sweep(
     results: Results,
     solvers: list[str],
     tolerance: float,
+    spacing: float | None,
     draw: Callable[[Page, Subject, int], None],
 ) -> list[str]:
     """Fill the page, and return the findings at every point."""
@@ -45,7 +46,7 @@ def sweep(
         values = ", ".join(f"{key} = {value}" for key, value in labels.items() if key != "point")
         name = f"Point {labels['point']}: {values}"
         logging.getLogger("jumpgrowth").info("%s", name)
-        subject = compared(point, solvers, tolerance)
+        subject = compared(point, solvers, tolerance, spacing)
         text += [name, *(f"  {line}" for line in verdicts.findings(subject))]
         rows += [labels | row for row in _verdicts(subject)]
         if len(subject.times) > 1:

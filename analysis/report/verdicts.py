@@ -5,7 +5,7 @@ from analysis.report.spin_up import CHANGE
 from analysis.report.subject import Subject
 from analysis.statistics.comparison import Verdict
 from analysis.statistics.comparison.agreement import LEVEL
-from analysis.statistics.comparison.means import ALLOWANCE
+from analysis.statistics.comparison.means import ALLOWANCE, TAIL
 from analysis.statistics.comparison.verdict import listed, percent
 
 TONES = {"agrees": "good", "differs": "warning"}
@@ -38,7 +38,8 @@ def method(page: Page, tolerance: float) -> None:
     page.paragraph(
         f"Means agree if an equivalence test puts them within {percent(tolerance)} of the "
         "solver's. They differ if some time, species or weight is off by more than sampling error "
-        f"and the {percent(ALLOWANCE)} allowed for the solver's grid. Either verdict is wrong by "
+        f"and the {percent(ALLOWANCE)} allowed for the solver's grid. The last {percent(TAIL)} at "
+        "each end of a spectrum counts only in the totals. Either verdict is wrong by "
         f"chance at most {percent(LEVEL)} of the time. Otherwise the ensemble is too small to "
         "tell. A solver describes an infinite volume, so a real difference need not be a fault: "
         "in a finite one, waves drift out of phase and rare organisms die out."

@@ -17,7 +17,7 @@ from analysis.report import environment, evolution, life_history, sections, stoc
 from analysis.report.page import Page
 from analysis.report.subject import Subject, compared
 from analysis.report.sweeps import sweep
-from analysis.statistics.comparison.comparing import check_tolerance
+from analysis.statistics.comparison.comparing import check_tolerance, with_spacing
 from analysis.statistics.comparison.means import TOLERANCE
 from analysis.statistics.sources import Folder, one_point, opened
 from analysis.statistics.units import moment, suffix
@@ -52,17 +52,23 @@ class Report:
 
 
 def write_report(
-    folder: Folder, solvers: Sequence[str] = ("jump-growth",), *, tolerance: float = TOLERANCE
+    folder: Folder,
+    solvers: Sequence[str] = ("jump-growth",),
+    *,
+    tolerance: float = TOLERANCE,
+    spacing: float | None = None,
 ) -> Report:
     """Compare a run with each of `solvers`, and write `report.html` in its folder.
 
     The means agree if they are shown to be within the share `tolerance` of a solver's.
+    `spacing` replaces the run's `solver.spacing`.
     """
     check_tolerance(tolerance)
     solvers = list(dict.fromkeys([solvers] if isinstance(solvers, str) else solvers))
     for solver in solvers:
         check_solver(solver)
     results = opened(folder)
+    with_spacing(results.scenario, spacing)  # an impossible one is refused before any work
     page = Page(results.scenario.description or results.folder.name, _subtitle(results))
     lines = []
     if not results.finished:
@@ -74,9 +80,9 @@ def write_report(
 
     page.paragraph(_units(results), faint=True)
     if len(results.points) > 1:
-        lines += sweep(page, results, solvers, tolerance, _draw)
+        lines += sweep(page, results, solvers, tolerance, spacing, _draw)
     else:
-        subject = compared(one_point(results), solvers, tolerance)
+        subject = compared(one_point(results), solvers, tolerance, spacing)
         lines += verdicts.findings(subject)
         _draw(page, subject, level=1)
     _provenance(page, results)

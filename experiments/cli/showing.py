@@ -21,11 +21,17 @@ def compare(
             metavar="X", help="The share within which means count as agreeing. By default, 0.05."
         ),
     ] = 0.05,
+    spacing: Annotated[
+        float | None,
+        Option(metavar="D", help="The solver's cells in log weight. By default, as in the run."),
+    ] = None,
 ) -> None:
     """Hold a run against theory, and write DIR/report.html."""
     from analysis.report import write_report
 
-    report = write_report(folder, solvers=tuple(solvers or ["jump-growth"]), tolerance=tolerance)
+    report = write_report(
+        folder, solvers=tuple(solvers or ["jump-growth"]), tolerance=tolerance, spacing=spacing
+    )
     print(report.summary)
     log.info("The report is in %s.", report.path)
 

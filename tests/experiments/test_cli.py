@@ -191,6 +191,15 @@ def test_compare_prints_its_summary_and_writes_the_report(jumpgrowth, tmp_path):
     assert "<html" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("sweep", ["", "--set sweep.volume=[1,2]"])
+def test_compare_takes_another_spacing(jumpgrowth, tmp_path, sweep):
+    jumpgrowth(f"run pond.toml -o out --set predation=none {sweep}")
+    status, _, err = jumpgrowth("compare out --spacing 7")
+    assert (status, "solver.spacing" in err) == (2, True)
+    assert not (tmp_path / "out/report.html").exists()
+    assert "cells are 0.2 wide" in jumpgrowth("compare out --spacing 0.2")[1]
+
+
 @pytest.mark.parametrize(
     "line",
     [

@@ -4,7 +4,7 @@ import logging
 import numbers
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from abm.scenario import Scenario
 from abm.store import Results
 from analysis.reference.conditions import noisy_series
 from analysis.reference.course import DETERMINISTIC, check_solver
-from analysis.reference.grid import Grid
+from analysis.reference.grid import Grid, default_spacing
 from analysis.reference.noise import DRIFT, linear_noise
 from analysis.reference.solving import Solution, solve
 from analysis.statistics.comparison.agreement import FEWEST_REALISATIONS, MOST_LANGEVIN
@@ -76,12 +76,18 @@ def check_tolerance(tolerance: float) -> None:
         )
 
 
+def with_spacing(scenario: Scenario, spacing: float | None) -> Scenario:
+    """The scenario on another grid, if one is asked for."""
+    return scenario if spacing is None else scenario.replace({"solver.spacing": spacing})
+
+
 def compare(
     results: Folder,
     solver: str = "jump-growth",
     *,
     variances: bool | None = None,
     tolerance: float = TOLERANCE,
+    spacing: float | None = None,
 ) -> Comparison:
     """Solve the results' own scenario, and say how far apart the two are.
 
@@ -90,6 +96,7 @@ def compare(
     against the linear-noise approximation, for as much of the run as it can cover in seconds.
     `variances=True` covers it all, and False none. For a sweep, compare `results.at(point)`.
     If a forcing or the temperature has noise, the solver follows each realisation's own path.
+    `spacing` replaces the run's `solver.spacing`, to show whether a difference is the grid's.
     """
     check_solver(solver)
     check_tolerance(tolerance)
@@ -99,6 +106,8 @@ def compare(
     if untraced := [one.name for one in scenario.cohort if one.traits]:
         notes += (f"The solver leaves out {listed(untraced)}: it cannot tag a cohort by trait.",)
         scenario = scenario.replace(cohort=[one for one in scenario.cohort if not one.traits])
+    notes += _spacing_notes(scenario, spacing)
+    gridded = with_spacing(scenario, spacing)
     solved, paths = None, np.inf
     if noisy_series(scenario):
         rows = len(times) * len(scenario.all_species()) * len(scenario.bin_edges())
@@ -113,7 +122,7 @@ def compare(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         # Another replicate, so that a Langevin run is not held against itself.
-        solution = solve(scenario, solver, realisations=solved, replicate=1)
+        solution = solve(gridded, solver, realisations=solved, replicate=1)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     notes += tuple(dict.fromkeys(str(d.message) for d in caught if d.category is UserWarning))
@@ -135,7 +144,7 @@ def compare(
     elif results.model:
         means = Verdict(None, f"The solver does not know {results.model}, so there is no verdict.")
     else:
-        means = test.verdict(solver, tolerance)
+        means = _doubting_the_grid(test.verdict(solver, tolerance), gridded)
     expected = np.full(sample.mean.shape[:3], np.nan)
     reason = "that was not asked for." if variances is False else _why_not(results, solver)
     few = reason is None and sample.size < FEWEST_REALISATIONS
@@ -170,6 +179,24 @@ def compare(
     size = in_words(test, theory, distance)
     size += divergence(distance, scenario.units) if means.differs else ""
     return Comparison(solver, sample.size, means, spread, size, notes, distance, bins, solution)
+
+
+def _spacing_notes(scenario: Scenario, spacing: float | None) -> tuple[str, ...]:
+    if spacing is None:
+        return ()
+    note = f"The solver's cells are {spacing} wide in log weight."
+    if any(entry.steady for entry in scenario.initial):
+        note += " It starts from the steady state of those cells, and the run from that of its own."
+    return (note,)
+
+
+def _doubting_the_grid(means: Verdict, scenario: Scenario) -> Verdict:
+    """Add how to check a difference that is within the tolerance in all that must agree."""
+    if not (means.differs and means.within and means.within <= (means.tolerance or 0)):
+        return means
+    half = (scenario.solver.spacing or default_spacing(scenario, biology_of(scenario))) / 2
+    advice = f"To see whether it is the solver's grid, compare again with --spacing {half:.3g}."
+    return replace(means, text=f"{means.text} {advice}")
 
 
 def model_notes(results: Results) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ from analysis.statistics.moments import Moments
 ALLOWANCE = 0.003  # the solver's own relative error, which is no finding about the ensemble
 TOLERANCE = 0.05  # within which means agree, unless another is asked for
 MAIN_BAND = 0.1  # the share of the organisms that a band of weight holds, if it must agree
+TAIL = 0.01  # in this much at each end of a spectrum, the solver's error is far over the allowance
 WINDOWS = (1, 4, 16, 64)  # the run is divided into this many, in turn
 BANDS = 12
 SHAPE_LEVELS = 3  # of those divisions, the ones in which the shape is tested too
@@ -79,6 +80,17 @@ class Averages:
         rare = [name for name, there in zip(self._names, always, strict=False) if not there]
         return (main & present & self._quarters[:, None, None]).ravel(), rare
 
+    def in_tails(self, spectra: Floats) -> Mask:
+        """The bands that lie in their owner's lightest organisms, or in its heaviest biomass."""
+        counts, masses = (
+            self.of(one[None]).reshape(self._shape)[..., 2:]
+            for one in (spectra, spectra[..., ::-1])
+        )
+        below, above = counts.cumsum(axis=2), masses[..., ::-1].cumsum(axis=2)[..., ::-1]
+        tails = np.zeros(self._shape, bool)
+        tails[..., 2:] = (below < TAIL * below[..., -1:]) | (above < TAIL * above[..., :1])
+        return tails.ravel()
+
     def of(self, spectra: Floats) -> Floats:
         """From [realisation, time, species, bin, quantity] to [realisation, average]."""
         bands = np.add.reduceat(spectra[..., COUNT], [band.start for band in self._bands], axis=3)
@@ -133,7 +145,8 @@ class MeansTest:
         counting = self._counting(theory.mean)
         # A Langevin mean has an error of its own, which every realisation would seem to share.
         finest = (table["family"] == table["family"].max()) & (not self._noisy)
-        self._cells = np.flatnonzero(finest & (expected**2 > FEW * counting))
+        self._tails = theory.averages.in_tails(theory.mean)
+        self._cells = np.flatnonzero(finest & ~self._tails & (expected**2 > FEW * counting))
         cells, windows = table.iloc[self._cells], table.drop_duplicates(["start", "end"])
         windows = windows[windows["family"] < 2 * SHAPE_LEVELS]
         ends = cells["end"].to_numpy()
@@ -176,7 +189,7 @@ class MeansTest:
         organisms = np.maximum(found, expected) ** 2 / np.maximum(counting, 1e-300)
         plenty = organisms >= ENOUGH
         widespread = (n * organisms >= ENOUGH_IN_ALL) & (sample.occupied >= ENOUGH_REALISATIONS)
-        testable = plenty | widespread
+        testable = (plenty | widespread) & ~(self._tails & sample.averages.in_tails(sample.mean))
         main, rare = sample.averages.main(expected)
         if not (testable | main).any():
             return Verdict(None, "There are too few organisms for a verdict on the means.")

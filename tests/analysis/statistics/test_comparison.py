@@ -58,6 +58,31 @@ def test_the_tolerance_is_a_share_that_the_solver_can_be_held_to(tmp_path):
             compare(results, tolerance=tolerance)
 
 
+def test_a_finer_grid_removes_a_difference_that_was_the_solvers(tmp_path):
+    scenario = scenario_of(
+        16,
+        respiration={"rate": 1, "exponent": 1, "step": 0.01},
+        initial={"weights": [{"log": 2}, {"log": 3}], "exponent": 1, "count": 4000},
+        output={"bin_width": 0.5},
+        solver={"spacing": 0.5},
+    )
+    results = run(scenario, tmp_path / "out", workers=1)
+    assert compare(results, variances=False).means.differs
+    finer = compare(results, variances=False, spacing=0.01)
+    assert finer.means.outcome == "agrees"
+    assert "cells are 0.01 wide" in str(finer)
+
+
+def test_a_small_difference_comes_with_the_spacing_to_try(tmp_path):
+    small, large = (
+        compare(dying(tmp_path / str(rate), 64, rate, solver={"spacing": 0.1}), variances=False)
+        for rate in (1.025, 1.2)
+    )
+    assert (small.means.differs, large.means.differs) == (True, True)
+    assert small.means.text.endswith("--spacing 0.05.")
+    assert "--spacing" not in large.means.text
+
+
 def test_it_says_when_the_spectra_part(tmp_path):
     scenario = dying(tmp_path / "true", 32).scenario
     counts = survivors(scenario) * np.array([1, 1, 1.2, 1.2, 1.2])[:, None, None]

@@ -122,6 +122,17 @@ def test_the_verdict_says_when_a_difference_starts_and_how_large_it_is():
     assert "0.3% allowed" in verdict.text
 
 
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_far_tail_is_not_judged_unless_the_ensemble_fills_it(end):
+    random, theory = np.random.default_rng(5), 1e4 * MEAN
+    theory[..., end] = 300
+    for truth, outcome in [(900, "agrees"), (1e6, "differs")]:
+        mean = theory.copy()
+        mean[..., end] = truth
+        verdict = means(random.poisson(mean, (16, *mean.shape)), theory[None])
+        assert verdict.outcome == outcome
+
+
 def mild(random, n):
     return shared(random, n, 0.05)
 
