@@ -17,7 +17,7 @@ from abm.scenario import Scenario
 from abm.store import Results
 from analysis.reference.conditions import noisy_series
 from analysis.reference.course import DETERMINISTIC, check_solver
-from analysis.reference.grid import Grid, default_spacing
+from analysis.reference.grid import WIDEST, Grid, default_spacing
 from analysis.reference.noise import DRIFT, linear_noise
 from analysis.reference.solving import Solution, solve
 from analysis.statistics.comparison.agreement import FEWEST_REALISATIONS, MOST_LANGEVIN
@@ -191,11 +191,17 @@ def _spacing_notes(scenario: Scenario, spacing: float | None) -> tuple[str, ...]
 
 
 def _doubting_the_grid(means: Verdict, scenario: Scenario) -> Verdict:
-    """Add how to check a difference that is within the tolerance in all that must agree."""
-    if not (means.differs and means.within and means.within <= (means.tolerance or 0)):
+    """Add how to check a difference that is small in all that must agree, or on a coarse grid."""
+    if not means.differs:
         return means
-    half = (scenario.solver.spacing or default_spacing(scenario, biology_of(scenario))) / 2
-    advice = f"To see whether it is the solver's grid, compare again with --spacing {half:.3g}."
+    spacing = scenario.solver.spacing or default_spacing(scenario, biology_of(scenario))
+    if spacing <= WIDEST and (means.within or np.inf) > (means.tolerance or 0):
+        return means
+    advice = (
+        f"To see whether it is the solver's grid, compare again with --spacing {spacing / 2:.3g}."
+    )
+    if scenario.run.method == "tau-leap":
+        advice += " If it stays, try a smaller run.accuracy."
     return replace(means, text=f"{means.text} {advice}")
 
 

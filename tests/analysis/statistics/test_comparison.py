@@ -73,14 +73,15 @@ def test_a_finer_grid_removes_a_difference_that_was_the_solvers(tmp_path):
     assert "cells are 0.01 wide" in str(finer)
 
 
-def test_a_small_difference_comes_with_the_spacing_to_try(tmp_path):
-    small, large = (
-        compare(dying(tmp_path / str(rate), 64, rate, solver={"spacing": 0.1}), variances=False)
-        for rate in (1.025, 1.2)
-    )
-    assert (small.means.differs, large.means.differs) == (True, True)
-    assert small.means.text.endswith("--spacing 0.05.")
-    assert "--spacing" not in large.means.text
+@pytest.mark.parametrize(
+    ("rate", "spacing", "advised"),
+    [(1.025, 0.04, "0.02."), (1.2, 0.1, "0.05."), (1.2, 0.04, "")],
+)
+def test_a_small_difference_or_a_coarse_grid_brings_advice(tmp_path, rate, spacing, advised):
+    results = dying(tmp_path / "out", 64, rate, solver={"spacing": spacing})
+    means = compare(results, variances=False).means
+    assert means.differs
+    assert means.text.partition("--spacing ")[2] == advised
 
 
 def test_it_says_when_the_spectra_part(tmp_path):
