@@ -96,7 +96,10 @@ def multinomial(count: float, weights: Floats, generator: np.random.Generator) -
         return np.round(count * chances)
     # The rarest go first, since the last takes whatever round-off leaves over.
     order, many = np.argsort(chances, kind="stable"), np.zeros(len(chances))
-    many[order] = generator.multinomial(int(count), chances[order])
+    # numpy 2.0 loses a chance that is near the last digit of 1. So rare a number is Poisson's.
+    rare, order = np.split(order, [np.sum(chances < 1e-12) if count > 1e9 else 0])
+    many[rare] = generator.poisson(count * chances[rare])
+    many[order] = generator.multinomial(int(count) - int(many.sum()), chances[order])
     return many
 
 
