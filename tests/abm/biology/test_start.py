@@ -48,7 +48,7 @@ def test_the_rare_large_sizes_of_a_steep_spectrum_are_not_lost_in_round_off():
     expected = 1e11 * (1e-6 - 1e-9)  # from 100 to 1000, of 1e20 in all
     assert analysis.solve(scenario).spectra["count"].iloc[5] == pytest.approx(expected, rel=1e-3)
     fewer = scenario.replace(METHODS["agents"] | {"volume": 0.01})
-    assert_mean(sample(fewer, 20, "spectra")["count"][:, 0, 5], expected / 100, resolving=0.1)
+    assert_mean(sample(fewer, 80, "spectra")["count"][:, 0, 5], expected / 100, resolving=0.1)
 
 
 def immigrants(changes=None):
